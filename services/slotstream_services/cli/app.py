@@ -1,0 +1,43 @@
+"""Assembles the commands, and turns errors into a message and an exit status."""
+
+import pkgutil
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from slotstream.errors import InputError, SlotstreamError
+from slotstream_services.cli import commands
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"slotstream {version('slotstream')}")
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Air traffic flow management: flight plans and regulations in, CTOTs out. Times are UTC."""
+
+
+def create_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main() -> None:
+    try:
+        create_app()(prog_name="slotstream")
+    except (SlotstreamError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

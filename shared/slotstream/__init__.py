@@ -1,0 +1,1 @@
+"""Air traffic flow management: load a day, allocate its slots, replay it and compare methods."""

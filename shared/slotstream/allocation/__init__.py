@@ -1,0 +1,1 @@
+"""The slot allocation problem, its methods and its verification."""

@@ -1,0 +1,1 @@
+"""The computer-assisted slot allocation (CASA) baseline."""

@@ -1,0 +1,9 @@
+"""Settings of the CASA baseline."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class CasaSettings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    window_s: int = Field(600, ge=0, le=3600, description="Window width around a slot")

@@ -1,0 +1,161 @@
+"""The question put to an allocation method, and the form of its answer."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from slotstream.allocation.limits import Limit, Row
+from slotstream.allocation.settings import Settings
+from slotstream.network.flights import FILED_ROUTE, FlightPlan
+from slotstream.network.times import MINUTE
+
+
+class Decision(NamedTuple):
+    """What one flight is told to do."""
+
+    delay_s: int = 0
+    route_id: str = FILED_ROUTE
+    cancelled: bool = False
+
+
+ON_TIME = Decision()
+CANCELLED = Decision(cancelled=True)
+
+
+class Demand(NamedTuple):
+    """A flight, and the decisions that the slot rules leave open for it.
+
+    All the plan's times are later by `shift_s`, and delays count from there. Any multiple of the
+    step from `earliest_s` to `latest_s` is open. So is `held`, the decision already issued: a
+    flight that has one keeps its route and cannot be cancelled. `margins_s` are the delays beyond
+    which the aircraft's next legs are held up. A `late` filer may use the pending rate.
+    """
+
+    plan: FlightPlan
+    shift_s: int = 0
+    margins_s: tuple[int, ...] = ()
+    held: Decision | None = None
+    earliest_s: int = 0
+    latest_s: int | None = None
+    late: bool = False
+
+    @property
+    def fixed(self) -> bool:
+        """Whether `held` is the only choice, as for exempt and frozen flights."""
+        return self.latest_s is not None and self.latest_s < self.earliest_s
+
+    def fixed_at(self, decision: Decision) -> "Demand":
+        return self._replace(held=decision, earliest_s=0, latest_s=-1)
+
+
+class Slot(NamedTuple):
+    regulation_id: str
+    slot_time: int
+    entry_time: int
+
+
+@dataclass
+class Problem:
+    """Demands by flight id, limits by traffic volume, and the decisions now in force.
+
+    A flight missing from `decisions` is on time. Those decisions need not be feasible, but the
+    held ones are: wherever they exceed a row's capacity, each of them is fixed. Fixed flights take
+    capacity first and may overload it; the others share what is left.
+    """
+
+    settings: Settings
+    demands: dict[str, Demand] = field(default_factory=dict)
+    limits: dict[str, tuple[Limit, ...]] = field(default_factory=dict)
+    decisions: dict[str, Decision] = field(default_factory=dict)
+
+    def crossings(self, demand: Demand, route_id: str = FILED_ROUTE) -> Iterator[tuple[Limit, int]]:
+        """Yield each limit that counts the flight at some time, with its undelayed entry time."""
+        plan = demand.plan
+        ades = plan.route(route_id).ades
+        for volume, eto in plan.first_entries(route_id).items():
+            for limit in self.limits.get(volume, ()):
+                if limit.counts(plan.adep, ades, demand.late):
+                    yield limit, eto + demand.shift_s
+
+    def rows(self, demand: Demand, decision: Decision) -> dict[Row, int]:
+        """Return the rows that a decision uses, each with the entry time."""
+        used: dict[Row, int] = {}
+        if not decision.cancelled:
+            for limit, eto in self.crossings(demand, decision.route_id):
+                window = limit.window(eto + decision.delay_s)
+                if window is not None:
+                    used[limit, window] = eto + decision.delay_s
+        return used
+
+    def routes(self, demand: Demand) -> list[str]:
+        """Return the ids of the routes open to a flight."""
+        if demand.held is not None:
+            return [demand.held.route_id]
+        others = demand.plan.routes if self.settings.reroute else ()
+        return [FILED_ROUTE, *(route.route_id for route in others)]
+
+    def allows(self, demand: Demand, decision: Decision) -> bool:
+        """Whether the slot rules and settings permit a decision, capacity aside."""
+        settings, delay_s = self.settings, decision.delay_s
+        if decision == demand.held:
+            return True
+        if decision.cancelled:
+            return demand.held is None and settings.max_delay_min is not None
+        return (
+            decision.route_id in self.routes(demand)
+            and delay_s % settings.step_s == 0
+            and delay_s >= demand.earliest_s
+            and (demand.latest_s is None or delay_s <= demand.latest_s)
+            and (settings.max_delay_min is None or delay_s <= settings.max_delay_min * MINUTE)
+        )
+
+    def cost_min(self, demand: Demand, decision: Decision) -> float:
+        """Berling et al. (2024), equation 1, with a flight's weight and its route's cost."""
+        settings, plan = self.settings, demand.plan
+        if decision.cancelled:
+            return plan.weight * settings.cancellation_cost_min
+        late_s, detour_min = decision.delay_s, 0.0
+        for route in plan.routes:
+            if route.route_id == decision.route_id:
+                late_s, detour_min = late_s + route.eta - plan.eta, route.extra_cost_min
+        knock_on_s = sum(max(0, late_s - margin_s) for margin_s in demand.margins_s)
+        primary: float = (decision.delay_s / MINUTE) ** settings.fairness.delay_exponent
+        return plan.weight * (primary + detour_min + settings.knock_on_weight * knock_on_s / MINUTE)
+
+
+@dataclass(frozen=True)
+class Changes:
+    """The flights added, changed or removed, and the volumes with new limits, since last asked."""
+
+    flights: Sequence[str]
+    volumes: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A method's answer: at least every decision that differs from those in force.
+
+    `cost_min` and the proven `lower_bound_min` cover the flights that are not fixed. `prices`
+    gives the minutes that one more entry in a row would save. Only a method with its own slot
+    lists gives `slots`, for each flight whose slots changed; it is not held to the limits.
+    """
+
+    decisions: Mapping[str, Decision]
+    cost_min: float
+    lower_bound_min: float | None = None
+    flights_reoptimised: int = 0
+    prices: Mapping[Row, float] = field(default_factory=dict)
+    slots: Mapping[str, tuple[Slot, ...]] | None = None
+
+
+class Allocator(Protocol):
+    """A method. It may keep its model between calls, but never changes the problem.
+
+    The first call lists every flight and volume as changed. A solution is put in force before the
+    next call; if it is refused, the allocator is discarded. The same calls give the same answers
+    unless `deadline_s`, in seconds of wall time from now, cuts one short.
+    """
+
+    def revise(
+        self, problem: Problem, changes: Changes, deadline_s: float | None = None
+    ) -> Solution: ...

@@ -1,0 +1,56 @@
+"""What to minimise, under which capacity model, and by which method."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from slotstream.allocation.capacity import CapacitySettings
+from slotstream.allocation.casa.settings import CasaSettings
+from slotstream.allocation.fairness import Fairness
+
+Method = Literal["cg", "casa", "fpfs", "chronological", "repair"]
+
+# An infinite weight means "knock-on first, primary delay only to break ties". A finite stand-in
+# keeps the LP well scaled.
+INFINITE_WEIGHT = 1000.0
+
+
+class Settings(BaseModel):
+    """The allocation problem's settings. The defaults are those of the allocation rule."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
+
+    method: Method = Field("cg", description="How slots are allocated")
+    gap: float = Field(0.01, ge=0, lt=1, description="Proven relative gap at which cg stops")
+    step_s: int = Field(60, ge=1, le=600, description="Delays are multiples of this")
+    reactionary_weight: float = Field(
+        1.0, ge=0, description="Cost of a minute of knock-on delay; inf puts it first"
+    )
+    turnaround_min: int = Field(53, ge=0, description="Least time from arrival to next off-block")
+    knock_on_legs: int = Field(1, ge=1, le=20, description="Later legs whose knock-on is priced")
+    margin_buffer_min: int = Field(0, ge=0, description="Knock-on is priced this much earlier")
+    reroute: bool = Field(False, description="Choose route and delay together")
+    max_delay_min: int | None = Field(
+        None, ge=0, description="A flight that would wait longer is cancelled"
+    )
+    cancellation_cost_min: float = Field(
+        240.0, gt=0, le=1e6, description="Cost of cancelling a flight, in minutes of delay"
+    )
+    look_ahead_min: int | None = Field(
+        None, ge=0, description="Flights further than this from EOBT are left out of a revision"
+    )
+    seed: int = Field(0, ge=0, lt=2**31, description="Seed of every random choice")
+    capacity: CapacitySettings = CapacitySettings()
+    fairness: Fairness = Fairness()
+    casa: CasaSettings = CasaSettings()
+
+    @field_validator("step_s")
+    @classmethod
+    def _fits_minutes(cls, step_s: int) -> int:
+        if 60 % step_s and step_s % 60:
+            raise ValueError("expected a divisor or a multiple of 60")
+        return step_s
+
+    @property
+    def knock_on_weight(self) -> float:
+        return min(self.reactionary_weight, INFINITE_WEIGHT)

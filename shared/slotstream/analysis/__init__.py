@@ -1,0 +1,1 @@
+"""Indicators, comparisons, explanations and the report."""

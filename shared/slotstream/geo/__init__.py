@@ -1,0 +1,1 @@
+"""Airports, airspaces and the tracks that cross them."""

@@ -1,0 +1,1 @@
+"""Flights, regulations and the events that change them."""

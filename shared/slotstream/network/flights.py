@@ -1,0 +1,111 @@
+"""Flight plans, and the traffic volumes that they enter."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+from pydantic import Field, StrictBool, with_config
+
+from slotstream.network import fields
+from slotstream.network.fields import CLOSED, Name, Text
+from slotstream.network.times import MINUTE, Instant, floor_to
+
+DEFAULT_TAXI_MIN = 15
+FILED_ROUTE = ""
+
+
+def departures(airport: str) -> str:
+    """Name the traffic volume of an airport's departures."""
+    return f"{airport}/DEP"
+
+
+def arrivals(airport: str) -> str:
+    return f"{airport}/ARR"
+
+
+@with_config(CLOSED)
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A passage through a traffic volume, at the estimated time over (ETO) its boundary."""
+
+    traffic_volume: Name
+    eto: Instant
+    exit: Instant | None = None
+
+    def moved(self, by_s: int) -> "Entry":
+        left = None if self.exit is None else self.exit + by_s
+        return Entry(self.traffic_volume, self.eto + by_s, left)
+
+
+Entries = Annotated[tuple[Entry, ...], Field(max_length=fields.MAX_ENTRIES)]
+
+
+@with_config(CLOSED)
+@dataclass(frozen=True, slots=True)
+class Route:
+    """An alternative to the filed route, timed from the same take-off."""
+
+    route_id: Name
+    ades: Name
+    eta: Instant
+    extra_cost_min: Annotated[float, Field(ge=0, le=fields.MAX_DELAY_MIN)]
+    entries: Entries = ()
+    estimated: StrictBool = False
+
+
+@with_config(CLOSED)
+@dataclass(frozen=True, slots=True)
+class FlightPlan:
+    """A flight as filed. `estimated` marks entries that come from a great circle."""
+
+    flight_id: Name
+    adep: Name
+    ades: Name
+    eobt: Instant
+    eta: Instant
+    callsign: Text = ""
+    taxi_min: Annotated[int, Field(ge=0, le=fields.MAX_TAXI_MIN, strict=True)] = DEFAULT_TAXI_MIN
+    registration: Text = ""
+    operator: Text = ""
+    exempt: StrictBool = False
+    entries: Entries = ()
+    routes: Annotated[tuple[Route, ...], Field(max_length=fields.MAX_ROUTES)] = ()
+    weight: Annotated[float, Field(gt=0, le=fields.MAX_WEIGHT)] = 1.0
+    sts: Annotated[tuple[Name, ...], Field(max_length=16)] = ()
+    aircraft_type: Text = ""
+    estimated: StrictBool = False
+
+    def __post_init__(self) -> None:
+        if self.eta < self.eobt:
+            raise ValueError("eta is before eobt")
+        if self.routes and len({route.route_id for route in self.routes}) < len(self.routes):
+            raise ValueError("routes repeats a route_id")
+
+    @property
+    def etot(self) -> int:
+        return floor_to(self.eobt + self.taxi_min * MINUTE)
+
+    def route(self, route_id: str) -> "Route | FlightPlan":
+        """Return what holds a route's `ades`, `eta` and `entries`: the plan itself if filed."""
+        if route_id == FILED_ROUTE:
+            return self
+        return next(route for route in self.routes if route.route_id == route_id)
+
+    def first_entries(self, route_id: str = FILED_ROUTE) -> dict[str, int]:
+        """Return the ETO by traffic volume: a flight counts once in each, at its first entry."""
+        route = self.route(route_id)
+        etos = {departures(self.adep): self.etot, arrivals(route.ades): route.eta}
+        for entry in route.entries:
+            if entry.eto <= etos.get(entry.traffic_volume, entry.eto):
+                etos[entry.traffic_volume] = entry.eto
+        return etos
+
+    def moved(self, by_s: int) -> "FlightPlan":
+        """Return the same flight with every time later by `by_s`."""
+        routes = tuple(
+            replace(r, eta=r.eta + by_s, entries=tuple(e.moved(by_s) for e in r.entries))
+            for r in self.routes
+        )
+        entries = tuple(entry.moved(by_s) for entry in self.entries)
+        return replace(
+            self, eobt=self.eobt + by_s, eta=self.eta + by_s, entries=entries, routes=routes
+        )

@@ -1,0 +1,100 @@
+"""Regulations, which ration a traffic volume for a while, and declared capacities."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Annotated
+
+from pydantic import Field, StrictBool, with_config
+
+from slotstream.network.fields import CLOSED, MAX_PERIOD_DAYS, MAX_PERIODS, Name, Rate, Text
+from slotstream.network.times import DAY, HOUR, Instant
+
+Prefixes = Annotated[tuple[Name, ...], Field(max_length=200)]
+
+
+def _check_span(start: int, end: int) -> None:
+    if end <= start:
+        raise ValueError("end is not after start")
+    if end - start > MAX_PERIOD_DAYS * DAY:
+        raise ValueError(f"end is more than {MAX_PERIOD_DAYS} days after start")
+
+
+@with_config(CLOSED)
+@dataclass(frozen=True, slots=True)
+class SubPeriod:
+    """`[start, end)` at one rate, of which `pending_rate` is held back for late filers."""
+
+    start: Instant
+    end: Instant
+    rate: Rate
+    pending_rate: Rate = 0
+    suspend: StrictBool = False
+
+    def __post_init__(self) -> None:
+        _check_span(self.start, self.end)
+        if self.pending_rate > self.rate:
+            raise ValueError("pending_rate is above rate, of which it is a part")
+        if self.suspend and self.rate:
+            raise ValueError("suspend marks a closure, so rate must be 0")
+
+    def slot_times(self) -> list[int]:
+        count = self.rate * (self.end - self.start) // HOUR
+        return [self.start + k * HOUR // self.rate for k in range(count)]
+
+
+@with_config(CLOSED)
+@dataclass(frozen=True, slots=True)
+class Flow:
+    """The flights a regulation applies to, by airport prefix. No prefix means every airport."""
+
+    adep: Prefixes = ()
+    ades: Prefixes = ()
+
+    def captures(self, adep: str, ades: str) -> bool:
+        return (not self.adep or adep.startswith(self.adep)) and (
+            not self.ades or ades.startswith(self.ades)
+        )
+
+
+ALL_TRAFFIC = Flow()
+
+
+@with_config(CLOSED)
+@dataclass(frozen=True, slots=True)
+class Regulation:
+    """A limit on entries into one traffic volume, as sub-periods in order of time."""
+
+    regulation_id: Name
+    traffic_volume: Name
+    periods: Annotated[tuple[SubPeriod, ...], Field(min_length=1, max_length=MAX_PERIODS)]
+    reason: Text = ""
+    flow: Flow = ALL_TRAFFIC
+
+    def __post_init__(self) -> None:
+        if any(later.start < earlier.end for earlier, later in pairwise(self.periods)):
+            raise ValueError("periods overlap or are not in order of time")
+
+    @property
+    def start(self) -> int:
+        return self.periods[0].start
+
+    @property
+    def end(self) -> int:
+        return self.periods[-1].end
+
+
+@with_config(CLOSED)
+@dataclass(frozen=True, slots=True)
+class Capacity:
+    """The entries per hour that a traffic volume is declared to handle in `[start, end)`.
+
+    Where two overlap, the later one in a scenario, or the later announced, holds.
+    """
+
+    traffic_volume: Name
+    start: Instant
+    end: Instant
+    rate: Rate
+
+    def __post_init__(self) -> None:
+        _check_span(self.start, self.end)

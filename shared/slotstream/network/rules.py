@@ -1,0 +1,62 @@
+"""The rules by which slots are issued and revised. Each is a setting."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from slotstream.network.flights import FlightPlan
+
+RuleSet = Literal["operational", "paper"]
+
+
+class Rules(BaseModel):
+    """The defaults are the operational rules; `Rules.named("paper")` gives the paper's."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    slot_issue_min: int = Field(
+        120, ge=0, le=1440, description="A slot is issued this long before EOBT (SIT1)"
+    )
+    improve_issued: bool = Field(True, description="An issued CTOT may be brought forward")
+    min_improvement_min: int = Field(5, ge=1, description="Smallest improvement that is published")
+    max_improvements: int = Field(
+        2, ge=0, description="Improvements that a flight gets without asking, for each EOBT"
+    )
+    tis_min: int = Field(
+        10, ge=0, description="Time to insert in sequence: notice before an improved off-block"
+    )
+    trs_min: int = Field(
+        5, ge=0, description="Time to remove from sequence: no later CTOT this close to off-block"
+    )
+    regulation_notice_min: int = Field(
+        30, ge=0, description="A flight without a CTOT this close to EOBT escapes a new regulation"
+    )
+    late_filing_min: int = Field(
+        180, ge=0, description="A plan filed this close to EOBT may use the pending rate"
+    )
+    late_update_min: int = Field(
+        120, ge=0, description="A plan delayed or changed this close to EOBT may use it too"
+    )
+    ready_window_min: int = Field(15, ge=0, description="REA is accepted this long before EOBT")
+    max_swaps: int = Field(3, ge=0, description="Slot swaps that a flight may take part in")
+    exempt_sts: tuple[str, ...] = Field(
+        ("ATFMX", "FFR", "HEAD", "MEDEVAC", "SAR"), description="STS indicators that exempt"
+    )
+    atfm_area: tuple[str, ...] = Field(
+        (), description="Airport prefixes of the area; departures from elsewhere are exempt"
+    )
+    release_after_closure: bool = Field(
+        False, description="Flights still suspended are released when their closure ends"
+    )
+    min_reroute_saving_min: int = Field(
+        5, ge=1, description="Smallest saving, net of the detour, for which a reroute is proposed"
+    )
+
+    @classmethod
+    def named(cls, name: RuleSet) -> Self:
+        return cls(improve_issued=name == "operational")
+
+    def exempts(self, plan: FlightPlan) -> bool:
+        if plan.exempt or (self.atfm_area and not plan.adep.startswith(self.atfm_area)):
+            return True
+        return bool(plan.sts) and any(status in self.exempt_sts for status in plan.sts)

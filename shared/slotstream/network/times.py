@@ -1,0 +1,53 @@
+"""Time is whole seconds since 1970 in UTC, and ISO 8601 text wherever it leaves the program."""
+
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Annotated
+
+from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
+
+MINUTE = 60
+HOUR = 3600
+DAY = 86400
+
+_LAST = 4_102_444_800  # 2100-01-01; anything later is a typing error or a unit mix-up
+_FORM = "expected an ISO 8601 time with its zone, such as 2025-07-11T09:30:00Z"
+
+
+def parse_utc(text: object) -> int:
+    """Read an ISO 8601 time that states its zone. Fractions of a second are cut."""
+    try:
+        moment = datetime.fromisoformat(text) if isinstance(text, str) else None
+    except ValueError:
+        moment = None
+    if moment is None or moment.tzinfo is None:
+        raise ValueError(_FORM)
+    seconds = int(moment.timestamp())
+    if not 0 <= seconds < _LAST:
+        raise ValueError("expected a time between the years 1970 and 2099")
+    return seconds
+
+
+@lru_cache(maxsize=1 << 16)
+def format_utc(instant: int) -> str:
+    return to_datetime(instant).isoformat()[:19] + "Z"
+
+
+def to_datetime(instant: int) -> datetime:
+    return datetime.fromtimestamp(instant, UTC)
+
+
+def floor_to(seconds: int, step_s: int = MINUTE) -> int:
+    return seconds - seconds % step_s
+
+
+def ceil_to(seconds: int, step_s: int = MINUTE) -> int:
+    return seconds + -seconds % step_s
+
+
+Instant = Annotated[
+    int,
+    PlainValidator(parse_utc),
+    PlainSerializer(format_utc, return_type=str),
+    WithJsonSchema({"type": "string", "format": "date-time", "examples": ["2025-07-11T09:30:00Z"]}),
+]

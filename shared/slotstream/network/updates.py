@@ -1,0 +1,90 @@
+"""The messages on the output topics."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from pydantic import TypeAdapter
+
+from slotstream.network.events import SCHEMA, Schema
+from slotstream.network.times import Instant
+
+CTOT_UPDATES = "ctot-updates"
+REROUTE_PROPOSALS = "reroute-proposals"
+DEAD_LETTERS = "dead-letters"
+
+UpdateType = Literal["SAM", "SRM", "SLC", "FLS", "DES"]
+Cause = Literal[
+    "slot_issued",
+    "flight_delayed",
+    "knock_on",
+    "flight_plan_changed",
+    "flight_cancelled",
+    "regulation_changed",
+    "regulation_cancelled",
+    "improvement",
+    "ready",
+    "forced",
+    "swapped",
+    "max_delay",
+]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CtotUpdate:
+    """A slot message: allocation (SAM), revision (SRM), cancellation (SLC), suspension (FLS) or
+    de-suspension (DES). `sequence` counts a flight's messages from 1; the highest one holds.
+    """
+
+    topic: ClassVar[str] = CTOT_UPDATES
+
+    schema: Schema = SCHEMA
+    run_id: str
+    event_id: str
+    flight_id: str
+    sequence: int
+    type: UpdateType
+    issued_at: Instant
+    callsign: str
+    adep: str
+    ades: str
+    eobt: Instant
+    taxi_min: int
+    etot: Instant
+    ctot: Instant | None
+    delay_min: int | float
+    mpr: str | None
+    regulations: tuple[str, ...]
+    cause: Cause
+    # Of the most penalising regulation: why it exists, where, and the calculated time over.
+    reason: str | None = None
+    traffic_volume: str | None = None
+    cto: Instant | None = None
+    route_id: str | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RerouteProposal:
+    """A route on which the flight could leave sooner. Its CTOT stands until it is refiled."""
+
+    topic: ClassVar[str] = REROUTE_PROPOSALS
+
+    schema: Schema = SCHEMA
+    run_id: str
+    event_id: str
+    flight_id: str
+    issued_at: Instant
+    route_id: str
+    take_off: Instant
+    delay_min: int | float
+    saving_min: int | float
+    extra_cost_min: float
+    estimated: bool
+
+
+UPDATE_JSON = TypeAdapter(CtotUpdate)
+PROPOSAL_JSON = TypeAdapter(RerouteProposal)
+
+
+def minutes(seconds: int) -> int | float:
+    """Convert for files and messages, where whole minutes are written without a fraction."""
+    return seconds // 60 if seconds % 60 == 0 else round(seconds / 60, 4)

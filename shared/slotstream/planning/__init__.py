@@ -1,0 +1,1 @@
+"""Pre-tactical planners: flow rerouting and central planning."""

@@ -1,0 +1,130 @@
+"""What revisions and whole runs produce."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from slotstream.allocation.problem import Decision, Slot
+from slotstream.network.flights import FlightPlan
+from slotstream.network.regulations import Regulation
+from slotstream.network.scenario import Scenario
+from slotstream.network.updates import CtotUpdate, RerouteProposal
+from slotstream.revision.settings import RunSettings
+
+Status = Literal["regulated", "unregulated", "exempt", "suspended", "cancelled"]
+
+
+class FlightAllocation(NamedTuple):
+    """Where one flight stands.
+
+    `eobt` and `etot` are the current ones, and `delay_s` is CTOT - ETOT. The flight takes off, and
+    enters every volume, `offset_s` later than its plan says. `reactionary_s` is the knock-on that
+    it received (in `solve`: would receive), and `non_atm_s` its own delay. A CTOT is provisional
+    until `issued`. `regulations` starts with the most penalising one.
+    """
+
+    flight_id: str
+    status: Status
+    eobt: int
+    etot: int
+    ctot: int | None = None
+    delay_s: int = 0
+    mpr: str | None = None
+    regulations: tuple[str, ...] = ()
+    slots: tuple[Slot, ...] = ()
+    route_id: str = ""
+    offset_s: int = 0
+    reactionary_s: int = 0
+    non_atm_s: int = 0
+    issued: bool = False
+
+
+class RevisionStats(NamedTuple):
+    """`cost_min` and `lower_bound_min` cover the flights that could still be moved."""
+
+    time: int
+    events: int
+    flights_reoptimised: int
+    cost_min: float
+    lower_bound_min: float | None
+    solve_s: float
+
+
+class Overload(NamedTuple):
+    """A window with more entries than it admits."""
+
+    source: str
+    traffic_volume: str
+    start: int
+    end: int
+    entries: int
+    capacity: int
+
+
+class Price(NamedTuple):
+    """The minutes of cost that one more entry in a window would save, from the LP's duals."""
+
+    source: str
+    traffic_volume: str
+    start: int
+    end: int
+    saving_min: float
+
+
+class Refusal(NamedTuple):
+    """A well-formed event that the slot rules do not permit."""
+
+    event_id: str
+    reason: str
+
+
+class Record(NamedTuple):
+    """A piece of the engine's own state, as JSON. No body means that it is gone."""
+
+    kind: str
+    key: str
+    body: str | None
+
+
+@dataclass(frozen=True)
+class Revision:
+    """What one revision changed, to be stored in one transaction.
+
+    `plans`, `regulations` and `allocations` hold only what changed; a regulation that was
+    cancelled maps to None. `retired` flights have passed the retention time. `overloads` is the
+    whole present list. `fallback` says why the greedy repair stood in for the method, if it did.
+    The latest `plans` and `records` restore the engine; the events and `decisions` of every
+    revision rebuild it without solving.
+    """
+
+    number: int
+    stats: RevisionStats
+    updates: Sequence[CtotUpdate]
+    proposals: Sequence[RerouteProposal]
+    refusals: Sequence[Refusal]
+    plans: Sequence[FlightPlan]
+    regulations: Mapping[str, Regulation | None]
+    allocations: Sequence[FlightAllocation]
+    retired: Sequence[str]
+    overloads: Sequence[Overload]
+    fallback: str | None
+    records: Sequence[Record]
+    decisions: Mapping[str, Decision]
+    own_slots: Mapping[str, tuple[Slot, ...]] | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished solve or replay. `allocations` follows the order of `scenario.flights`."""
+
+    kind: Literal["solve", "replay"]
+    scenario: Scenario
+    settings: RunSettings
+    allocations: Sequence[FlightAllocation] = field(repr=False)
+    overloads: Sequence[Overload] = field(repr=False)
+    solve_s: float
+    cost_min: float | None = None
+    lower_bound_min: float | None = None
+    prices: Sequence[Price] = field(default=(), repr=False)
+    updates: Sequence[CtotUpdate] = field(default=(), repr=False)
+    revisions: Sequence[RevisionStats] = field(default=(), repr=False)
