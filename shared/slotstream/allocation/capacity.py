@@ -1,53 +1,188 @@
 """Capacity models: how a traffic volume's regulations and capacities become limits."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Literal
+from itertools import pairwise
+from math import ceil
+from typing import Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from slotstream.allocation.limits import Limit
 from slotstream.network.regulations import Capacity, Regulation, SubPeriod
-from slotstream.network.times import MINUTE
+from slotstream.network.times import HOUR, MINUTE, floor_to
 
 OVERLAP_INTERVAL_S = 10 * MINUTE
+
+CapacityModel = Literal["intervals", "frames", "hourly", "smoothing", "hourly+smoothing"]
 
 
 class CapacitySettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    model: Literal["intervals"] = Field("intervals", description="What capacity is counted in")
+    model: CapacityModel = Field(
+        "intervals",
+        description="What entries are counted in; all but intervals also hold declared capacities",
+    )
+    frame_min: int = Field(15, ge=1, le=60, description="Length of a frame")
+    smoothing_s: int = Field(600, ge=30, le=HOUR, description="Length of a smoothing sub-period")
+    run_out_min: int = Field(
+        0, ge=0, le=240, description="Entries stay limited this long after a regulation ends"
+    )
+    run_out_factor: float = Field(
+        1.25,
+        ge=1,
+        le=10,
+        description="Run-out rate over the regulation's last, where no capacity is declared",
+    )
+
+    @field_validator("frame_min")
+    @classmethod
+    def _frames_fit_hours(cls, frame_min: int) -> int:
+        if 60 % frame_min:
+            raise ValueError("expected a divisor of 60")
+        return frame_min
+
+    @field_validator("smoothing_s")
+    @classmethod
+    def _sub_periods_fit_hours(cls, smoothing_s: int) -> int:
+        if HOUR % smoothing_s:
+            raise ValueError("expected a divisor of 3600")
+        return smoothing_s
+
+
+class _Grid(NamedTuple):
+    """One way to cut time into windows and to turn a rate into their counts.
+
+    Windows follow the clock, or else run from each sub-period's start. A grid with slots counts
+    those that fall in each window; one without rounds each window's share of the rate.
+    """
+
+    length_s: int
+    on_the_clock: bool = False
+    has_slots: bool = False
+    rounds_up: bool = False
+
+    def edges(self, start: int, end: int) -> tuple[int, ...]:
+        origin = floor_to(start, self.length_s) if self.on_the_clock else start
+        return (start, *range(origin + self.length_s, end, self.length_s), end)
+
+    def rounded(self, rate_seconds: int) -> int:
+        return -(-rate_seconds // HOUR) if self.rounds_up else rate_seconds // HOUR
+
+
+# Berling et al. (2024), section 3.1: the slots of one overlap interval are interchangeable.
+_INTERVALS = _Grid(OVERLAP_INTERVAL_S, has_slots=True)
+
+
+def _grids(settings: CapacitySettings) -> tuple[_Grid, ...]:
+    # Junker, sections 2.1 and 2.3. Smoothing rounds up, so it does not imply the hourly capacity.
+    hourly, smoothing = _Grid(HOUR), _Grid(settings.smoothing_s, rounds_up=True)
+    # Lau et al., section II.B.
+    frames = _Grid(settings.frame_min * MINUTE, on_the_clock=True, has_slots=True)
+    return {
+        "intervals": (_INTERVALS,),
+        "frames": (frames,),
+        "hourly": (hourly,),
+        "smoothing": (smoothing,),
+        "hourly+smoothing": (hourly, smoothing),
+    }[settings.model]
 
 
 def volume_limits(
     regulations: Sequence[Regulation], capacities: Sequence[Capacity], settings: CapacitySettings
 ) -> tuple[Limit, ...]:
-    """Return the limits of one traffic volume. Later capacities override earlier ones."""
-    return tuple(limit for regulation in regulations for limit in _overlap_intervals(regulation))
+    """Return the limits of one traffic volume. Later capacities override earlier ones.
+
+    A regulation lowers a declared capacity by being a second limit on the same entries.
+    """
+    grids = _grids(settings)
+    limits = [
+        limit
+        for regulation in regulations
+        for period in regulation.periods
+        for grid in grids
+        for limit in _regulated(regulation, period, grid)
+    ]
+    if settings.model != "intervals":
+        limits += [_declared(span, grid) for span in _unbroken_spans(capacities) for grid in grids]
+    if settings.run_out_min:
+        limits += filter(None, (_run_out(r, capacities, settings) for r in regulations))
+    return tuple(limits)
 
 
-def _overlap_intervals(regulation: Regulation) -> Iterator[Limit]:
-    """Berling et al. (2024), section 3.1: slots of one interval are interchangeable."""
-    for period in regulation.periods:
-        edges = (*range(period.start, period.end, OVERLAP_INTERVAL_S), period.end)
-        slots = _slots_by_interval(period, len(edges) - 1)
-        limit = Limit(
-            regulation.regulation_id,
-            regulation.traffic_volume,
-            edges,
-            tuple(map(len, slots)),
-            slots,
-            regulation.flow,
-        )
-        yield limit
-        if period.pending_rate:
-            normal = SubPeriod(period.start, period.end, period.rate - period.pending_rate)
-            counts = tuple(map(len, _slots_by_interval(normal, len(slots))))
-            yield replace(limit, capacities=counts, slots=(), ordinary=True)
+def _regulated(regulation: Regulation, period: SubPeriod, grid: _Grid) -> Iterator[Limit]:
+    edges = grid.edges(period.start, period.end)
+    counts, slots = _share_out(period, edges, grid)
+    volume = regulation.traffic_volume
+    limit = Limit(regulation.regulation_id, volume, edges, counts, slots, regulation.flow)
+    yield limit
+    if period.pending_rate:
+        normal = SubPeriod(period.start, period.end, period.rate - period.pending_rate)
+        yield replace(limit, capacities=_share_out(normal, edges, grid)[0], slots=(), ordinary=True)
 
 
-def _slots_by_interval(period: SubPeriod, intervals: int) -> tuple[tuple[int, ...], ...]:
-    slots: list[list[int]] = [[] for _ in range(intervals)]
-    for time in period.slot_times():
-        slots[(time - period.start) // OVERLAP_INTERVAL_S].append(time)
-    return tuple(map(tuple, slots))
+def _share_out(
+    period: SubPeriod, edges: Sequence[int], grid: _Grid
+) -> tuple[tuple[int, ...], tuple[tuple[int, ...], ...]]:
+    """Return each window's count, and its slots where the grid has them."""
+    if not grid.has_slots:
+        return tuple(grid.rounded(period.rate * (b - a)) for a, b in pairwise(edges)), ()
+    times = period.slot_times()
+    cuts = [bisect_left(times, edge) for edge in edges]
+    slots = tuple(tuple(times[first:last]) for first, last in pairwise(cuts))
+    return tuple(map(len, slots)), slots
+
+
+def _unbroken_spans(capacities: Sequence[Capacity]) -> list[list[Capacity]]:
+    """Resolve overrides, and group the pieces that follow one another without a gap."""
+    cuts = sorted({time for capacity in capacities for time in (capacity.start, capacity.end)})
+    in_force: list[Capacity | None] = [None] * (len(cuts) - 1)
+    for capacity in capacities:
+        first, last = bisect_left(cuts, capacity.start), bisect_left(cuts, capacity.end)
+        in_force[first:last] = [capacity] * (last - first)
+    spans: list[list[Capacity]] = []
+    for (start, end), holds in zip(pairwise(cuts), in_force, strict=True):
+        if holds is None:
+            continue
+        if not spans or spans[-1][-1].end != start:
+            spans.append([])
+        spans[-1].append(Capacity(holds.traffic_volume, start, end, holds.rate))
+    return spans
+
+
+def _declared(span: Sequence[Capacity], grid: _Grid) -> Limit:
+    # Counted by the clock, so that an update to one period never shifts the windows of another.
+    edges = grid._replace(on_the_clock=True).edges(span[0].start, span[-1].end)
+    shares = [0] * (len(edges) - 1)
+    for piece in span:
+        for window in range(bisect_right(edges, piece.start) - 1, bisect_left(edges, piece.end)):
+            start, end = max(piece.start, edges[window]), min(piece.end, edges[window + 1])
+            if grid.has_slots:
+                # Remainders carry over: 30 an hour is 8, 7, 8 and 7 a frame, not four times 7.
+                shares[window] += -piece.rate * start // HOUR - -piece.rate * end // HOUR
+            else:
+                shares[window] += piece.rate * (end - start)
+    counts = tuple(shares if grid.has_slots else map(grid.rounded, shares))
+    volume = span[0].traffic_volume
+    return Limit(volume, volume, edges, counts, declared=True)
+
+
+def _run_out(
+    regulation: Regulation, capacities: Sequence[Capacity], settings: CapacitySettings
+) -> Limit | None:
+    """Meter the queue that would otherwise enter all at once at the regulation's end."""
+    end = regulation.end
+    rates = [ceil(period.rate * settings.run_out_factor) for period in regulation.periods]
+    rates += [capacity.rate for capacity in capacities if capacity.start <= end < capacity.end]
+    rate = next(filter(None, reversed(rates)), None)
+    if rate is None:
+        return None  # A closure says nothing of the rate at which traffic can restart.
+    period = SubPeriod(end, end + settings.run_out_min * MINUTE, rate)
+    edges = _INTERVALS.edges(period.start, period.end)
+    counts, _ = _share_out(period, edges, _INTERVALS)
+    volume = regulation.traffic_volume
+    return Limit(
+        regulation.regulation_id, volume, edges, counts, (), regulation.flow, declared=True
+    )
