@@ -1,0 +1,136 @@
+"""The traffic through each regulation, counted from the allocations alone.
+
+Nothing here depends on the method or the capacity model, so all are measured by one yardstick.
+"""
+
+from bisect import bisect_left, bisect_right, insort
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from slotstream.allocation.capacity import OVERLAP_INTERVAL_S
+from slotstream.network.flights import FlightPlan
+from slotstream.network.regulations import Regulation
+from slotstream.network.times import MINUTE
+from slotstream.revision.results import FlightAllocation
+
+
+class Passage(NamedTuple):
+    """A flight's entry into a regulated volume: `eto` without ATFM delay, `cto` with it."""
+
+    eto: int
+    cto: int
+    flight_id: str
+
+
+class Count(NamedTuple):
+    """Traffic in `[start, end)` before and after allocation. `slots` is None if unregulated."""
+
+    start: int
+    end: int
+    demand: int
+    entries: int
+    slots: int | None
+
+    @property
+    def overload(self) -> int:
+        return 0 if self.slots is None else max(0, self.entries - self.slots)
+
+
+def passages(
+    flights: Iterable[tuple[FlightPlan, FlightAllocation]], regulations: Iterable[Regulation]
+) -> dict[str, list[Passage]]:
+    """Return by regulation id, in planned order, the whole day's flights in its flow.
+
+    Suspended and cancelled flights enter nothing.
+    """
+    found: dict[str, list[Passage]] = {}
+    by_volume: defaultdict[str, list[Regulation]] = defaultdict(list)
+    for regulation in regulations:
+        found[regulation.regulation_id] = []
+        by_volume[regulation.traffic_volume].append(regulation)
+    for plan, allocation in flights:
+        if allocation.status in ("suspended", "cancelled"):
+            continue
+        ades = plan.route(allocation.route_id).ades
+        for volume, planned in plan.first_entries(allocation.route_id).items():
+            for regulation in by_volume.get(volume, ()):
+                if regulation.flow.captures(plan.adep, ades):
+                    cto = planned + allocation.offset_s
+                    passage = Passage(cto - allocation.delay_s, cto, plan.flight_id)
+                    found[regulation.regulation_id].append(passage)
+    return {regulation_id: sorted(through) for regulation_id, through in found.items()}
+
+
+def interval_counts(
+    regulation: Regulation, through: Sequence[Passage], around_min: int = 0
+) -> list[Count]:
+    """Count in each overlap interval, in gaps between sub-periods, and `around_min` either side."""
+    step_s = OVERLAP_INTERVAL_S
+    around_s = around_min * MINUTE
+    etos, ctos = sorted(p.eto for p in through), sorted(p.cto for p in through)
+
+    def count(start: int, end: int, slots: Sequence[int] | None = None) -> list[Count]:
+        return [
+            Count(
+                a,
+                b,
+                _between(etos, a, b),
+                _between(ctos, a, b),
+                None if slots is None else _between(slots, a, b),
+            )
+            for a, b in pairwise((*range(start, end, step_s), end))
+        ]
+
+    counts, reached = [], regulation.start - around_s
+    for period in regulation.periods:
+        counts += count(reached, period.start)
+        counts += count(period.start, period.end, period.slot_times())
+        reached = period.end
+    return counts + count(reached, reached + around_s)
+
+
+def sliding_windows(intervals: Sequence[Count]) -> list[Count]:
+    """Return the 20-minute windows that slide by 10 (Berling et al. 2024, section 2.1).
+
+    A window is two regulated intervals in a row. An interval with no such neighbour stands alone.
+    """
+    windows: list[Count] = []
+    for first, second in zip(intervals, [*intervals[1:], None], strict=False):
+        if first.slots is None:
+            continue
+        if second is not None and second.slots is not None:
+            demand, entries = first.demand + second.demand, first.entries + second.entries
+            windows.append(
+                Count(first.start, second.end, demand, entries, first.slots + second.slots)
+            )
+        elif not windows or windows[-1].end != first.end:
+            windows.append(first)
+    return windows
+
+
+def entries_by_minute(regulation: Regulation, through: Sequence[Passage]) -> list[int]:
+    """Count the regulated entries in the first, second, ... tenth minute of their interval."""
+    counts = [0] * (OVERLAP_INTERVAL_S // MINUTE)
+    for period in regulation.periods:
+        for passage in through:
+            if period.start <= passage.cto < period.end:
+                counts[(passage.cto - period.start) % OVERLAP_INTERVAL_S // MINUTE] += 1
+    return counts
+
+
+def overtakings(regulation: Regulation, through: Sequence[Passage]) -> int:
+    """Count the pairs of the regulation's flights that enter in the reverse of planned order."""
+    ahead: list[int] = []
+    pairs = 0
+    # Sorted by ETO and then CTO, so flights planned for the same second never count as a pair.
+    for eto, cto, _ in sorted(through):
+        if eto < regulation.end and cto >= regulation.start:
+            pairs += len(ahead) - bisect_right(ahead, cto)
+            insort(ahead, cto)
+    return pairs
+
+
+def _between(times: Sequence[int], start: int, end: int) -> int:
+    return bisect_left(times, end) - bisect_left(times, start)
