@@ -4,8 +4,25 @@ from pydantic import BaseModel, ConfigDict, Field
 
 
 class Fairness(BaseModel):
+    """Only `cg` heeds the last three. Its cost and bound then include their penalties."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     delay_exponent: float = Field(
         1.0, ge=1, le=3, description="Minutes of delay are raised to this power in the cost"
+    )
+    max_extra_delay_min: int | None = Field(
+        None,
+        ge=0,
+        le=100_000,
+        description="No flight waits this much longer than under first planned, first served",
+    )
+    order_penalty: float = Field(
+        0.0,
+        ge=0,
+        le=1000,
+        description="Cost of each minute that a flight waits beyond its turn in the planned order",
+    )
+    operator_balance: float = Field(
+        0.0, ge=0, le=4, description="How strongly delay per flight is evened out among operators"
     )
