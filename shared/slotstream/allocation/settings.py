@@ -54,3 +54,8 @@ class Settings(BaseModel):
     @property
     def knock_on_weight(self) -> float:
         return min(self.reactionary_weight, INFINITE_WEIGHT)
+
+    @property
+    def keeps_limits(self) -> bool:
+        """CASA works on slot lists of its own, and forces flights into full intervals."""
+        return self.method != "casa"

@@ -4,7 +4,8 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from slotstream.network.flights import FlightPlan
+from slotstream.network.fields import MAX_TAXI_MIN
+from slotstream.network.flights import DEFAULT_TAXI_MIN, FlightPlan
 
 RuleSet = Literal["operational", "paper"]
 
@@ -38,6 +39,10 @@ class Rules(BaseModel):
         120, ge=0, description="A plan delayed or changed this close to EOBT may use it too"
     )
     ready_window_min: int = Field(15, ge=0, description="REA is accepted this long before EOBT")
+    chg_may_advance_eobt: bool = Field(False, description="A CHG may bring the EOBT forward")
+    default_taxi_min: int = Field(
+        DEFAULT_TAXI_MIN, ge=0, le=MAX_TAXI_MIN, description="Taxi time where a message gives none"
+    )
     max_swaps: int = Field(3, ge=0, description="Slot swaps that a flight may take part in")
     exempt_sts: tuple[str, ...] = Field(
         ("ATFMX", "FFR", "HEAD", "MEDEVAC", "SAR"), description="STS indicators that exempt"

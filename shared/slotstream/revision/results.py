@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from slotstream.allocation.ledger import Ledger, capacity, span
+from slotstream.allocation.limits import Row
 from slotstream.allocation.problem import Decision, Slot
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
@@ -69,6 +71,31 @@ class Price(NamedTuple):
     start: int
     end: int
     saving_min: float
+
+
+def list_overloads(ledger: Ledger) -> list[Overload]:
+    """Leave out the rows that only hold a pending rate back: the rate itself still has room."""
+    return sorted(
+        Overload(
+            row[0].source,
+            row[0].traffic_volume,
+            *span(row),
+            len(ledger.holders(row)),
+            capacity(row),
+        )
+        for row in ledger.overloaded
+        if not row[0].ordinary
+    )
+
+
+def list_prices(prices: Mapping[Row, float]) -> list[Price]:
+    """Return the rows where capacity is worth something, the dearest first."""
+    worth = (
+        Price(row[0].source, row[0].traffic_volume, *span(row), price)
+        for row, price in prices.items()
+        if price > 0
+    )
+    return sorted(worth, key=lambda each: (-each.saving_min, each))
 
 
 class Refusal(NamedTuple):

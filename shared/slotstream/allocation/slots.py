@@ -1,0 +1,71 @@
+"""From rows to single slots, and from slots to the most penalising regulation (MPR)."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping, Sequence
+
+from slotstream.allocation.limits import Row
+from slotstream.allocation.problem import ON_TIME, Decision, Demand, Problem, Slot
+
+
+def deal_slots(
+    problem: Problem, row: Row, entries: Mapping[str, int], kept: Mapping[str, int]
+) -> dict[str, int]:
+    """Return a slot time for each flight in a row, in entry order and near its entry.
+
+    Flights in `kept` stay in the slot they have. If slots run short, fixed flights go first.
+    """
+    limit, window = row
+    free, dealt = list(limit.slots[window]), {}
+    for flight_id in sorted(kept):
+        if kept[flight_id] in free:
+            free.remove(kept[flight_id])
+            dealt[flight_id] = kept[flight_id]
+    queue = sorted((time, name) for name, time in entries.items() if name not in dealt)
+    if len(queue) > len(free):
+        queue.sort(key=lambda entry: not problem.demands[entry[1]].fixed)
+        queue = sorted(queue[: len(free)])
+    position, spare = 0, len(free) - len(queue)
+    for place, (entry_time, flight_id) in enumerate(queue):
+        position = min(max(position, bisect_right(free, entry_time) - 1), place + spare)
+        dealt[flight_id] = free[position]
+        position += 1
+    return dealt
+
+
+def needs_ctot(decision: Decision, rows: Iterable[Row]) -> bool:
+    if decision.cancelled:
+        return False
+    return decision != ON_TIME or any(not limit.declared for limit, _ in rows)
+
+
+def by_penalty(
+    problem: Problem, demand: Demand, decision: Decision, slots: Sequence[Slot]
+) -> tuple[str, ...]:
+    """Return the regulations that a flight is subject to, the most penalising first.
+
+    That is the one with the longest time from ETO to the slot held (Berling et al. 2024, section
+    3.4). A regulation that the flight was pushed out of counts with its end, and a window without
+    slots with its start.
+    """
+    held = {slot.regulation_id: slot.slot_time for slot in slots}
+    waits_s: dict[str, int] = {}
+    for limit, eto in problem.crossings(demand, decision.route_id):
+        cto = eto + decision.delay_s
+        if limit.source in held:
+            until = held[limit.source]
+        elif (window := limit.window(cto)) is not None:
+            until = limit.edges[window]
+        elif eto < limit.edges[-1] <= cto:
+            until = limit.edges[-1]
+        else:
+            continue
+        if until > eto or not limit.declared:
+            waits_s[limit.source] = max(until - eto, waits_s.get(limit.source, until - eto))
+    if not waits_s and decision.route_id:
+        # The detour avoids every regulation: it is owed to those on the filed route.
+        return by_penalty(problem, demand, ON_TIME, ()) or _entered(problem, demand)
+    return tuple(sorted(waits_s, key=lambda source: (-waits_s[source], source)))
+
+
+def _entered(problem: Problem, demand: Demand) -> tuple[str, ...]:
+    return tuple(sorted({limit.source for limit, _ in problem.rows(demand, ON_TIME)}))

@@ -1,0 +1,29 @@
+"""The check that every allocation passes before anyone sees it."""
+
+from collections.abc import Iterable
+
+from slotstream.allocation.ledger import Ledger, capacity, span
+from slotstream.allocation.problem import ON_TIME, Problem
+from slotstream.errors import SlotstreamError
+from slotstream.network.times import format_utc
+
+
+class InvalidAllocation(SlotstreamError):
+    """A method broke a slot rule or a capacity."""
+
+
+def verify(problem: Problem, ledger: Ledger, flight_ids: Iterable[str]) -> None:
+    """Check the named flights' decisions in force, and every row of the ledger."""
+    for flight_id in flight_ids:
+        demand, decision = problem.demands.get(flight_id), problem.decisions.get(flight_id, ON_TIME)
+        if demand is not None and not problem.allows(demand, decision):
+            raise InvalidAllocation(f"{flight_id} may not be given {decision}")
+    if not problem.settings.keeps_limits:
+        return
+    for row in ledger.overloaded:
+        holders = ledger.holders(row)
+        if not all(problem.demands[flight_id].fixed for flight_id in holders):
+            raise InvalidAllocation(
+                f"{row[0].source} has {len(holders)} entries for {capacity(row)} slots "
+                f"at {format_utc(span(row)[0])}"
+            )

@@ -1,0 +1,208 @@
+"""What the events so far say about flights and regulations, whatever order they came in."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+
+from slotstream.network import events as ev
+from slotstream.network.flights import FlightPlan
+from slotstream.network.regulations import Capacity, Regulation
+from slotstream.network.rules import Rules
+from slotstream.network.times import MINUTE, floor_to
+
+
+class Stamp(NamedTuple):
+    """Ranks the statements of one plan or regulation: the greatest holds."""
+
+    version: int
+    at: int
+    is_change: bool
+    event_id: str
+
+
+class Report(NamedTuple):
+    """A time reported by an event. Reports sort by when they were made."""
+
+    at: int
+    event_id: str
+    time: int
+
+
+class OwnDelay(NamedTuple):
+    """An announced delay: `by_s` later, and in any case not before `eobt`."""
+
+    at: int
+    event_id: str
+    by_s: int
+    eobt: int
+
+
+@dataclass(slots=True, kw_only=True)
+class _Stated:
+    stamp: Stamp | None = None
+    cancelled_at: int | None = None
+    heard_at: int = 0
+
+    @property
+    def cancelled(self) -> bool:
+        if self.cancelled_at is None:
+            return False
+        return self.stamp is None or self.stamp.at <= self.cancelled_at
+
+    def restate(self, stamp: Stamp) -> bool:
+        """Take a new statement unless it is stale. One made after a cancellation starts afresh."""
+
+        def rank(of: Stamp) -> tuple[bool, Stamp]:
+            return self.cancelled_at is not None and of.at > self.cancelled_at, of
+
+        if self.stamp is not None and rank(stamp) <= rank(self.stamp):
+            return False
+        self.stamp = stamp
+        return True
+
+    def cancel(self, at: int) -> None:
+        self.cancelled_at = max(at, self.cancelled_at or 0)
+
+
+@dataclass(slots=True, kw_only=True)
+class RegulationState(_Stated):
+    regulation: Regulation | None = None
+
+    @property
+    def in_force(self) -> Regulation | None:
+        return None if self.cancelled else self.regulation
+
+
+@dataclass(slots=True, kw_only=True)
+class Filing(_Stated):
+    """One flight's plan and what has moved it. Events may arrive before the plan does."""
+
+    plan: Annotated[FlightPlan | None, Field(exclude=True)] = None
+    filed_at: int | None = None
+    delays: tuple[OwnDelay, ...] = ()
+    departure: Report | None = None
+    arrival: Report | None = None
+    knock_on_s: int = 0
+    # A flight released after its EOBT cannot leave before its release.
+    resumed_at: int = 0
+    # Derived by `retime`.
+    eobt: int = 0
+    etot: int = 0
+    non_atm_s: int = 0
+
+    def retime(self) -> None:
+        if self.plan is None:
+            return
+        eobt = scheduled = self.plan.eobt + self.knock_on_s
+        for delay in self._standing_delays():
+            eobt = max(eobt + delay.by_s, delay.eobt)
+        self.non_atm_s = eobt - scheduled
+        self.eobt = max(eobt, self.resumed_at)
+        self.etot = floor_to(self.eobt + self.plan.taxi_min * MINUTE)
+
+    def _standing_delays(self) -> list[OwnDelay]:
+        if not self.delays or self.stamp is None:
+            return []
+        since = 0
+        if self.stamp.is_change:
+            since = self.stamp.at
+        elif self.cancelled_at is not None and not self.cancelled:
+            since = self.cancelled_at + 1
+        return [delay for delay in self.delays if delay.at >= since]
+
+    @property
+    def atot(self) -> int | None:
+        """The actual take-off time, worked back from the arrival if only that was reported."""
+        if self.departure is not None:
+            return self.departure.time
+        if self.arrival is not None and self.plan is not None:
+            return self.arrival.time - (self.plan.eta - self.plan.etot)
+        return None
+
+    def is_late(self, rules: Rules) -> bool:
+        """Whether this is a late filer or late updater."""
+        if self.plan is None or self.stamp is None or self.filed_at is None:
+            return False
+        updated_at = self.stamp.at if self.stamp.is_change else 0
+        if self.delays:
+            updated_at = max(updated_at, self.delays[-1].at)
+        return (
+            self.filed_at > self.plan.eobt - rules.late_filing_min * MINUTE
+            or updated_at > self.plan.eobt - rules.late_update_min * MINUTE
+        )
+
+
+class Declaration(NamedTuple):
+    at: int
+    event_id: str
+    capacity: Capacity
+
+
+FlightEvent = (
+    ev.FlightPlanFiled
+    | ev.FlightPlanChanged
+    | ev.FlightPlanCancelled
+    | ev.FlightDelayed
+    | ev.FlightDeparted
+    | ev.FlightArrived
+)
+RegulationEvent = ev.RegulationCreated | ev.RegulationChanged | ev.RegulationCancelled
+
+
+@dataclass
+class NetworkState:
+    """Flights and regulations by id, and declared capacities by traffic volume."""
+
+    flights: dict[str, Filing] = field(default_factory=dict)
+    regulations: dict[str, RegulationState] = field(default_factory=dict)
+    capacities: dict[str, list[Declaration]] = field(default_factory=dict)
+
+    def apply_to_flight(self, event: FlightEvent) -> None:
+        filing = self.flights.get(event.key)
+        if filing is None:
+            filing = self.flights[event.key] = Filing()
+        at, event_id = event.occurred_at, event.event_id
+        filing.heard_at = max(filing.heard_at, at)
+        match event:
+            case ev.FlightPlanFiled() | ev.FlightPlanChanged():
+                filing.filed_at = min(at, filing.filed_at or at)
+                is_change = isinstance(event, ev.FlightPlanChanged)
+                if filing.restate(Stamp(event.version, at, is_change, event_id)):
+                    filing.plan = event.plan
+            case ev.FlightPlanCancelled():
+                filing.cancel(at)
+            case ev.FlightDelayed():
+                delay = OwnDelay(at, event_id, (event.delay_min or 0) * MINUTE, event.eobt or 0)
+                filing.delays = tuple(sorted({*filing.delays, delay}))
+            case ev.FlightDeparted():
+                filing.departure = _latest(filing.departure, Report(at, event_id, event.atot))
+            case ev.FlightArrived():
+                filing.arrival = _latest(filing.arrival, Report(at, event_id, event.ata))
+        filing.retime()
+
+    def apply_to_regulation(self, event: RegulationEvent) -> None:
+        state = self.regulations.setdefault(event.key, RegulationState())
+        at = event.occurred_at
+        state.heard_at = max(state.heard_at, at)
+        if isinstance(event, ev.RegulationCancelled):
+            state.cancel(at)
+            return
+        is_change = isinstance(event, ev.RegulationChanged)
+        if state.restate(Stamp(event.version, at, is_change, event.event_id)):
+            state.regulation = event.regulation
+
+    def declare_capacity(self, event: ev.CapacityDeclared) -> None:
+        declarations = self.capacities.setdefault(event.key, [])
+        declaration = Declaration(event.occurred_at, event.event_id, event.capacity)
+        if declaration not in declarations:
+            declarations.append(declaration)
+            declarations.sort(key=lambda each: (each.at, each.event_id))
+
+    def regulations_in_force(self) -> list[Regulation]:
+        states = (self.regulations[key] for key in sorted(self.regulations))
+        return [regulation for state in states if (regulation := state.in_force) is not None]
+
+
+def _latest(known: Report | None, new: Report) -> Report:
+    return new if known is None else max(known, new)

@@ -1,0 +1,117 @@
+"""Carries delay along each aircraft's rotation."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from itertools import pairwise
+
+from slotstream.network.flights import FlightPlan
+from slotstream.network.rotations import knock_on_thresholds, leg_order, margin_s
+from slotstream.network.state import Filing
+from slotstream.network.times import MINUTE, ceil_to
+from slotstream.revision.settings import RunSettings
+from slotstream.revision.standing import Standing
+
+
+class KnockOn:
+    """A leg's arrival delay beyond its margin moves the next leg's EOBT.
+
+    Flow management delay counts once it is issued, and so from the next revision on (Berling et
+    al. 2024, section 2.3). A flight's own delay counts at once.
+    """
+
+    def __init__(
+        self,
+        settings: RunSettings,
+        filings: Mapping[str, Filing],
+        standings: Mapping[str, Standing],
+    ) -> None:
+        self._settings, self._filings, self._standings = settings, filings, standings
+        self._legs: defaultdict[str, dict[str, FlightPlan]] = defaultdict(dict)
+        self._stale: set[str] = set()
+        self._margins_s: dict[str, tuple[int, ...]] = {}
+
+    def margins_s(self, flight_id: str) -> tuple[int, ...]:
+        """Return the further delays beyond which the aircraft's next legs are held up."""
+        return self._margins_s.get(flight_id, ())
+
+    def add(self, plan: FlightPlan) -> None:
+        if plan.registration and self._settings.reactionary:
+            self._legs[plan.registration][plan.flight_id] = plan
+            self._stale.add(plan.registration)
+
+    def remove(self, plan: FlightPlan) -> None:
+        legs = self._legs.get(plan.registration)
+        if legs is not None and legs.pop(plan.flight_id, None) is not None:
+            self._margins_s.pop(plan.flight_id, None)
+            self._stale.add(plan.registration)
+            if not legs:
+                del self._legs[plan.registration]
+
+    def touch(self, plan: FlightPlan) -> None:
+        """Note that a flight's arrival may have moved."""
+        if plan.registration in self._legs:
+            self._stale.add(plan.registration)
+
+    def propagate(self, now: int) -> tuple[list[str], list[str]]:
+        """Return the flights whose EOBT moved, and those whose margins did."""
+        moved: list[str] = []
+        repriced: list[str] = []
+        for registration in self._stale & self._legs.keys():
+            legs, margins_s = self._rotation(registration)
+            for n, leg in enumerate(legs):
+                beyond_s = self._arrival_delay_s(legs[n - 1]) - margins_s[n - 1] if n else 0
+                if self._move(leg.flight_id, ceil_to(max(0, beyond_s)), now):
+                    moved.append(leg.flight_id)
+            repriced += self._reprice(legs, margins_s)
+        self._stale.clear()
+        return moved, repriced
+
+    def restore(self) -> None:
+        """Work the margins out again. Knock-on that was still due follows at the next revision."""
+        for registration in self._legs:
+            self._reprice(*self._rotation(registration))
+
+    def _rotation(self, registration: str) -> tuple[list[FlightPlan], list[int]]:
+        legs = sorted(self._legs[registration].values(), key=leg_order)
+        turnaround_s = self._settings.allocation.turnaround_min * MINUTE
+        return legs, [margin_s(leg, after, turnaround_s) for leg, after in pairwise(legs)]
+
+    def _take_off(self, flight_id: str) -> int:
+        filing, standing = self._filings[flight_id], self._standings[flight_id]
+        if (atot := filing.atot) is not None:
+            return atot
+        return max(filing.etot, standing.ctot or 0)
+
+    def _arrival_delay_s(self, plan: FlightPlan) -> int:
+        filing, standing = self._filings[plan.flight_id], self._standings[plan.flight_id]
+        if filing.arrival is not None:
+            return filing.arrival.time - plan.eta
+        if standing.stopped:
+            return 0
+        detour_s = plan.route(standing.route_id).eta - plan.eta if standing.firm else 0
+        return self._take_off(plan.flight_id) - plan.etot + detour_s
+
+    def _move(self, flight_id: str, knock_on_s: int, now: int) -> bool:
+        filing = self._filings[flight_id]
+        change_s = knock_on_s - filing.knock_on_s
+        if not change_s or filing.atot is not None or self._take_off(flight_id) < now:
+            return False
+        if change_s < 0 and filing.eobt + change_s < now:
+            return False  # the time is already lost
+        filing.knock_on_s = knock_on_s
+        filing.retime()
+        return True
+
+    def _reprice(self, legs: list[FlightPlan], margins_s: list[int]) -> list[str]:
+        settings, repriced = self._settings.allocation, []
+        filings = [self._filings[leg.flight_id] for leg in legs]
+        for n, (leg, filing) in enumerate(zip(legs, filings, strict=True)):
+            later = range(n + 1, min(n + settings.knock_on_legs, len(margins_s)))
+            ahead_s = margins_s[n : n + 1]
+            ahead_s += [max(0, margins_s[k] - filings[k].non_atm_s) for k in later]
+            spent_s = filing.etot - leg.etot + settings.margin_buffer_min * MINUTE
+            thresholds_s = knock_on_thresholds(ahead_s, spent_s)
+            if thresholds_s != self.margins_s(leg.flight_id):
+                self._margins_s[leg.flight_id] = thresholds_s
+                repriced.append(leg.flight_id)
+        return repriced

@@ -1,0 +1,53 @@
+"""Takes issued slots back when a regulation no longer has room for them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from slotstream.allocation.ledger import capacity
+from slotstream.allocation.limits import Row
+from slotstream.revision.day import Day
+from slotstream.revision.slot_rules import may_be_put_back, review
+
+
+def rectify(day: Day, tightened: Sequence[Row]) -> None:
+    """Reopen as few issued slots as will make the tightened rows fit."""
+    crowds: list[tuple[list[str], int]] = []
+    for row in tightened:
+        held, entries = day.board.held_in(row), day.board.ledger.holders(row)
+        if len(held) > capacity(row):
+            movable = [name for name in held if may_be_put_back(day, name)]
+            movable.sort(key=lambda name: (entries[name], name), reverse=True)
+            crowds.append((movable, min(len(movable), len(held) - capacity(row))))
+    for flight_id in _fewest_covering(crowds):
+        standing = day.standings[flight_id]
+        standing.reopen()
+        review(day, flight_id, not_before=standing.ctot or 0)
+
+
+def _fewest_covering(crowds: list[tuple[list[str], int]]) -> list[str]:
+    """Choose the stated number from each list, preferring those at its front."""
+    names = sorted({name for movable, _ in crowds for name in movable})
+    if len(names) == sum(len(movable) for movable, _ in crowds):
+        return sorted(name for movable, excess in crowds for name in movable[:excess])
+
+    # A flight in several crowded rows relieves them all, which makes this a covering problem.
+    from scipy.optimize import LinearConstraint, milp
+    from scipy.sparse import lil_array
+
+    column = {name: n for n, name in enumerate(names)}
+    covers, place = lil_array((len(crowds), len(names))), np.zeros(len(names))
+    for n, (movable, _) in enumerate(crowds):
+        for rank, name in enumerate(movable):
+            covers[n, column[name]] = 1
+            place[column[name]] = max(place[column[name]], rank / len(movable))
+    result = milp(
+        1 + place / (len(names) + 1),
+        constraints=LinearConstraint(covers.tocsr(), lb=[excess for _, excess in crowds]),
+        integrality=np.ones(len(names)),
+        bounds=(0, 1),
+        options={"node_limit": 200},
+    )
+    if result.x is None:
+        return sorted({name for movable, excess in crowds for name in movable[:excess]})
+    return [name for name, chosen in zip(names, result.x, strict=True) if chosen > 0.5]
