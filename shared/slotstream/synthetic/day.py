@@ -1,0 +1,97 @@
+"""A seeded, synthetic day of European traffic."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import ValidationError
+
+from slotstream.errors import InputError
+from slotstream.network.fields import first_fault
+from slotstream.network.flights import FlightPlan
+from slotstream.network.regulations import Capacity, Regulation
+from slotstream.network.scenario import Delay, Scenario
+from slotstream.network.times import MINUTE, parse_utc
+from slotstream.synthetic import presets
+from slotstream.synthetic.capacities import declare, nowcasts
+from slotstream.synthetic.regulations import regulate
+from slotstream.synthetic.settings import DaySettings
+from slotstream.synthetic.traffic import Traffic
+
+
+def generate(
+    flights: int | None = None, seed: int = 0, *, preset: str | None = None, **settings: object
+) -> Scenario:
+    """Return a day. `settings` are fields of `DaySettings`, and override those of the preset."""
+    chosen = presets.Preset("", {}) if preset is None else presets.load(preset)
+    given = settings if flights is None else {"flights": flights, **settings}
+    try:
+        day = DaySettings.model_validate({**chosen.settings, "seed": seed, **given})
+    except ValidationError as error:
+        fault = first_fault(error)
+        raise InputError(f"{fault.field}: {fault.problem}") from None
+    return chosen.finish(_build(day), day)
+
+
+def _build(settings: DaySettings) -> Scenario:
+    # Each part draws from its own stream, so that turning one on leaves the others as they were.
+    flying, regulating, declaring, weather, boarding, filing, delaying, announcing = (
+        np.random.default_rng(settings.seed).spawn(8)
+    )
+    midnight = parse_utc(f"{settings.date}T00:00:00Z")
+    traffic = Traffic.draw(settings, midnight, flying)
+    demand = traffic.demand()
+    regulations = regulate(demand, traffic.exempt, settings, regulating)
+    capacities: list[Capacity] = []
+    if settings.capacities or settings.storms:
+        capacities = declare(demand, midnight, settings.headroom, declaring)
+    updates = nowcasts(capacities, traffic.sectors.centres, settings.storms, midnight, weather)
+    limited = {r.traffic_volume for r in regulations} | {c.traffic_volume for c in capacities}
+    plans = traffic.plans(settings, limited, boarding.uniform(0.65, 1.0, settings.flights))
+    filed_at = _late_filings(plans, settings.late_filers, filing)
+    return Scenario(
+        plans,
+        regulations,
+        _delays(plans, filed_at, settings.delayed, delaying),
+        tuple(capacities),
+        updates,
+        traffic.sectors.airspaces,
+        filed_at,
+        _late_announcements(regulations, settings.late_regulations, announcing),
+        name=f"Synthetic day of {settings.flights:,} flights, seed {settings.seed}",
+        synthetic=True,
+    )
+
+
+def _some(count: int, share: float, rng: Generator) -> list[int]:
+    return sorted(rng.permutation(count)[: round(count * share)].tolist())
+
+
+def _late_filings(plans: Sequence[FlightPlan], share: float, rng: Generator) -> dict[str, int]:
+    notice_min = rng.integers(45, 176, len(plans)).tolist()
+    return {
+        plans[n].flight_id: plans[n].eobt - notice_min[n] * MINUTE
+        for n in _some(len(plans), share, rng)
+    }
+
+
+def _delays(
+    plans: Sequence[FlightPlan], filed_at: dict[str, int], share: float, rng: Generator
+) -> tuple[Delay, ...]:
+    notice_min, delay_min = rng.integers((5, 5), (121, 31), (len(plans), 2)).T.tolist()
+    delays = []
+    for n in _some(len(plans), share, rng):
+        flight_id, at = plans[n].flight_id, plans[n].eobt - notice_min[n] * MINUTE
+        delays.append(Delay(flight_id, max(at, filed_at.get(flight_id, 0) + MINUTE), delay_min[n]))
+    return tuple(sorted(delays, key=lambda delay: delay.announced_at))
+
+
+def _late_announcements(
+    regulations: Sequence[Regulation], share: float, rng: Generator
+) -> dict[tuple[str, int], int]:
+    notice_min = rng.integers(60, 181, len(regulations)).tolist()
+    return {
+        (regulations[n].regulation_id, period.start): regulations[n].start - notice_min[n] * MINUTE
+        for n in _some(len(regulations), share, rng)
+        for period in regulations[n].periods
+    }
