@@ -1,0 +1,1 @@
+"""What every service needs: configuration, logs, health, metrics and access control."""
