@@ -1,0 +1,1 @@
+"""A sandbox for testing other systems against Slotstream."""

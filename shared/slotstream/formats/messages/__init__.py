@@ -1,0 +1,1 @@
+"""Operational messages: ICAO and ADEXP flight messages in, ADEXP slot messages out."""

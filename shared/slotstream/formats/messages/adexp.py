@@ -1,0 +1,155 @@
+"""ADEXP: its syntax, and the flight messages IFPL, IDLA, ICHG, ICNL, IDEP, IARR and REA."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+from slotstream.errors import InputError
+from slotstream.formats.messages import model
+from slotstream.formats.messages.model import Details, FlightMessage, Kind, Moment, Part
+from slotstream.network.fields import MAX_TAXI_MIN
+
+T = TypeVar("T")
+
+_KINDS: Mapping[str, Kind] = {
+    "IFPL": "FPL",
+    "IDLA": "DLA",
+    "ICHG": "CHG",
+    "ICNL": "CNL",
+    "IDEP": "DEP",
+    "IARR": "ARR",
+    "REA": "REA",
+}
+_NAMES: Mapping[Part, str] = {
+    "callsign": "ARCID",
+    "adep": "ADEP",
+    "ades": "ADES",
+    "time": "EOBT",
+    "date": "EOBD",
+    "eet": "TTLEET",
+}
+_ACTUAL = {"DEP": ("ATD", "ADD"), "ARR": ("ATA", "ADA")}
+_MAX_LINE_UP_MIN = 45
+
+
+def read_fields(text: str) -> dict[str, list[str]]:
+    """Return the values of each keyword, in order. Subfields count as fields, and whatever
+    stands between BEGIN and END is left out.
+    """
+    before, *parts = model.tidy(text).split("-")
+    if before or not parts:
+        raise model.unexpected("TITLE", "a message that begins with -TITLE", before)
+    fields: dict[str, list[str]] = {}
+    open_lists: list[str] = []
+    previous = "TITLE"
+    for part in parts:
+        keyword, _, value = part.strip().partition(" ")
+        if not re.fullmatch("[A-Z][A-Z0-9]*", keyword):
+            raise model.unexpected(previous, "a keyword after every hyphen", "-" + part)
+        if keyword == "BEGIN":
+            open_lists.append(value)
+        elif keyword == "END":
+            if not open_lists or open_lists.pop() != value:
+                raise model.unexpected("END", "the name of the list last begun", value)
+        elif not open_lists:
+            fields.setdefault(keyword, []).append(value)
+        previous = keyword[:20]
+    if open_lists:
+        raise model.unexpected("BEGIN", "an END for every list", open_lists[-1])
+    if next(iter(fields), None) != "TITLE":
+        raise InputError("expected a message that begins with -TITLE", field="TITLE")
+    return fields
+
+
+class _Fields:
+    def __init__(self, text: str) -> None:
+        self._values = read_fields(text)
+
+    def get(self, name: str, read: Callable[[str, str], T]) -> T | None:
+        values = set(self._values.get(name, ()))
+        if len(values) > 1:
+            raise InputError("given more than once, with different values", field=name)
+        return read(values.pop(), name) if values else None
+
+    def need(self, name: str, read: Callable[[str, str], T]) -> T:
+        value = self.get(name, read)
+        if value is None:
+            raise InputError("missing", field=name)
+        return value
+
+    def moment(self, time: str, date: str, needs_time: bool = False) -> Moment:
+        clock = self.need(time, model.clock) if needs_time else self.get(time, model.clock)
+        return Moment(clock, self.get(date, model.date))
+
+    def joined(self, name: str) -> str | None:
+        return " ".join(self._values[name]) if name in self._values else None
+
+
+def parse_adexp(text: str) -> FlightMessage:
+    """Read one flight message, or raise an `InputError` that names the field.
+
+    Keywords that have no bearing on a slot are skipped, as ADEXP asks of its readers.
+    """
+    fields = _Fields(text)
+    kind = fields.need("TITLE", _kind)
+    callsign = fields.need("ARCID", model.callsign)
+    adep = fields.need("ADEP", model.aerodrome)
+    ades = (fields.get if kind == "ARR" else fields.need)("ADES", model.aerodrome)
+    stated = fields.moment("EOBT", "EOBD", needs_time=kind in ("FPL", "DLA"))
+    sets_eobt = kind in ("FPL", "DLA", "CHG")
+    actual, names = model.UNSTATED, _NAMES
+    if kind in _ACTUAL:
+        actual = fields.moment(*_ACTUAL[kind], needs_time=True)
+        names = {**_NAMES, "actual": _ACTUAL[kind][0]}
+    return FlightMessage(
+        kind=kind,
+        callsign=callsign,
+        adep=adep,
+        ades=ades,
+        known=fields.moment("IOBT", "IOBD") if sets_eobt else stated,
+        eobt=stated if sets_eobt else model.UNSTATED,
+        actual=actual,
+        details=_details(fields) if kind in ("FPL", "CHG") else Details(),
+        ifplid=fields.get("IFPLID", _ifplid),
+        line_up_min=fields.get("MINLINEUP", _line_up_min),
+        text=re.sub(" ?- ?", " -", model.tidy(text)).strip(),
+        field_names=names,
+    )
+
+
+def _details(fields: _Fields) -> Details:
+    route_speed, route_level = fields.get("ROUTE", _cruise) or (None, None)
+    speed = fields.get("SPEED", model.speed_kt) or fields.get("MACH", model.speed_kt)
+    sts = fields.joined("STS")
+    return Details(
+        aircraft_type=fields.get("ARCTYP", model.free_text),
+        speed_kt=speed or route_speed,
+        level_fl=fields.get("RFL", model.level_fl) or route_level,
+        eet_min=fields.get("TTLEET", model.duration_min),
+        taxi_min=fields.get("TAXITIME", _taxi_min),
+        registration=fields.get("REG", model.free_text),
+        operator=fields.get("OPR", model.free_text),
+        sts=None if sts is None else model.statuses(sts, "STS"),
+    )
+
+
+def _kind(title: str, name: str) -> Kind:
+    if title not in _KINDS:
+        raise model.unexpected(name, "one of " + ", ".join(_KINDS), title)
+    return _KINDS[title]
+
+
+def _cruise(route: str, name: str) -> tuple[float, float | None] | None:
+    return model.cruise(route, name) if re.match(r"[NK]\d{4}|M\d{3}[FASMV]", route) else None
+
+
+def _ifplid(text: str, name: str) -> str:
+    return model.matched(model.IFPLID, text, name, "two letters and eight digits")[0]
+
+
+def _line_up_min(text: str, name: str) -> int:
+    return model.duration_min(text, name, _MAX_LINE_UP_MIN)
+
+
+def _taxi_min(text: str, name: str) -> int:
+    return model.duration_min(text, name, MAX_TAXI_MIN)

@@ -1,0 +1,142 @@
+"""Which flight a message means, and which day its clock times fall on.
+
+ICAO messages carry no flight id, and their times no date of their own.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from slotstream.errors import InputError
+from slotstream.formats.messages.model import FlightMessage, Moment, ifplid
+from slotstream.network import events as ev
+from slotstream.network.flights import FlightPlan
+from slotstream.network.state import FlightEvent, NetworkState
+from slotstream.network.times import DAY, HOUR, floor_to, format_utc
+
+
+class UnknownFlight(InputError):
+    """No flight plan fits the message."""
+
+
+class Conflict(InputError):
+    """The message is well formed, but contradicts what is known of its flight."""
+
+
+@dataclass(frozen=True, slots=True)
+class KnownFlight:
+    """A flight as its operator has notified it. `plan` is moved by every delay since it was
+    stated, and `eobts` holds each off-block time that the flight has had.
+    """
+
+    plan: FlightPlan
+    version: int
+    eobts: frozenset[int]
+    cancelled: bool = False
+    atot: int | None = None
+    arrived: bool = False
+
+    @classmethod
+    def from_events(cls, events: Iterable[ev.Event]) -> Self | None:
+        """Fold one flight's events. There is no flight until one of them states a plan."""
+        network, eobts = NetworkState(), set()
+        for event in ev.canonical_order(events):
+            if isinstance(event, FlightEvent):
+                network.apply_to_flight(event)
+                if (filing := network.flights[event.key]).plan is not None:
+                    eobts.add(floor_to(filing.eobt))
+        for filing in network.flights.values():
+            if filing.plan is not None and filing.stamp is not None:
+                return cls(
+                    filing.plan.moved(filing.eobt - filing.plan.eobt),
+                    filing.stamp.version,
+                    frozenset(eobts),
+                    filing.cancelled,
+                    filing.atot,
+                    filing.arrival is not None,
+                )
+        return None
+
+
+def at_or_after(instant: int, clock: int) -> int:
+    """Return the first time from the minute of `instant` on at which the clock reads `clock`."""
+    start = floor_to(instant)
+    return start + (clock - start) % DAY
+
+
+def nearest(instant: int, clock: int) -> int:
+    return at_or_after(instant - 12 * HOUR, clock)
+
+
+def candidates(message: FlightMessage, flights: Iterable[KnownFlight]) -> list[KnownFlight]:
+    """Return the flights that the message could mean, or raise with the field that fits none."""
+    names, known = message.field_names, message.known
+    found = [flight for flight in flights if flight.plan.callsign.upper() == message.callsign]
+    if by_id := [flight for flight in found if ifplid(flight.plan.flight_id) == message.ifplid]:
+        return by_id
+    missing = f"no flight plan for {message.callsign}"
+    if not found:
+        raise UnknownFlight(missing, field=names["callsign"])
+    missing += f" from {message.adep}"
+    if not (found := [flight for flight in found if flight.plan.adep == message.adep]):
+        raise UnknownFlight(missing, field=names["adep"])
+    if message.ades:
+        missing += f" to {message.ades}"
+        if not (found := [flight for flight in found if flight.plan.ades == message.ades]):
+            raise UnknownFlight(missing, field=names["ades"])
+    if known.date is not None:
+        day = known.date
+        dated = [f for f in found if any(day <= time < day + DAY for time in _times(f))]
+        if not dated:
+            filed = ", ".join(sorted({format_utc(flight.plan.eobt)[:10] for flight in found})[-5:])
+            problem = f"{missing} on {format_utc(day)[:10]}; its date of flight is {filed}"
+            raise UnknownFlight(problem, field=names["date"])
+        found = dated
+    return found
+
+
+def choose(message: FlightMessage, flights: Sequence[KnownFlight], now: int) -> KnownFlight:
+    """Pick among flights that share a callsign and aerodromes, as a shuttle's legs do."""
+    if message.kind in ("CHG", "CNL", "REA") and message.known.clock is not None:
+        # Cancelling or changing another leg than the one named would do real harm.
+        named = [flight for flight in flights if _had(flight, message.known)]
+        if not named and len(flights) > 1:
+            eobts = ", ".join(sorted(format_utc(flight.plan.eobt) for flight in flights)[-5:])
+            problem = f"no flight plan for {message.callsign} has this EOBT; they have {eobts}"
+            raise UnknownFlight(problem, field=message.field_names["time"])
+        flights = named or flights
+    return min(flights, key=lambda flight: (_misfit(message, flight, now), flight.plan.flight_id))
+
+
+def _times(flight: KnownFlight) -> frozenset[int]:
+    return flight.eobts if flight.atot is None else flight.eobts | {flight.atot}
+
+
+def _had(flight: KnownFlight, moment: Moment) -> bool:
+    return any(
+        eobt % DAY == moment.clock and moment.date in (None, floor_to(eobt, DAY))
+        for eobt in flight.eobts
+    )
+
+
+def _misfit(message: FlightMessage, flight: KnownFlight, now: int) -> tuple[bool, bool, bool, int]:
+    """Rank flights: one that is still open first, then by date, then the closest in time."""
+    plan, known, new = flight.plan, message.known, message.eobt
+    over = flight.arrived or (flight.atot is not None and message.kind != "ARR")
+    other_day = known.date not in (None, floor_to(plan.eobt, DAY))
+    if known.clock is not None:
+        stated = known.date + known.clock if known.date is not None else nearest(now, known.clock)
+        distance = min(abs(stated - time) for time in _times(flight))
+    elif new.clock is not None:
+        stated = new.date + new.clock if new.date is not None else at_or_after(plan.eobt, new.clock)
+        # A delay means the last leg before its time; undated, the day on which that lies ahead.
+        distance = stated - plan.eobt if stated >= plan.eobt else DAY + plan.eobt - stated
+        if new.date is None and known.date is None:
+            distance += DAY * abs((stated - now + 2 * HOUR) // DAY)
+    elif message.actual.clock is not None:
+        expected = plan.eta if message.kind == "ARR" else plan.etot
+        around = expected if known.date is not None else now
+        distance = abs(nearest(around, message.actual.clock) - expected)
+    else:
+        distance = abs(plan.eobt - now)
+    return flight.cancelled, over, other_day, distance

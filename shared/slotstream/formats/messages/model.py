@@ -1,0 +1,189 @@
+"""What a flight message says, whichever format it came in, and the values that both share."""
+
+import hashlib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from string import ascii_uppercase
+from typing import Literal
+
+from slotstream.errors import InputError
+from slotstream.network.fields import MAX_TEXT
+from slotstream.network.times import HOUR, MINUTE
+
+Kind = Literal["FPL", "DLA", "CHG", "CNL", "DEP", "ARR", "REA"]
+Part = Literal["callsign", "adep", "ades", "time", "date", "eet", "actual"]
+
+MAX_MESSAGE_CHARS = 32_768
+IFPLID = "[A-Z]{2}[0-9]{8}"
+STS = (
+    "ALTRV",
+    "ATFMX",
+    "FFR",
+    "FLTCK",
+    "HAZMAT",
+    "HEAD",
+    "HOSP",
+    "HUM",
+    "MARSA",
+    "MEDEVAC",
+    "NONRVSM",
+    "SAR",
+    "STATE",
+)
+
+_KT_PER_MACH = 573.6  # in the standard atmosphere above the tropopause
+_KM_PER_NM = 1.852
+_M_PER_FL = 30.48
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    """A time as messages give it: seconds after midnight, and that midnight, each if stated."""
+
+    clock: int | None = None
+    date: int | None = None
+
+
+UNSTATED = Moment()
+
+
+@dataclass(frozen=True, slots=True)
+class Details:
+    """The parts of a flight plan that bear on its slot. None means that it is not stated."""
+
+    aircraft_type: str | None = None
+    speed_kt: float | None = None
+    level_fl: float | None = None
+    eet_min: int | None = None
+    taxi_min: int | None = None
+    registration: str | None = None
+    operator: str | None = None
+    sts: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FlightMessage:
+    """One message. `known` is the off-block time by which it refers to a flight already filed,
+    `eobt` the one that it sets, and `actual` the time of a take-off or landing.
+
+    `text` is the message with its spacing evened out, and `field_names` says what its format
+    calls each part, for refusals.
+    """
+
+    kind: Kind
+    callsign: str
+    adep: str
+    ades: str | None
+    known: Moment = UNSTATED
+    eobt: Moment = UNSTATED
+    actual: Moment = UNSTATED
+    details: Details = Details()
+    ifplid: str | None = None
+    line_up_min: int | None = None
+    text: str = field(default="", compare=False)
+    line: int | None = field(default=None, compare=False)
+    field_names: Mapping[Part, str] = field(default_factory=dict, compare=False)
+
+
+def ifplid(flight_id: str) -> str:
+    """Return a flight's id if it has the form of an IFPLID, or else one derived from it."""
+    if re.fullmatch(IFPLID, flight_id):
+        return flight_id
+    digest = int.from_bytes(hashlib.sha256(flight_id.encode()).digest()[:8])
+    letters, digits = divmod(digest, 10**8)
+    return f"{ascii_uppercase[letters // 26 % 26]}{ascii_uppercase[letters % 26]}{digits:08}"
+
+
+def unexpected(name: str, form: str, found: str) -> InputError:
+    shown = found if len(found) <= 40 else found[:40] + "..."
+    return InputError(
+        f"expected {form}, found {shown!r}" if found else f"expected {form}", field=name
+    )
+
+
+def matched(pattern: str, text: str, name: str, form: str) -> re.Match[str]:
+    match = re.fullmatch(pattern, text, re.ASCII)
+    if match is None:
+        raise unexpected(name, form, text)
+    return match
+
+
+def callsign(text: str, name: str) -> str:
+    return matched("[A-Z0-9]{2,7}", text, name, "a callsign of 2 to 7 letters and digits")[0]
+
+
+def aerodrome(text: str, name: str) -> str:
+    return matched("[A-Z][A-Z0-9]{3}", text, name, "a four-letter aerodrome such as EHAM")[0]
+
+
+def clock(text: str, name: str) -> int:
+    time = matched(r"([01]\d|2[0-3])([0-5]\d)", text, name, "a time HHMM from 0000 to 2359")
+    return int(time[1]) * HOUR + int(time[2]) * MINUTE
+
+
+def duration_min(text: str, name: str, most_min: int = 99 * 60 + 59) -> int:
+    form = f"a duration HHMM of at most {most_min // 60:02}{most_min % 60:02}"
+    span = matched(r"(\d\d)([0-5]\d)", text, name, form)
+    minutes = int(span[1]) * 60 + int(span[2])
+    if minutes > most_min:
+        raise unexpected(name, form, text)
+    return minutes
+
+
+def date(text: str, name: str) -> int:
+    form = "a date YYMMDD such as 250712"
+    year, month, day = map(int, matched(r"(\d\d)(\d\d)(\d\d)", text, name, form).groups())
+    try:
+        return int(datetime(2000 + year, month, day, tzinfo=UTC).timestamp())
+    except ValueError:
+        raise unexpected(name, form, text) from None
+
+
+def speed_kt(text: str, name: str) -> float:
+    form = "a speed such as N0450, K0830 or M078"
+    value = int(matched(r"[NK]\d{4}|M\d{3}", text, name, form)[0][1:])
+    if not value:
+        raise unexpected(name, form, text)
+    return value * {"N": 1.0, "K": 1 / _KM_PER_NM, "M": _KT_PER_MACH / 100}[text[0]]
+
+
+def level_fl(text: str, name: str) -> float | None:
+    """Read a cruising level. A flight under visual rules may state none."""
+    matched(r"[FA]\d{3}|[SM]\d{4}|VFR", text, name, "a level such as F370, A045, S1130 or VFR")
+    if text == "VFR":
+        return None
+    return int(text[1:]) * (1.0 if text[0] in "FA" else 10 / _M_PER_FL)
+
+
+def cruise(route: str, name: str) -> tuple[float, float | None]:
+    """Read the speed and level that open a route."""
+    form = "speed and level before the route, such as N0450F370 DCT"
+    head = matched(r"([NKM]\d+)(\S+)( .*)?", route, name, form)
+    return speed_kt(head[1], name), level_fl(head[2], name)
+
+
+def statuses(text: str, name: str) -> tuple[str, ...]:
+    """Read STS. An unknown word is refused: a misspelt exemption would otherwise be lost."""
+    for word in text.split() or [""]:
+        if word not in STS:
+            raise unexpected(name, "one of " + ", ".join(STS), word)
+    return tuple(dict.fromkeys(text.split()))
+
+
+def free_text(text: str, name: str) -> str:
+    if len(text) > MAX_TEXT:
+        raise unexpected(name, f"at most {MAX_TEXT} characters", text)
+    return text
+
+
+def tidy(text: str) -> str:
+    """Return a message in capitals on one line, with single spaces."""
+    if len(text) > MAX_MESSAGE_CHARS:
+        raise InputError(f"the message is longer than {MAX_MESSAGE_CHARS} characters")
+    even = " ".join(text.split())
+    if stray := re.search(r"[^ -~]", even):
+        before = even[max(0, stray.start() - 20) : stray.start()]
+        raise InputError(f"expected plain ASCII, found U+{ord(stray[0]):04X} after {before!r}")
+    return even.upper()
