@@ -1,0 +1,1 @@
+"""Kafka: topics, the messages that only services exchange, and publishing."""

@@ -1,0 +1,166 @@
+"""Connections, with errors that say what to do."""
+
+import select
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, Self
+
+import psycopg2
+from pydantic_core import to_json
+from sqlalchemy import Connection, Table, create_engine, exc, make_url
+
+from slotstream.errors import SlotstreamError
+from slotstream_services.runtime.config import Config
+from slotstream_services.runtime.redaction import redact
+from slotstream_services.store.schema import ensure_schema
+
+_ROWS_PER_STATEMENT = 2000
+_DISK_FULL = "53100"
+
+# Without these a server that vanishes from the network is waited for during a quarter of an hour.
+_CONNECTION_DEFAULTS = {
+    "keepalives_idle": "10",
+    "keepalives_interval": "5",
+    "keepalives_count": "3",
+    "client_encoding": "utf8",
+}
+
+
+class StoreUnavailable(SlotstreamError):
+    """The transaction failed for a reason outside it, and may succeed when tried again."""
+
+
+class Database:
+    """A pool of connections. `client` is how the server's own views name them."""
+
+    def __init__(self, url: str, client: str = "slotstream") -> None:
+        self._url = make_url(Config().replace(database_url=url).require_database())
+        options = {k: v for k, v in _CONNECTION_DEFAULTS.items() if k not in self._url.query}
+        self.engine = create_engine(
+            self._url,
+            connect_args={**options, "application_name": client},
+            pool_pre_ping=True,
+            hide_parameters=True,
+        )
+
+    @classmethod
+    def open(cls, url: str, client: str = "slotstream") -> Self:
+        """Connect, and bring the schema up to date."""
+        database = cls(url, client)
+        try:
+            with database.write() as connection:
+                ensure_schema(connection)
+        except BaseException:
+            database.close()
+            raise
+        return database
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """A transaction that commits when the block ends without an error."""
+        with self._explained(), self.engine.begin() as connection:
+            yield connection
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """A transaction in which every query sees the same moment."""
+        with self._explained(), self.engine.connect() as connection:
+            yield connection.execution_options(
+                isolation_level="REPEATABLE READ", postgresql_readonly=True
+            )
+
+    @contextmanager
+    def session(self) -> Iterator[Connection]:
+        """A connection outside any transaction, whose locks and subscriptions end with it."""
+        with self._explained(), self.engine.connect() as connection:
+            try:
+                yield connection.execution_options(isolation_level="AUTOCOMMIT")
+            finally:
+                connection.invalidate()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (exc.OperationalError, exc.InterfaceError, exc.InternalError) as error:
+            raise self._unavailable(error.orig) from None
+        except exc.DBAPIError as error:
+            if error.connection_invalidated:
+                raise self._unavailable(error.orig) from None
+            if isinstance(error.orig, psycopg2.errors.InsufficientPrivilege):
+                raise SlotstreamError(f"{self}: {_first_line(error.orig)}") from None
+            raise
+        except (psycopg2.OperationalError, psycopg2.InterfaceError, exc.TimeoutError) as error:
+            raise self._unavailable(error) from None
+
+    def _unavailable(self, cause: BaseException | None) -> StoreUnavailable:
+        if getattr(cause, "pgcode", None) == _DISK_FULL:
+            return StoreUnavailable(
+                f"{self} has run out of disk space; free some, for example with"
+                f" `slotstream runs delete` ({_first_line(cause)})"
+            )
+        return StoreUnavailable(f"{self} is not available: {_first_line(cause)}")
+
+    def __str__(self) -> str:
+        url = self._url
+        return f"PostgreSQL at {url.host or 'localhost'}:{url.port or 5432}/{url.database or ''}"
+
+
+def _first_line(error: BaseException | None) -> str:
+    return redact(str(error).strip().partition("\n")[0])
+
+
+def insert_rows(
+    connection: Connection, table: Table, rows: Iterable[Mapping[str, Any]], ending: str = ""
+) -> list[Any]:
+    """Insert rows with the same keys, and return the first column of what `ending` returns.
+
+    They travel as one JSON value, which is several times quicker than a parameter for each field.
+    """
+    returned: list[Any] = []
+    pending = iter(rows)
+    while chunk := list(islice(pending, _ROWS_PER_STATEMENT)):
+        columns = ", ".join(f'"{name}"' for name in chunk[0])
+        result = connection.exec_driver_sql(
+            f"INSERT INTO {table.name} ({columns}) SELECT {columns}"
+            f" FROM json_populate_recordset(NULL::{table.name}, %s) {ending}",
+            (to_json(chunk, inf_nan_mode="strings").decode(),),
+        )
+        if result.returns_rows:
+            returned += result.scalars()
+    return returned
+
+
+REVISED = "slotstream_revised"
+
+
+@contextmanager
+def listen(database: Database) -> Iterator["Listener"]:
+    """Subscribe to the commits of revisions. Raises `StoreUnavailable` if the connection breaks."""
+    with database.session() as connection:
+        connection.exec_driver_sql(f"LISTEN {REVISED}")
+        yield Listener(connection.connection.driver_connection)
+
+
+class Listener:
+    def __init__(self, connection: Any) -> None:
+        self._connection = connection
+
+    def wait(self, timeout_s: float) -> set[str]:
+        """Return the ids of the runs revised since the last call, waiting for one if need be."""
+        notices = self._connection.notifies
+        if select.select([self._connection], [], [], 0 if notices else timeout_s)[0]:
+            self._connection.poll()
+        run_ids = {notice.payload for notice in notices}
+        notices.clear()
+        return run_ids

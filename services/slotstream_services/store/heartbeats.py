@@ -1,0 +1,78 @@
+"""Signs of life from each service, by the database's clock."""
+
+import logging
+import os
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from uuid import uuid4
+
+from sqlalchemy import Connection, delete, func, select
+from sqlalchemy.dialects.postgresql import insert
+
+from slotstream_services.store.database import Database, StoreUnavailable
+from slotstream_services.store.tables import heartbeats
+
+BEAT_S = 2.0
+SILENT_S = 15.0
+
+# An instance that was killed cannot remove its row. It goes when the service has carried on.
+_FORGOTTEN = timedelta(minutes=2)
+
+log = logging.getLogger(__name__)
+
+# Messages waiting (None where that means nothing), and seconds since one was last dealt with.
+Progress = tuple[int | None, float]
+
+
+def instance_name(service: str) -> str:
+    """Name this process. It fits the 63 bytes that PostgreSQL keeps of a client's name."""
+    return f"{service}@{socket.gethostname()[:32]}:{os.getpid()}-{uuid4().hex[:4]}"
+
+
+def beat(connection: Connection, service: str, instance: str, progress: Progress) -> None:
+    lag, idle_s = progress
+    now = func.clock_timestamp()
+    values = {"seen_at": now, "progressed_at": now - timedelta(seconds=idle_s), "lag": lag}
+    statement = insert(heartbeats).values(instance=instance, service=service, **values)
+    connection.execute(statement.on_conflict_do_update(index_elements=["instance"], set_=values))
+    gone = (heartbeats.c.service == service) & (heartbeats.c.seen_at < now - _FORGOTTEN)
+    connection.execute(delete(heartbeats).where(gone))
+
+
+def running_services(connection: Connection) -> list[str]:
+    """Return the service of every instance that has been heard from lately."""
+    lately = heartbeats.c.seen_at > func.clock_timestamp() - timedelta(seconds=SILENT_S)
+    return list(connection.scalars(select(heartbeats.c.service).where(lately)))
+
+
+@contextmanager
+def beating(
+    database: Database,
+    service: str,
+    instance: str,
+    progress: Callable[[], Progress] = lambda: (None, 0.0),
+) -> Iterator[None]:
+    """Beat from a thread while the block runs. Only a clean end removes the row."""
+    stop = threading.Event()
+
+    def run() -> None:
+        while not stop.is_set():
+            try:
+                with database.write() as connection:
+                    beat(connection, service, instance, progress())
+            except StoreUnavailable as error:
+                log.debug("no heartbeat: %s", error)
+            stop.wait(BEAT_S)
+
+    thread = threading.Thread(target=run, name="heartbeat", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+    with suppress(StoreUnavailable), database.write() as connection:
+        connection.execute(delete(heartbeats).where(heartbeats.c.instance == instance))

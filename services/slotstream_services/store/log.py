@@ -1,0 +1,134 @@
+"""The event log: each event once, at a position that follows the order of commits."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, func, select, update
+
+from slotstream.network.events import Event, FlightPlanChanged, FlightPlanFiled, decode_event
+from slotstream_services.store.database import insert_rows
+from slotstream_services.store.tables import events, logs, marks
+
+_PAGE = 5000
+
+Partition = tuple[str, int]
+
+
+class Arrival(NamedTuple):
+    """An event as it was received. No revision before `due_at` applies it."""
+
+    event: Event
+    body: str
+    due_at: int
+    sent_at: datetime
+
+
+class Cut(NamedTuple):
+    """The events applied so far: those up to a position in the log that are due by a time.
+
+    Both only grow, so two cuts delimit a revision's events without a mark on any of them.
+    """
+
+    position: int
+    time: int
+
+
+BEGINNING = Cut(0, -1)
+
+
+def lock_log(connection: Connection, run_id: str) -> int | None:
+    """Return the last position, and keep other writers out until the commit.
+
+    Positions therefore become visible in order, and a reader that has seen one has missed none.
+    """
+    query = select(logs.c.position).where(logs.c.run_id == run_id).with_for_update()
+    position: int | None = connection.scalar(query)
+    return position
+
+
+def append(connection: Connection, run_id: str, last: int, arrivals: Sequence[Arrival]) -> set[int]:
+    """Append after the locked position `last`. Return the indexes of the events that were new."""
+    rows = (
+        {
+            "run_id": run_id,
+            "position": position,
+            "event_id": event.event_id,
+            "type": event.type,
+            "key": event.key,
+            "callsign": _callsign(event),
+            "occurred_at": event.occurred_at,
+            "due_at": due_at,
+            "sent_at": sent_at,
+            "body": body,
+        }
+        for position, (event, body, due_at, sent_at) in enumerate(arrivals, start=last + 1)
+    )
+    ending = "ON CONFLICT ON CONSTRAINT events_once DO NOTHING RETURNING position"
+    positions = insert_rows(connection, events, rows, ending)
+    if positions:
+        _advance(connection, run_id, position=max(positions))
+    return {position - last - 1 for position in positions}
+
+
+def _callsign(event: Event) -> str | None:
+    return event.plan.callsign if isinstance(event, FlightPlanFiled | FlightPlanChanged) else None
+
+
+def load_marks(connection: Connection, run_id: str) -> dict[Partition, int]:
+    rows = connection.execute(select(marks).where(marks.c.run_id == run_id))
+    return {(row.topic, row.partition): row.time for row in rows}
+
+
+def save_marks(
+    connection: Connection, run_id: str, times: Mapping[Partition, int], partitions: int
+) -> None:
+    """Store the last mark of every partition. Once all have one, the least is the watermark."""
+    rows = (
+        {"run_id": run_id, "topic": topic, "partition": partition, "time": time}
+        for (topic, partition), time in times.items()
+    )
+    ending = (
+        "ON CONFLICT (run_id, topic, partition) DO UPDATE SET time = excluded.time"
+        " WHERE marks.time < excluded.time"
+    )
+    insert_rows(connection, marks, rows, ending)
+    if len(times) >= partitions:
+        _advance(connection, run_id, watermark=func.greatest(logs.c.watermark, min(times.values())))
+
+
+def _advance(connection: Connection, run_id: str, **columns: object) -> None:
+    statement = update(logs).where(logs.c.run_id == run_id)
+    connection.execute(statement.values(appended_at=func.clock_timestamp(), **columns))
+
+
+def between(
+    connection: Connection, run_id: str, before: Cut, after: Cut
+) -> tuple[list[Event], datetime | None]:
+    """Return the events that `after` adds to `before`, and when the first of them was sent."""
+    query = select(events.c.body, events.c.sent_at).where(events.c.run_id == run_id)
+    position, due_at = events.c.position, events.c.due_at
+    rows = []
+    # Adding 0 keeps the planner to the other index, whatever it believes about a new run's size.
+    if after.position > before.position:
+        new = (position > before.position) & (position <= after.position)
+        rows += connection.execute(query.where(new, due_at + 0 <= after.time)).all()
+    if after.time > before.time and before.position:
+        now_due = (due_at > before.time) & (due_at <= after.time)
+        rows += connection.execute(query.where(now_due, position + 0 <= before.position)).all()
+    return [decode_event(row.body) for row in rows], min((r.sent_at for r in rows), default=None)
+
+
+def next_due(connection: Connection, run_id: str, after: int) -> int | None:
+    query = select(func.min(events.c.due_at)).where(events.c.run_id == run_id)
+    due_at: int | None = connection.scalar(query.where(events.c.due_at > after))
+    return due_at
+
+
+def read_events(
+    connection: Connection, run_id: str, *conditions: ColumnElement[bool]
+) -> Iterator[Event]:
+    """Yield a run's events in the order of the log."""
+    query = select(events.c.body).where(events.c.run_id == run_id, *conditions)
+    query = query.order_by(events.c.position).execution_options(yield_per=_PAGE)
+    return map(decode_event, connection.scalars(query))

@@ -1,0 +1,111 @@
+"""Reading a run's state: the present one, or the one after a given revision."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, Table, func, select
+
+from slotstream.allocation.problem import Slot
+from slotstream.network.flights import FlightPlan
+from slotstream.network.regulations import Regulation
+from slotstream.revision.results import FlightAllocation, Overload, Price, Record, RevisionStats
+from slotstream_services.store.log import Cut
+from slotstream_services.store.revisions import (
+    DECIDED_JSON,
+    OVERLOADS_JSON,
+    PLAN_JSON,
+    PRICES_JSON,
+    REGULATION_JSON,
+    Decided,
+)
+from slotstream_services.store.tables import (
+    allocations,
+    as_of,
+    flights,
+    records,
+    regulations,
+    revisions,
+    snapshots,
+)
+
+ALLOCATION_COLUMNS = tuple(allocations.c[name] for name in FlightAllocation._fields)
+
+
+def _of(table: Table, run_id: str, revision: int | None) -> ColumnElement[bool]:
+    return (table.c.run_id == run_id) & as_of(table, revision)
+
+
+def load_plans(
+    connection: Connection, run_id: str, revision: int | None = None, *only: ColumnElement[bool]
+) -> list[FlightPlan]:
+    query = select(flights.c.plan).where(_of(flights, run_id, revision), *only)
+    bodies = connection.scalars(query.order_by(flights.c.flight_id))
+    return [PLAN_JSON.validate_json(body) for body in bodies]
+
+
+def load_regulations(
+    connection: Connection, run_id: str, revision: int | None = None
+) -> list[Regulation]:
+    query = select(regulations.c.body).where(_of(regulations, run_id, revision))
+    bodies = connection.scalars(query.order_by(regulations.c.regulation_id))
+    return [REGULATION_JSON.validate_json(body) for body in bodies]
+
+
+def load_allocations(
+    connection: Connection, run_id: str, revision: int | None = None, *only: ColumnElement[bool]
+) -> dict[str, FlightAllocation]:
+    query = select(*ALLOCATION_COLUMNS).where(_of(allocations, run_id, revision), *only)
+    return {row.flight_id: to_allocation(row) for row in connection.execute(query)}
+
+
+def to_allocation(row: Row[Any]) -> FlightAllocation:
+    """Convert a row that starts with `ALLOCATION_COLUMNS`."""
+    allocation = FlightAllocation(*row[: len(ALLOCATION_COLUMNS)])
+    return allocation._replace(
+        regulations=tuple(allocation.regulations),
+        slots=tuple(Slot(*slot) for slot in allocation.slots),
+    )
+
+
+def load_records(connection: Connection, run_id: str) -> list[Record]:
+    """With the present plans, these restore the engine."""
+    query = select(records.c.kind, records.c.key, records.c.body).where(records.c.run_id == run_id)
+    return [Record(*row) for row in connection.execute(query.order_by("kind", "key"))]
+
+
+def load_overloads(
+    connection: Connection, run_id: str, revision: int | None = None
+) -> list[Overload]:
+    return OVERLOADS_JSON.validate_json(_snapshot(connection, run_id, "overloads", revision))
+
+
+def load_prices(connection: Connection, run_id: str, revision: int | None = None) -> list[Price]:
+    """Return the highest prices, from the last revision that stored them."""
+    return PRICES_JSON.validate_json(_snapshot(connection, run_id, "prices", revision))
+
+
+def _snapshot(connection: Connection, run_id: str, kind: str, revision: int | None) -> str:
+    query = select(snapshots.c.body).where(snapshots.c.run_id == run_id, snapshots.c.kind == kind)
+    if revision is not None:
+        query = query.where(snapshots.c.revision <= revision)
+    return connection.scalar(query.order_by(snapshots.c.revision.desc()).limit(1)) or "[]"
+
+
+def revision_at(connection: Connection, run_id: str, time: int) -> int:
+    """Return the number of the last revision up to an event time, or 0."""
+    query = select(func.max(revisions.c.number)).where(revisions.c.run_id == run_id)
+    return connection.scalar(query.where(revisions.c.time <= time)) or 0
+
+
+def load_stats(connection: Connection, run_id: str) -> list[RevisionStats]:
+    query = select(*(revisions.c[name] for name in RevisionStats._fields))
+    query = query.where(revisions.c.run_id == run_id).order_by(revisions.c.number)
+    return [RevisionStats(*row) for row in connection.execute(query)]
+
+
+def read_decisions(connection: Connection, run_id: str) -> Iterator[tuple[Cut, Decided]]:
+    """Yield what each revision saw of the log, and what was decided in it."""
+    query = select(revisions.c.applied, revisions.c.time, revisions.c.decisions)
+    query = query.where(revisions.c.run_id == run_id).order_by(revisions.c.number)
+    for row in connection.execute(query.execution_options(yield_per=500)):
+        yield Cut(row.applied, row.time), DECIDED_JSON.validate_json(row.decisions)
