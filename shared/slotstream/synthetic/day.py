@@ -1,6 +1,6 @@
 """A seeded, synthetic day of European traffic."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.random import Generator
@@ -23,13 +23,17 @@ def generate(
     flights: int | None = None, seed: int = 0, *, preset: str | None = None, **settings: object
 ) -> Scenario:
     """Return a day. `settings` are fields of `DaySettings`, and override those of the preset."""
+    size = {} if flights is None else {"flights": flights}
+    return generate_day({"seed": seed, **size, **settings}, preset)
+
+
+def generate_day(settings: Mapping[str, object], preset: str | None = None) -> Scenario:
     chosen = presets.Preset("", {}) if preset is None else presets.load(preset)
-    given = settings if flights is None else {"flights": flights, **settings}
     try:
-        day = DaySettings.model_validate({**chosen.settings, "seed": seed, **given})
+        day = DaySettings.model_validate({**chosen.settings, **settings})
     except ValidationError as error:
         fault = first_fault(error)
-        raise InputError(f"{fault.field}: {fault.problem}") from None
+        raise InputError(f"setting {fault.field}: {fault.problem}") from None
     return chosen.finish(_build(day), day)
 
 
