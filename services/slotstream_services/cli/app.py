@@ -10,6 +10,7 @@ import typer
 
 from slotstream.errors import InputError, SlotstreamError
 from slotstream_services.cli import commands
+from slotstream_services.runtime.redaction import redact
 
 
 def _show_version(asked: bool) -> None:
@@ -39,5 +40,5 @@ def main() -> None:
     try:
         create_app()(prog_name="slotstream")
     except (SlotstreamError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {redact(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

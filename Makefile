@@ -1,0 +1,53 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test install up lint bench chaos pins clean
+
+demo: install  ## Replay a synthetic day, and show the result beside CASA's
+	$(BIN)/slotstream generate --flights 12000 --seed 1 --out out/demo-day
+	$(BIN)/slotstream replay out/demo-day --out out/demo --beside casa
+
+test: .venv/.dev  ## Run every test, on real Kafka, PostgreSQL and Chromium
+	@.ci/system-packages
+	$(BIN)/pytest $(ARGS)
+
+install: .venv/.installed  ## Create .venv with the slotstream command
+
+up: install  ## Run Kafka, PostgreSQL and every service until Ctrl-C
+	$(BIN)/slotstream up
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.dev  ## Time the solver beside HiGHS and SCIP; SCENARIO=folder for your own day
+	$(BIN)/python -m benchmarks.solver $(SCENARIO) $(ARGS)
+
+chaos: .venv/.dev  ## Replay a day under a seeded schedule of faults
+	$(BIN)/python -m benchmarks.chaos $(ARGS)
+
+pins:  ## Move constraints.txt to the newest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/python -m pip install --quiet -e '.[dev]'
+	build/pins/bin/python -m pip freeze --exclude-editable > constraints.txt
+
+clean:
+	rm -rf .venv build dist
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
+		"Slotstream needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) -e .
+	@echo "Compiling the solver's kernels, once"
+	@$(BIN)/python -c 'from slotstream.allocation.cg.allocator import warm_up; warm_up()'
+	@touch $@
+
+.venv/.dev: .venv/.installed
+	$(PIP) -e '.[dev]'
+	@touch $@

@@ -1,0 +1,42 @@
+"""`slotstream solve`"""
+
+from typing import Annotated
+
+import typer
+
+from slotstream_services.cli import options
+
+DeadlineOption = Annotated[
+    float | None,
+    typer.Option(
+        "--deadline", metavar="SECONDS", min=0, help="Stop then, with the best allocation so far."
+    ),
+]
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=options.ALLOCATE)(solve)
+
+
+def solve(
+    scenario: options.ScenarioArgument,
+    out: options.OutOption,
+    method: options.MethodOption = "cg",
+    reactionary_weight: options.WeightOption = 1.0,
+    gap: options.GapOption = 0.01,
+    reroute: options.RerouteOption = False,
+    deadline: DeadlineOption = None,
+    assignments: options.SetOption = None,
+    force: options.ForceOption = False,
+) -> None:
+    """Allocate a day once, with every plan and regulation known and no delay events."""
+    from slotstream.formats.scenario import load_scenario
+    from slotstream.revision import static
+    from slotstream_services.cli.results import check_destination, deliver
+
+    settings = options.run_settings(
+        assignments, method=method, reactionary_weight=reactionary_weight, gap=gap, reroute=reroute
+    )
+    check_destination(out, force)
+    day = load_scenario(scenario)
+    deliver(static.solve(day, settings, deadline), out, force)

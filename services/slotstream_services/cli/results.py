@@ -1,0 +1,68 @@
+"""Hands a finished run to the user: its folder, and its figures in the terminal."""
+
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from slotstream.analysis.result_folder import RESULT_FILES, summarise, write_results
+from slotstream.formats.output import check_output
+from slotstream.revision.results import Outcome
+
+_FIGURES = {
+    "regulated": "Flights regulated",
+    "delayed": "Flights delayed",
+    "suspended": "Flights suspended",
+    "cancelled": "Flights cancelled",
+    "primary_delay_min": "Primary delay (min)",
+    "reactionary_delay_min": "Reactionary delay (min)",
+    "non_atm_delay_min": "Non-ATM delay (min)",
+    "max_delay_min": "Longest delay (min)",
+    "overload": "Overload, 10-min intervals",
+    "window_overload": "Overload, 20-min windows",
+    "ctot_revisions": "CTOT revisions (SRM)",
+}
+_ONLY_IF_ANY = {"suspended", "cancelled", "non_atm_delay_min", "ctot_revisions"}
+
+
+def check_destination(out: Path, force: bool) -> None:
+    """Refuse a folder before the work starts, not after it."""
+    check_output(out, force, RESULT_FILES)
+
+
+def deliver(outcome: Outcome, out: Path, force: bool, beside: Outcome | None = None) -> None:
+    summary = write_results(outcome, out, force)
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    scenario = outcome.scenario
+    console.print(
+        f"{scenario.name or 'Scenario'}{' (synthetic)' if scenario.synthetic else ''}: "
+        f"{len(scenario.flights):,} flights, {len(scenario.regulations):,} regulations"
+    )
+    console.print(_table(summary, None if beside is None else summarise(beside)))
+    if outcome.cost_min is not None:
+        console.print(_quality(outcome, outcome.cost_min))
+    console.print(f"Results: {out}\nReport:  {(out / 'report.html').resolve().as_uri()}")
+
+
+def _table(summary: dict[str, Any], other: dict[str, Any] | None) -> Table:
+    table = Table("", box=box.SIMPLE_HEAD)
+    runs = [summary] if other is None else [summary, other]
+    for heading in [*(run["method"] for run in runs), *(["Difference"] if other else [])]:
+        table.add_column(heading, justify="right")
+    for name, label in _FIGURES.items():
+        if name not in _ONLY_IF_ANY or any(run[name] for run in runs):
+            cells = [f"{run[name]:,.0f}" for run in runs]
+            if other is not None and other[name]:
+                cells.append(f"{summary[name] / other[name] - 1:+.0%}")
+            table.add_row(label, *cells)
+    return table
+
+
+def _quality(outcome: Outcome, cost_min: float) -> str:
+    text = f"Cost {cost_min:,.1f} min in {outcome.solve_s:.2f} s"
+    if outcome.lower_bound_min is None:
+        return text
+    gap = max(0.0, 1 - outcome.lower_bound_min / cost_min) if cost_min else 0.0
+    return f"{text}, proven within {gap:.2%} of the optimum"

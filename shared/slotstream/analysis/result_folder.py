@@ -1,0 +1,50 @@
+"""A run's summary, and the folder that holds it with the data files and the report."""
+
+from dataclasses import asdict
+from os import PathLike
+from typing import Any
+
+from slotstream.analysis.indicators import indicators
+from slotstream.analysis.report import render_report
+from slotstream.formats.output import output_folder
+from slotstream.formats.results import write_data_files
+from slotstream.revision.results import Outcome
+
+RESULT_FILES = (
+    *("allocations.csv", "slots.csv", "summary.json", "report.html"),
+    *("revisions.csv", "ctot-updates.jsonl"),
+)
+
+
+def summarise(outcome: Outcome) -> dict[str, Any]:
+    """Return what summary.json holds."""
+    figures: dict[str, Any] = asdict(indicators(outcome))
+    figures["overload"] = sum(each.entries - each.capacity for each in outcome.overloads)
+    if outcome.kind == "solve":
+        figures |= {"cost_min": outcome.cost_min, "lower_bound_min": outcome.lower_bound_min}
+    figures["solve_s"] = outcome.solve_s
+    return {
+        "kind": outcome.kind,
+        "scenario": outcome.scenario.name,
+        "synthetic": outcome.scenario.synthetic,
+        "method": outcome.settings.allocation.method,
+        **{name: _tidy(value) for name, value in figures.items()},
+        "settings": outcome.settings.model_dump(mode="json"),
+    }
+
+
+def write_results(
+    outcome: Outcome, folder: str | PathLike[str], force: bool = False
+) -> dict[str, Any]:
+    """Write every file or none, and return the summary."""
+    summary = summarise(outcome)
+    with output_folder(folder, force, names=RESULT_FILES) as staging:
+        write_data_files(outcome, summary, staging)
+        (staging / "report.html").write_text(render_report(outcome), encoding="utf-8")
+    return summary
+
+
+def _tidy(value: object) -> object:
+    if isinstance(value, float):
+        return int(value) if value.is_integer() else round(value, 4)
+    return value
