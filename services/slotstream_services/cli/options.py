@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 from pydantic import ValidationError
 
+from slotstream.allocation.capacity import CapacityModel
 from slotstream.allocation.settings import Method, Settings
 from slotstream.errors import InputError
 from slotstream.network.fields import first_fault
@@ -36,6 +37,13 @@ WeightOption = Annotated[
 ]
 GapOption = Annotated[float, typer.Option("--gap", help="Proven relative gap at which cg stops.")]
 RerouteOption = Annotated[bool, typer.Option("--reroute", help="Choose route and delay together.")]
+CapacityModelOption = Annotated[
+    CapacityModel, typer.Option("--capacity-model", help="What capacity is counted in.")
+]
+MaxDelayOption = Annotated[
+    int | None,
+    typer.Option("--max-delay", metavar="MIN", help="Cancel a flight that would wait longer."),
+]
 RulesOption = Annotated[RuleSet, typer.Option("--rules", help="How issued slots are revised.")]
 SetOption = Annotated[
     list[str] | None,
@@ -46,11 +54,14 @@ SetOption = Annotated[
 
 
 def run_settings(
-    assignments: Sequence[str] | None = None, rules: RuleSet = "operational", **named: object
+    assignments: Sequence[str] | None = None,
+    rules: RuleSet = "operational",
+    capacity_model: CapacityModel = "intervals",
+    **named: object,
 ) -> RunSettings:
     """Build settings from flags, given by their settings' names, and then from `--set`."""
     tree = RunSettings(rules=Rules.named(rules)).model_dump()
-    for name, value in named.items():
+    for name, value in {"capacity.model": capacity_model, **named}.items():
         _assign(tree, name, value)
     for assignment in assignments or ():
         name, equals, text = assignment.partition("=")

@@ -11,7 +11,7 @@ _ALLOCATORS: dict[Method, tuple[str, str]] = {
     "casa": ("casa.allocator", "Casa"),
     "fpfs": ("fpfs", "FirstPlannedFirstServed"),
     "chronological": ("chronological", "Chronological"),
-    "repair": ("repair", "HeuristicRepair"),
+    "repair": ("repair.allocator", "HeuristicRepair"),
 }
 
 

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from slotstream.allocation.capacity import CapacitySettings
 from slotstream.allocation.casa.settings import CasaSettings
 from slotstream.allocation.fairness import Fairness
+from slotstream.allocation.repair.settings import RepairSettings
 
 Method = Literal["cg", "casa", "fpfs", "chronological", "repair"]
 
@@ -43,6 +44,7 @@ class Settings(BaseModel):
     capacity: CapacitySettings = CapacitySettings()
     fairness: Fairness = Fairness()
     casa: CasaSettings = CasaSettings()
+    repair: RepairSettings = RepairSettings()
 
     @field_validator("step_s")
     @classmethod

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from slotstream.allocation.ledger import Ledger, capacity, span
-from slotstream.allocation.problem import ON_TIME, Problem
+from slotstream.allocation.problem import ON_TIME, Decision, Problem
 from slotstream.errors import SlotstreamError
 from slotstream.network.times import format_utc
 
@@ -12,12 +12,19 @@ class InvalidAllocation(SlotstreamError):
     """A method broke a slot rule or a capacity."""
 
 
+def verify_decision(problem: Problem, flight_id: str, decision: Decision) -> None:
+    demand = problem.demands.get(flight_id)
+    if demand is None:
+        raise InvalidAllocation(f"{flight_id} is not in the problem")
+    if not problem.allows(demand, decision):
+        raise InvalidAllocation(f"{flight_id} may not be given {decision}")
+
+
 def verify(problem: Problem, ledger: Ledger, flight_ids: Iterable[str]) -> None:
     """Check the named flights' decisions in force, and every row of the ledger."""
     for flight_id in flight_ids:
-        demand, decision = problem.demands.get(flight_id), problem.decisions.get(flight_id, ON_TIME)
-        if demand is not None and not problem.allows(demand, decision):
-            raise InvalidAllocation(f"{flight_id} may not be given {decision}")
+        if flight_id in problem.demands:
+            verify_decision(problem, flight_id, problem.decisions.get(flight_id, ON_TIME))
     if not problem.settings.keeps_limits:
         return
     for row in ledger.overloaded:

@@ -19,7 +19,7 @@ from slotstream.allocation.problem import (
     Solution,
 )
 from slotstream.allocation.settings import Settings
-from slotstream.allocation.verification import InvalidAllocation, verify
+from slotstream.allocation.verification import verify, verify_decision
 
 log = logging.getLogger(__name__)
 
@@ -127,18 +127,18 @@ class Board:
 
     def _enforce(self, solution: Solution, changes: Changes) -> Solution:
         decisions = self.problem.decisions
-        if unknown := [name for name in solution.decisions if name not in decisions]:
-            raise InvalidAllocation(f"{unknown[0]} is not in the problem")
         moved = {
             name: decision
             for name, decision in sorted(solution.decisions.items())
-            if decision != decisions[name]
+            if decision != decisions.get(name)
         }
+        for flight_id, decision in moved.items():
+            verify_decision(self.problem, flight_id, decision)
         before = {name: decisions[name] for name in moved}
         try:
             for flight_id, decision in moved.items():
                 self._decide(flight_id, decision)
-            verify(self.problem, self.ledger, (*changes.flights, *moved))
+            verify(self.problem, self.ledger, changes.flights)
         except Exception:
             for flight_id, decision in before.items():
                 self._decide(flight_id, decision)

@@ -25,18 +25,26 @@ def solve(
     reactionary_weight: options.WeightOption = 1.0,
     gap: options.GapOption = 0.01,
     reroute: options.RerouteOption = False,
+    capacity_model: options.CapacityModelOption = "intervals",
+    max_delay: options.MaxDelayOption = None,
     deadline: DeadlineOption = None,
     assignments: options.SetOption = None,
     force: options.ForceOption = False,
 ) -> None:
     """Allocate a day once, with every plan and regulation known and no delay events."""
-    from slotstream.formats.scenario import load_scenario
     from slotstream.revision import static
+    from slotstream_services.cli.days import load_day
     from slotstream_services.cli.results import check_destination, deliver
 
     settings = options.run_settings(
-        assignments, method=method, reactionary_weight=reactionary_weight, gap=gap, reroute=reroute
+        assignments,
+        method=method,
+        reactionary_weight=reactionary_weight,
+        gap=gap,
+        reroute=reroute,
+        capacity_model=capacity_model,
+        max_delay_min=max_delay,
     )
     check_destination(out, force)
-    day = load_scenario(scenario)
+    day = load_day(scenario, settings)
     deliver(static.solve(day, settings, deadline), out, force)

@@ -1,0 +1,21 @@
+"""Loads the scenario that a command was given, and says what the settings will not use."""
+
+import sys
+from pathlib import Path
+
+from slotstream.formats.scenario import load_scenario
+from slotstream.network.scenario import Scenario
+from slotstream.revision.settings import RunSettings
+
+
+def load_day(path: Path, settings: RunSettings) -> Scenario:
+    scenario, allocation = load_scenario(path), settings.allocation
+    if scenario.final_capacities() and allocation.capacity.model == "intervals":
+        _note("capacities.csv is ignored; use --capacity-model frames to apply it")
+    if allocation.reroute and not any(plan.routes for plan in scenario.flights):
+        _note("no flight has another route; add routes.csv, or airspaces.geojson for detours")
+    return scenario
+
+
+def _note(text: str) -> None:
+    print(f"note: {text}", file=sys.stderr)
