@@ -1,0 +1,1 @@
+"""The shapes of airspaces, as GeoJSON and as the files of NEST."""

@@ -1,0 +1,103 @@
+"""The files of a scenario folder, and their columns."""
+
+from slotstream.formats.table import Column, optional
+from slotstream.formats.text import cells
+from slotstream.formats.text.moments import time
+from slotstream.network import fields
+from slotstream.network.flights import DEFAULT_TAXI_MIN, FILED_ROUTE
+
+FORMAT = 1
+DESCRIPTION = "scenario.json"
+AIRSPACES = "airspaces.geojson"
+
+REASONS = frozenset(
+    (
+        *("ACCIDENT_INCIDENT", "AERODROME_CAPACITY", "AERODROME_SERVICES", "AIRSPACE_MANAGEMENT"),
+        *("ATC_CAPACITY", "ATC_EQUIPMENT", "ATC_INDUSTRIAL_ACTION", "ATC_ROUTINGS", "ATC_STAFFING"),
+        *(
+            "ENVIRONMENTAL_ISSUES",
+            "NON_ATC_INDUSTRIAL_ACTION",
+            "OTHERS",
+            "SPECIAL_EVENT",
+            "WEATHER",
+        ),
+    )
+)
+
+
+def reason(value: str) -> str:
+    """Spell a standard reason in the standard way, and leave any other as it is."""
+    standard = cells.plain(value).upper().replace(" ", "_").rstrip(".")
+    return standard if standard in REASONS else cells.text(value)
+
+
+rate = cells.whole(0, fields.MAX_RATE)
+taxi_min = cells.whole(0, fields.MAX_TAXI_MIN)
+
+FLIGHTS = (
+    Column("flight_id"),
+    optional("callsign"),
+    Column("adep", cells.airport),
+    Column("ades", cells.airport),
+    Column("eobt", time),
+    optional("taxi_min", taxi_min, DEFAULT_TAXI_MIN),
+    Column("eta", time),
+    optional("registration", cells.registration),
+    optional("operator", cells.operator),
+    optional("exempt", cells.flag, False),
+    optional("filed_at", time, None),
+    optional("weight", cells.number(1e-9, fields.MAX_WEIGHT), 1.0),
+    optional("sts", cells.codes(16), ()),
+    optional("aircraft_type"),
+    optional("estimated", cells.flag, False),
+)
+ENTRIES = (
+    Column("flight_id"),
+    Column("traffic_volume", cells.traffic_volume),
+    Column("eto", time),
+    optional("exit", time, None),
+    optional("route_id", default=FILED_ROUTE),
+)
+ROUTES = (
+    Column("flight_id"),
+    Column("route_id"),
+    Column("ades", cells.airport),
+    Column("eta", time),
+    Column("extra_cost_min", cells.number(0, fields.MAX_DELAY_MIN)),
+    optional("estimated", cells.flag, False),
+)
+REGULATIONS = (
+    Column("regulation_id"),
+    Column("traffic_volume", cells.traffic_volume),
+    Column("start", time),
+    Column("end", time),
+    Column("rate", rate),
+    optional("reason", reason),
+    optional("announced_at", time, None),
+    optional("suspend", cells.flag, False),
+    optional("pending_rate", rate, 0),
+    optional("flow_adep", cells.codes(200), ()),
+    optional("flow_ades", cells.codes(200), ()),
+)
+DELAYS = (
+    Column("flight_id"),
+    Column("announced_at", time),
+    Column("delay_min", cells.whole(0, fields.MAX_DELAY_MIN)),
+)
+CAPACITIES = (
+    Column("traffic_volume", cells.traffic_volume),
+    optional("start", time, None),
+    optional("end", time, None),
+    Column("rate", rate, aliases=("capacity",)),
+    optional("announced_at", time, None),
+)
+
+TABLES = {
+    "flights.csv": FLIGHTS,
+    "entries.csv": ENTRIES,
+    "routes.csv": ROUTES,
+    "regulations.csv": REGULATIONS,
+    "delays.csv": DELAYS,
+    "capacities.csv": CAPACITIES,
+}
+FILES = (*TABLES, AIRSPACES, DESCRIPTION)

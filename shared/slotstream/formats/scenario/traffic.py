@@ -1,0 +1,142 @@
+"""Reads flights.csv and the files that refer to its flights."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from slotstream.errors import InputError
+from slotstream.formats.limits import MAX_FLIGHTS
+from slotstream.formats.reading import Reading, quoted
+from slotstream.formats.scenario import layout
+from slotstream.formats.table import Table, read_table
+from slotstream.network.fields import MAX_ENTRIES, MAX_ROUTES
+from slotstream.network.flights import FILED_ROUTE, Entry, FlightPlan, Route
+from slotstream.network.scenario import Delay
+from slotstream.network.times import format_utc
+
+
+def out_of_order(later: int, name: str, earlier: int, relation: str = "is before") -> str:
+    return f"{format_utc(later)} {relation} {name} {format_utc(earlier)}"
+
+
+class Traffic:
+    """Gathers the rows of each flight from several files."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self._flights: dict[str, tuple[Any, ...]] = {}
+        self._routes: dict[str, dict[str, tuple[Any, ...]]] = {}
+        self._entries: defaultdict[tuple[str, str], list[Entry]] = defaultdict(list)
+        # One fault must not bring a train of others: a faulty row still makes its id known, and
+        # nothing is called unknown if its file could not be read to the end.
+        self._flight_ids: set[str] | None = None
+        self._route_ids: set[tuple[str, str]] | None = set()
+        self.filed_at: dict[str, int] = {}
+        self.delays: list[Delay] = []
+        self.entry_counts: defaultdict[str, int] = defaultdict(int)
+
+    def read_flights(self, path: Path) -> None:
+        lines: dict[str, int] = {}
+        with Table(path, layout.FLIGHTS, self._reading) as table:
+            for row in table:
+                line, flight_id, eobt, eta = row[0], row[1], row[5], row[7]
+                if (first := lines.setdefault(flight_id, line)) != line:
+                    problem = f"duplicate id {quoted(flight_id)}, first used on line {first}"
+                    self._reading.fault(problem, path, line, "flight_id")
+                elif eta < eobt:
+                    self._reading.fault(out_of_order(eta, "eobt", eobt), path, line, "eta")
+                else:
+                    self._flights[flight_id] = row
+                if len(lines) > MAX_FLIGHTS:
+                    problem = f"has more than the limit of {MAX_FLIGHTS:,} flights"
+                    raise InputError(problem, file=path)
+        if not table.rows_read:
+            raise InputError("has a header but no flights", file=path)
+        self._flight_ids = {*lines, *(values.get("flight_id", "") for values in table.rejected)}
+
+    def read_routes(self, path: Path) -> None:
+        self._route_ids, seen = None, set()
+        with Table(path, layout.ROUTES, self._reading) as table:
+            for row in table:
+                line, flight_id, route_id, _, eta, *_ = row
+                seen.add((flight_id, route_id))
+                if not self._is_known(flight_id, path, line):
+                    continue
+                routes, eobt = self._routes.setdefault(flight_id, {}), self._flights[flight_id][5]
+                if route_id in routes:
+                    first = routes[route_id][0]
+                    problem = f"duplicate id {quoted(route_id)}, first used on line {first}"
+                    self._reading.fault(problem, path, line, "route_id")
+                elif eta < eobt:
+                    self._reading.fault(out_of_order(eta, "eobt", eobt), path, line, "eta")
+                elif len(routes) == MAX_ROUTES:
+                    problem = f"the flight has more than the limit of {MAX_ROUTES} routes"
+                    self._reading.fault(problem, path, line, "flight_id")
+                else:
+                    routes[route_id] = row
+        faulty = {(v.get("flight_id", ""), v.get("route_id", "")) for v in table.rejected}
+        self._route_ids = seen | faulty
+
+    def read_entries(self, path: Path) -> None:
+        fault = self._reading.fault
+        for line, flight_id, volume, eto, left, route_id in read_table(
+            path, layout.ENTRIES, self._reading
+        ):
+            if left is not None and left < eto:
+                fault(out_of_order(left, "eto", eto), path, line, "exit")
+            if flight_id not in self._flights and not self._is_known(flight_id, path, line):
+                continue
+            if (
+                route_id
+                and self._route_ids is not None
+                and (flight_id, route_id) not in self._route_ids
+            ):
+                problem = f"unknown route {quoted(route_id)}: routes.csv has none for this flight"
+                fault(f"{problem}; leave it empty for the filed route", path, line, "route_id")
+            entries = self._entries[flight_id, route_id]
+            entries.append(Entry(volume, eto, left))
+            self.entry_counts[volume] += 1
+            if len(entries) == MAX_ENTRIES + 1:
+                problem = f"the flight has more than the limit of {MAX_ENTRIES} entries"
+                fault(problem, path, line, "flight_id")
+
+    def read_delays(self, path: Path) -> None:
+        for line, flight_id, at, delay_min in read_table(path, layout.DELAYS, self._reading):
+            if self._is_known(flight_id, path, line):
+                self.delays.append(Delay(flight_id, at, delay_min))
+
+    def respell(self, spelling: Mapping[str, str]) -> None:
+        for entries in self._entries.values():
+            entries[:] = [
+                Entry(spelling.get(e.traffic_volume, e.traffic_volume), e.eto, e.exit)
+                for e in entries
+            ]
+
+    def plans(self) -> tuple[FlightPlan, ...]:
+        return tuple(self._plan(*row[1:]) for row in self._flights.values())
+
+    def _plan(self, flight_id: str, callsign: str, adep: str, ades: str, *rest: Any) -> FlightPlan:
+        eobt, taxi_min, eta, registration, operator, exempt, filed_at, *details = rest
+        if filed_at is not None:
+            self.filed_at[flight_id] = filed_at
+        routes = tuple(
+            Route(route_id, to, lands, cost, self._entries_of(flight_id, route_id), estimated)
+            for _, _, route_id, to, lands, cost, estimated in self._routes.get(
+                flight_id, {}
+            ).values()
+        )
+        entries = self._entries_of(flight_id, FILED_ROUTE)
+        filed = (eobt, eta, callsign, taxi_min, registration, operator, exempt, entries, routes)
+        return FlightPlan(flight_id, adep, ades, *filed, *details)
+
+    def _entries_of(self, flight_id: str, route_id: str) -> tuple[Entry, ...]:
+        return tuple(self._entries.get((flight_id, route_id), ()))
+
+    def _is_known(self, flight_id: str, path: Path, line: int) -> bool:
+        if self._flight_ids is not None and flight_id not in self._flight_ids:
+            problem = f"unknown flight {quoted(flight_id)}: it is not in flights.csv"
+            if flight_id.upper() in self._flights:
+                problem += f", but {quoted(flight_id.upper())} is, and letter case matters in ids"
+            self._reading.fault(problem, path, line, "flight_id")
+        return flight_id in self._flights

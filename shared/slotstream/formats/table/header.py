@@ -1,0 +1,132 @@
+"""What a reader asks of a table, and how that is matched with the names in its header."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from difflib import SequenceMatcher
+from pathlib import Path
+from typing import Any
+
+from slotstream.errors import InputError
+from slotstream.formats.reading import Reading, closest, quoted
+from slotstream.formats.text import cells
+from slotstream.formats.text.decoding import as_western
+
+REQUIRED: Any = object()
+
+_UTC = re.compile(r"[\s_(\[]+(utc|gmt|z|zulu)[)\]]?\s*$")
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    """A column to read. With a `default`, it may be absent and its cells may be empty.
+
+    `aliases` are other names for it, best first. `heading` is the one name to take instead.
+    """
+
+    name: str
+    parse: Callable[[str], Any] = cells.text
+    default: Any = REQUIRED
+    aliases: tuple[str, ...] = ()
+    heading: str | None = None
+    may_be_absent: bool = True
+
+    @property
+    def needed(self) -> bool:
+        return self.default is REQUIRED or self.heading is not None or not self.may_be_absent
+
+    @property
+    def keys(self) -> list[str]:
+        return [key(name) for name in ([self.heading] if self.heading else self.names)]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.name, *self.aliases)
+
+
+def optional(name: str, parse: Callable[[str], Any] = cells.text, default: Any = "") -> Column:
+    return Column(name, parse, default)
+
+
+def key(heading: str) -> str:
+    """Reduce a name to what matters: `Flight ID`, `flight_id` and `flightId` are the same."""
+    lowered = unicodedata.normalize("NFKD", as_western(heading[:200])).casefold()
+    return "".join(filter(str.isalnum, _UTC.sub("", lowered)))
+
+
+def positions(headings: Sequence[str], columns: Sequence[Column]) -> dict[str, int]:
+    """Return where each column is. No heading serves two, and one named outright comes first."""
+    free: dict[str, int] = {}
+    for position, heading in enumerate(headings):
+        if heading:
+            free.setdefault(key(heading), position)
+    found = {}
+    for column in sorted(columns, key=lambda column: column.heading is None):
+        if match := next((name for name in column.keys if name in free), None):
+            found[column.name] = free.pop(match)
+    return found
+
+
+def check_header(
+    headings: Sequence[str], columns: Sequence[Column], path: Path, line: int, reading: Reading
+) -> None:
+    """Refuse a header that lacks or repeats a column, or seems to misspell one."""
+    found = positions(headings, columns)
+    keys = [key(heading) for heading in headings]
+    known = {name for column in columns for name in column.keys}
+    unknown = [h.strip() for h, k in zip(headings, keys, strict=True) if k and k not in known]
+    for name, position in found.items():
+        if keys.count(keys[position]) > 1:
+            raise InputError("the header has this column twice", file=path, line=line, field=name)
+    absent = [column for column in columns if column.name not in found]
+    if missing := [column.heading or column.name for column in absent if column.needed]:
+        raise MissingColumns(missing, unknown, headings, path, line)
+    for column in absent:
+        for heading in unknown:
+            problem = f"the column {quoted(heading)} is not read; is it meant to be {column.name}?"
+            if _is_slip(key(heading), key(column.name)):
+                advice = "Correct it, or give it a name that is less alike"
+                raise InputError(f"{problem} {advice}", file=path, line=line)
+            if _is_alike(key(heading), key(column.name)):
+                reading.warn(problem, path, line)
+
+
+class MissingColumns(InputError):
+    def __init__(
+        self,
+        missing: Sequence[str],
+        unknown: Sequence[str],
+        headings: Sequence[str],
+        path: Path,
+        line: int,
+    ) -> None:
+        self.missing = tuple(missing)
+        guesses = [(name, closest(name, unknown, 0.75)) for name in missing]
+        named = ", ".join(f"{n} (is it {quoted(guess)}?)" if guess else n for n, guess in guesses)
+        seen = ", ".join(quoted(as_western(h).strip()) for h in headings[:25] if h.strip())
+        noun = "column" if len(missing) == 1 else "columns"
+        super().__init__(f"missing {noun} {named}; the header has {seen}", file=path, line=line)
+
+    def __reduce__(self) -> tuple[type[InputError], tuple[str]]:
+        return InputError, (str(self),)
+
+
+def _is_slip(typed: str, meant: str) -> bool:
+    """One letter added, dropped, changed or swapped, but not the first: height is not weight."""
+    if len(meant) < 6 or typed[0] != meant[0]:
+        return False
+    while typed and meant and typed[0] == meant[0]:
+        typed, meant = typed[1:], meant[1:]
+    while typed and meant and typed[-1] == meant[-1]:
+        typed, meant = typed[:-1], meant[:-1]
+    return max(len(typed), len(meant)) == 1 or (len(typed) == 2 and typed == meant[::-1])
+
+
+def _is_alike(typed: str, meant: str) -> bool:
+    if len(typed) >= 3 and meant.startswith(typed):
+        return True
+    if len(meant) < 4:
+        return typed == meant + "s"
+    close = SequenceMatcher(None, typed, meant).ratio() >= 0.75
+    return close or (typed[:4] == meant[:4] and not meant.startswith(("flight", "route")))

@@ -1,0 +1,239 @@
+"""Reads the rows of a table as values, noting each fault with its line and field."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from itertools import islice, repeat
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from slotstream.errors import InputError
+from slotstream.formats.limits import MAX_ROWS_KEPT
+from slotstream.formats.reading import Reading, quoted
+from slotstream.formats.table.grids import Row, open_grid
+from slotstream.formats.table.header import REQUIRED, Column, check_header, key, positions
+from slotstream.formats.text import cells, moments
+from slotstream.formats.text.decoding import Cleaner, as_western
+from slotstream.formats.text.formulas import unescape_formula
+
+_BATCH = 2000
+_MEMO_SIZE = 100_000
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def read_table(
+    path: str | PathLike[str], columns: Sequence[Column], reading: Reading | None = None
+) -> Iterator[tuple[Any, ...]]:
+    """Yield `(line, value, ...)` for each sound row, with the values in the order of `columns`.
+
+    Faults are noted in `reading`. Without one, they are raised together after the last row.
+    """
+    own = reading or Reading()
+    with Table(Path(path), columns, own) as table:
+        yield from table
+    if reading is None:
+        own.finish()
+
+
+class _Memo(dict[str, Any]):
+    """Parses each distinct cell once, which also makes equal values share their memory."""
+
+    def __init__(self, parse: Callable[[str], Any]) -> None:
+        self._parse = parse
+
+    def __missing__(self, raw: str) -> Any:
+        if len(self) >= _MEMO_SIZE:
+            self.clear()
+        value = self[raw] = self._parse(raw)
+        return value
+
+
+class Table:
+    """An open table, to iterate once; see `read_table`.
+
+    `found` gives the heading of each column that is there, `rows_read` counts the rows so far,
+    and `rejected` holds the values that could be read from faulty rows.
+    """
+
+    def __init__(
+        self, path: Path, columns: Sequence[Column], reading: Reading, sheet: str | None = None
+    ) -> None:
+        self.path, self._columns, self._reading, self._sheet = path, columns, reading, sheet
+        self.rows_read = 0
+        self.rejected: list[dict[str, Any]] = []
+        self._clean = Cleaner(path, reading)
+        self._order = reading.date_order
+        self._filter: tuple[int, _Memo] | None = None
+        self._warned_short = False
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            grid = open_grid(self.path, self._columns, self._reading, self._sheet)
+            self._grid = stack.enter_context(grid)
+            self.header_line, headings = self._grid.line, self._grid.headings
+            check_header(headings, self._columns, self.path, self.header_line, self._reading)
+            self._at = positions(headings, self._columns)
+            self.headings = [as_western(heading).strip() for heading in headings]
+            self.found = {name: self.headings[at] for name, at in self._at.items()}
+            self._memos = {c.name: _Memo(self._parser(c)) for c in self._columns}
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def keep_only(self, name: str, wanted: Callable[[Any], bool]) -> None:
+        """Pass over the rows whose value in one column is not wanted, parsing no other."""
+        parse = self._parser(next(column for column in self._columns if column.name == name))
+
+        def keeps(raw: str) -> bool:
+            try:
+                return wanted(parse(raw))
+            except ValueError:
+                return True  # so that the fault is reported
+
+        self._filter = self._at[name], _Memo(keeps)
+
+    def __iter__(self) -> Iterator[tuple[Any, ...]]:
+        rows, kept = self._full_rows(), 0
+        while batch := list(islice(rows, _BATCH)):
+            kept += len(batch)
+            if kept > MAX_ROWS_KEPT:
+                raise InputError(
+                    f"has more than the limit of {MAX_ROWS_KEPT:,} rows", file=self.path
+                )
+            lines, texts = zip(*batch, strict=True)
+            by_position = list(zip(*texts, strict=True))
+            try:
+                values = [
+                    list(map(self._memos[c.name].__getitem__, by_position[self._at[c.name]]))
+                    if c.name in self._at
+                    else repeat(c.default)
+                    for c in self._columns
+                ]
+            except ValueError:
+                yield from self._one_by_one(batch)
+            else:
+                yield from zip(lines, *values, strict=False)
+
+    def _full_rows(self) -> Iterator[Row]:
+        width = len(self.headings)
+        at, keeps = self._filter or (0, None)
+        for line, row in self._grid.rows:
+            if len(row) != width or not "!" < row[0] < "\x7f":
+                if not "".join(row).strip(" \t\n\x00\x1a\xa0\udca0\ufeff"):
+                    continue
+                if not self._fit_to_header(line, row):
+                    continue
+            self.rows_read += 1
+            if keeps is None or keeps[row[at]]:
+                yield line, row
+
+    def _fit_to_header(self, line: int, row: list[str]) -> bool:
+        width = len(self.headings)
+        if len(row) == 1 and row[0].lstrip().startswith(("#", "```")):
+            return False
+        if "".join(row[width:]).strip() and self._grid.separated:
+            problem = f"has {len(row)} values, but the header has {width}"
+            self._reading.fault(f"{problem}; quote a value that holds a separator", self.path, line)
+            self.rows_read += 1
+            self.rejected.append(self._parse_row(row)[0])
+            return False
+        if len(row) <= max(self._at.values()) and self._grid.separated and not self._warned_short:
+            self._warned_short = True
+            problem = f"has only {len(row)} of {width} values; the rest were taken as empty"
+            self._reading.warn(problem, self.path, line)
+        row[:] = row[:width] + [""] * (width - len(row))
+        return True
+
+    def _one_by_one(self, batch: list[Row]) -> Iterator[tuple[Any, ...]]:
+        for line, row in batch:
+            values, problems = self._parse_row(row)
+            if not problems:
+                yield line, *values.values()
+            elif all(key(row[at]) == key(self.headings[at]) for at in self._at.values()):
+                self.rows_read -= 1  # Files that were joined repeat their header.
+            else:
+                self.rejected.append(values)
+                for name, problem in problems.items():
+                    self._reading.fault(problem, self.path, line, self._field(name))
+
+    def _field(self, name: str) -> str:
+        heading = self.found[name]
+        return name if key(heading) == key(name) else quoted(heading)[1:-1]
+
+    def _parse_row(self, row: list[str]) -> tuple[dict[str, Any], dict[str, str]]:
+        values, problems = {}, {}
+        for column in self._columns:
+            name = column.name
+            try:
+                at = self._at.get(name)
+                values[name] = column.default if at is None else self._memos[name][row[at]]
+            except ValueError as error:
+                problems[name] = str(error)
+        return values, problems
+
+    def _parser(self, column: Column) -> Callable[[str], Any]:
+        clean, parse, default = self._clean, column.parse, column.default
+        dated = parse in moments.DATED
+
+        def parse_cell(raw: str) -> Any:
+            value = clean(raw)
+            if not value or (dated and default is not REQUIRED and cells.is_placeholder(value)):
+                if default is REQUIRED:
+                    raise ValueError("is empty; expected a value")
+                return default
+            if not dated:
+                return parse(unescape_formula(value))
+            return parse(value if value[:4].isdigit() else self._in_iso_order(value, column))
+
+        return parse_cell
+
+    def _in_iso_order(self, value: str, column: Column) -> str:
+        readings = moments.possible_orders(cells.plain(value))
+        if not readings:
+            return value
+        if self._order is None:
+            self._order = self._order_of_file()
+        if self._order in readings:
+            return readings[self._order]
+        if self._order:
+            raise ValueError(
+                f"expected a date with the {_ORDER_NAMES[self._order]}, found {quoted(value)}"
+            )
+        usual = moments.customary_orders(value)
+        readings = {order: text for order, text in readings.items() if order in usual} or readings
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        choices = " or ".join(
+            f"{self._reading.how_to_set('date_order', order)} for {text[:10]}"
+            for order, text in readings.items()
+        )
+        problem = f"day and month cannot be told apart in {quoted(value)}; set {choices}"
+        raise InputError(problem, file=self.path, line=self._line_of(value), field=column.name)
+
+    def _dated_cells(self) -> Iterator[tuple[int, str]]:
+        """Go through the file again, since any of its dates may settle the order of all."""
+        dated = [c.name for c in self._columns if c.parse in moments.DATED and c.name in self._at]
+        quiet = Reading(self._reading.encoding)
+        with open_grid(self.path, self._columns, quiet, self._sheet) as grid:
+            for line, row in grid.rows:
+                for at in map(self._at.__getitem__, dated):
+                    if at < len(row):
+                        yield line, cells.plain(as_western(row[at])).strip()
+
+    def _line_of(self, value: str) -> int | None:
+        return next((line for line, cell in self._dated_cells() if cell == value), None)
+
+    def _order_of_file(self) -> str:
+        """Return the one order that fits every date, or "" if several do."""
+        fitting, seen = set(_ORDER_NAMES), set()
+        for line, cell in self._dated_cells():
+            if cell[:12] in seen or not (orders := set(moments.possible_orders(cell))):
+                continue
+            seen.add(cell[:12])
+            fitting &= orders & moments.customary_orders(cell) or orders
+            if not fitting:
+                problem = f"{quoted(cell)} has day and month in another order than the dates above"
+                raise InputError(f"{problem}; write all alike", file=self.path, line=line)
+        return fitting.pop() if len(fitting) == 1 else ""
