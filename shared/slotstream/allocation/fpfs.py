@@ -1,0 +1,24 @@
+"""First planned, first served, under the same capacity rule as the optimiser."""
+
+from slotstream.allocation.placement import served_in_order, total_cost_min
+from slotstream.allocation.problem import Changes, Problem, Solution
+from slotstream.allocation.table import Table
+
+
+class FirstPlannedFirstServed:
+    """In order of their first regulated entry, flights take the least delay that fits everywhere.
+
+    Unlike CASA it never forces a flight into a full window, so what separates it from `cg` is
+    the optimising alone.
+    """
+
+    def __init__(self) -> None:
+        self._table = Table()
+
+    def revise(
+        self, problem: Problem, changes: Changes, deadline_s: float | None = None
+    ) -> Solution:
+        self._table.update(problem, changes)
+        arrays = self._table.arrays
+        choices = served_in_order(arrays, arrays.first_eto)
+        return self._table.solution(choices, total_cost_min(arrays, choices))
