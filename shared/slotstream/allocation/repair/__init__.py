@@ -1,0 +1,1 @@
+"""Least-commitment heuristic repair, after Junker."""

@@ -1,0 +1,46 @@
+"""Repair the overloads, then take back every delay that turned out to be needless."""
+
+import numpy as np
+
+from slotstream.allocation.placement import advance_in_turn, only_held, spare_after, total_cost_min
+from slotstream.allocation.problem import Changes, Problem, Solution
+from slotstream.allocation.repair.search import remove_overloads
+from slotstream.allocation.repair.settings import RepairSettings
+from slotstream.allocation.table import GROUNDED, Arrays, Choices, Table
+
+
+class HeuristicRepair:
+    """Each revision repairs the allocation in force, and also the undelayed traffic.
+
+    Only the second is Junker's. The first wins ties, which keeps provisional slots still, and
+    stops an unlucky search from undoing a good one.
+    """
+
+    def __init__(self) -> None:
+        self._table = Table()
+
+    def revise(
+        self, problem: Problem, changes: Changes, deadline_s: float | None = None
+    ) -> Solution:
+        self._table.update(problem, changes)
+        a, now = self._table.arrays, self._table.in_force
+        starts = [Choices(a.first_route[:-1].copy(), a.lowest_s)]
+        carried = Choices(now.route, np.clip(now.delay_s, a.lowest_s, a.highest_s))
+        if np.any((carried.delay_s > a.lowest_s) & ~a.held):
+            starts.insert(0, carried)
+        found = [repair(a, start, problem.settings.repair) for start in starts]
+        costs_min = [total_cost_min(a, choices) for choices in found]
+        best = costs_min.index(min(costs_min))
+        return self._table.solution(found[best], costs_min[best])
+
+
+def repair(a: Arrays, start: Choices, settings: RepairSettings) -> Choices:
+    room = spare_after(a, only_held(a))
+    typical_weight = float(a.weight.mean()) if len(a.weight) else 1.0
+    choices, spare = remove_overloads(a, room, start, settings.overload_cost_min * typical_weight)
+    if settings.final_pass:
+        # Junker, section 6. Cancelled flights have the most to gain, so they choose first.
+        order = np.lexsort((a.first_eto, -a.weight, choices.route != GROUNDED))
+        while advance_in_turn(a, spare, choices, order):
+            pass
+    return choices
