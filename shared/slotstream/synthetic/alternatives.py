@@ -7,16 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from slotstream.network.route_costs import AIRBORNE_MINUTE_COST, LOW_MINUTE_COST
 from slotstream.network.times import MINUTE
 from slotstream.synthetic.geography import Airports, Floats, Ints, distance_nm, to_vectors
 from slotstream.synthetic.paths import Paths
 from slotstream.synthetic.settings import DaySettings
 
 SHORTEST_REROUTED_NM = 200
-# In minutes of ground delay.
-AIRBORNE_MINUTE_COST = 2.0
-LOW_MINUTE_COST = 0.12
-DIVERSION_COST = 150.0
+DIVERSION_COST_MIN = 150.0
 
 _LEVEL_CAP_SLOWDOWN = 0.975
 _ALTERNATES = 150
@@ -62,5 +60,5 @@ def alternatives(
         usable = (choices != ades[:, None]) & (choices != adep[:, None])
         alternate = choices[np.arange(len(ades)), usable.argmax(axis=1)]
         paths = replace(filed, destination=vectors[alternate])
-        cost = np.full(len(ades), DIVERSION_COST)
+        cost = np.full(len(ades), DIVERSION_COST_MIN)
         yield Alternative("DIVERT", paths, alternate, cost, ades < airports.european)

@@ -4,17 +4,16 @@ from dataclasses import dataclass
 from functools import cache
 from zlib import crc32
 
-import airportsdata
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from slotstream.geo.airports import all_airports
+from slotstream.geo.tracks import EARTH_RADIUS_NM
 from slotstream.synthetic.settings import Area
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-
-EARTH_RADIUS_NM = 3440.065
 
 # Departures on a summer day.
 _MAIN_AIRPORTS = {
@@ -95,13 +94,13 @@ class Airports:
 
 
 def airports(count: int) -> Airports:
-    known = airportsdata.load()
+    known = all_airports()
     ranked = _ranked()[:count]
     overseas = [(code, hours) for hours, codes in _OVERSEAS.items() for code in codes.split()]
     codes = [code for code, _ in (*ranked, *overseas)]
     return Airports(
         codes,
-        np.array([(known[code]["lon"], known[code]["lat"]) for code in codes]),
+        np.array([(known[code].longitude, known[code].latitude) for code in codes]),
         np.array([departures for _, departures in ranked]),
         np.array([hours for _, hours in overseas]),
     )
@@ -113,13 +112,13 @@ def _ranked() -> list[tuple[str, float]]:
     europe = outline("europe")
     # The database says nothing of traffic. An IATA code is the best sign of some.
     others = sorted(
-        (not row["iata"], "International" not in row["name"], crc32(code.encode()), code)
-        for code, row in airportsdata.load().items()
+        (not row.iata, "International" not in row.name, crc32(code.encode()), code)
+        for code, row in all_airports().items()
         if code[0] in "EL"
         and code.isalpha()
         and code not in main
-        and not any(word in row["name"].lower() for word in _NOT_CIVIL)
-        and shapely.contains_xy(europe, row["lon"], row["lat"])
+        and not any(word in row.name.lower() for word in _NOT_CIVIL)
+        and shapely.contains_xy(europe, row.longitude, row.latitude)
     )
     return [*main.items(), *((row[-1], 5 + 900 / (60 + n)) for n, row in enumerate(others))]
 

@@ -5,14 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from slotstream.synthetic.geography import (
-    EARTH_RADIUS_NM,
-    Floats,
-    Ints,
-    between,
-    distance_nm,
-    to_positions,
-)
+from slotstream.geo.tracks import EARTH_RADIUS_NM
+from slotstream.synthetic.geography import Floats, Ints, between, distance_nm, to_positions
 
 CLIMB_FL_PER_NM = 2.9
 DESCENT_FL_PER_NM = 3.2

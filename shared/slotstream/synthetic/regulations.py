@@ -1,5 +1,6 @@
 """Regulations on the peaks of demand, with rates low enough to cause delay."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, count, cycle
 from string import ascii_uppercase
@@ -17,7 +18,7 @@ from slotstream.synthetic.settings import DaySettings
 
 # By severity, from 0 to 4.
 _SHARE_REGULATED = (0.0, 0.16, 0.29, 0.42, 0.52)
-_MEAN_DELAY_MIN = (2.0, 2.3, 2.3, 3.2, 3.6)
+_MEAN_DELAY_MIN = (1.6, 1.6, 1.6, 3.4, 3.8)
 _WEATHER_SHARE = (0.1, 0.2, 0.3, 0.55, 0.65)
 
 _EN_ROUTE_REASONS = {
@@ -28,7 +29,7 @@ _EN_ROUTE_REASONS = {
     "SPECIAL_EVENT": 0.03,
 }
 _AIRPORT_REASONS = {"AERODROME_CAPACITY": 0.7, "ATC_CAPACITY": 0.2, "ATC_STAFFING": 0.1}
-_TYPICAL_PEAK = 42
+_BUSY_PEAK = 65
 _ROUNDS = 6
 _STEP_S = OVERLAP_INTERVAL_S
 
@@ -42,8 +43,6 @@ def regulate(
         for table in (_SHARE_REGULATED, _MEAN_DELAY_MIN, _WEATHER_SHARE)
     )
     peaks = demand.peaks()
-    # Traffic far above today's must not make each regulation catch ever more flights.
-    crowding = max(1.0, float(peaks[: demand.sectors].mean()) / _TYPICAL_PEAK)
     caught = np.zeros(len(exempt), dtype=np.bool_)
     taken: dict[int, list[tuple[int, int]]] = {}
     found: dict[str, Regulation] = {}
@@ -55,7 +54,7 @@ def regulate(
         ):
             break
         times, flights = demand.entries(volume)
-        hours = settings.regulation_hours / crowding * rng.lognormal(0, 0.35)
+        hours = settings.regulation_hours * rng.lognormal(0, 0.35)
         length_s = int(np.clip(hours * HOUR, 40 * MINUTE, 18 * HOUR)) // _STEP_S * _STEP_S
         start = _busiest(times[~exempt[flights]], length_s, taken.setdefault(volume, []))
         if start is None:
@@ -63,6 +62,9 @@ def regulate(
         inside = (times >= start) & (times < start + length_s)
         rate = _rate(times[inside] - start, length_s, delay_min * rng.lognormal(0, 0.45))
         if rate is None:
+            continue
+        periods = _sub_periods(start, length_s, rate, rng)
+        if _overloaded(periods, times[inside & exempt[flights]]):
             continue
         taken[volume].append((start, start + length_s))
         caught[flights[inside & ~exempt[flights]]] = True
@@ -73,7 +75,7 @@ def regulate(
         found[regulation_id] = Regulation(
             regulation_id,
             name,
-            _sub_periods(start, length_s, rate, rng),
+            periods,
             "WEATHER" if rng.random() < weather else reason,
         )
     return tuple(sorted(found.values(), key=lambda r: (r.start, r.regulation_id)))
@@ -81,12 +83,15 @@ def regulate(
 
 def _candidates(demand: Demand, peaks: Ints, on_airports: float, rng: Generator) -> Iterator[int]:
     """Yield volumes in a random order that favours the busy ones, and then again."""
-    order = np.argsort(rng.exponential(size=len(peaks)) / np.maximum(peaks, 1e-3), kind="stable")
+    # A day far above today's traffic has volumes busier than any real one. Passing over them
+    # keeps a regulation's size the same, so that the number of regulations grows with the day.
+    favour = np.sqrt(peaks + 1) / (1 + (peaks / _BUSY_PEAK) ** 6)
+    order = np.argsort(rng.exponential(size=len(peaks)) / favour, kind="stable")
     order = order[peaks[order] > 1]
     sectors = [int(v) for v in order if v < demand.sectors]
     # Flow managers regulate arrivals, seldom departures, and only at airports of some size.
     airports = [int(v) for v in order if demand.names[v].endswith("/ARR")]
-    least = max((peaks[v] for v in airports), default=0) / 4
+    least = min(_BUSY_PEAK, max((peaks[v] for v in airports), default=0)) / 4
     airports = [v for v in airports if peaks[v] >= least]
     if sectors or airports:
         en_route, terminal = cycle(sectors or airports), cycle(airports or sectors)
@@ -125,6 +130,12 @@ def _sub_periods(start: int, length_s: int, rate: int, rng: Generator) -> tuple[
     # After whole hours the first part's slots are those that the rate was chosen for.
     change = start + HOUR * int(rng.integers(1, length_s // HOUR))
     return SubPeriod(start, change, rate), SubPeriod(change, end, rate - max(1, rate // 14))
+
+
+def _overloaded(periods: tuple[SubPeriod, ...], exempt_times: Ints) -> bool:
+    """Whether flights that cannot be delayed would by themselves exceed an interval's slots."""
+    slots = Counter(time // _STEP_S for period in periods for time in period.slot_times())
+    return bool(Counter((exempt_times // _STEP_S).tolist()) - slots)
 
 
 def _ids(volume: str, start: int) -> Iterator[str]:

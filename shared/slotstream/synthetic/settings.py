@@ -30,7 +30,7 @@ class DaySettings(BaseModel):
     regulations: int | None = Field(
         None, ge=0, le=10_000, description="Regulations, in place of the number severity gives"
     )
-    regulation_hours: float = Field(2.6, ge=0.5, le=18, description="A typical regulation's length")
+    regulation_hours: float = Field(2.5, ge=0.5, le=18, description="A typical regulation's length")
     airport_regulations: float = Field(
         0.16, ge=0, le=1, description="Share of regulations that are on airports"
     )
