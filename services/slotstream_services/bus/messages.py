@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from hashlib import sha256
 from typing import Annotated, Literal, NamedTuple
+from uuid import uuid4
 
 from pydantic import Field, TypeAdapter, with_config
 
 from slotstream.network.events import SCHEMA, Event, Schema, encode_event
 from slotstream.network.fields import CLOSED, Name, RunId
 from slotstream.network.times import Instant, format_utc
+from slotstream_services.bus.topics import REVISION_REQUESTS
 
 # A replay puts its run's token in this header. Whatever an earlier run of the same id left on the
 # topics is thereby known as stale.
@@ -87,6 +89,11 @@ def mark_messages(
     mark = TickMark(run_id=run_id, event_id=event_id, time=time, partitions=len(partitions))
     value = MARK_JSON.dump_json(mark)
     return [Message(topic, run_id, value, number, token) for topic, number in partitions]
+
+
+def request_message(run_id: str, lane: int) -> Message:
+    request = RevisionRequest(run_id=run_id, event_id=uuid4().hex)
+    return Message(REVISION_REQUESTS, run_id, REQUEST_JSON.dump_json(request), lane)
 
 
 def dead_letter_id(*origin: object) -> str:

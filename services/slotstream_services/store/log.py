@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, func, select, update
 
@@ -108,7 +108,7 @@ def between(
     """Return the events that `after` adds to `before`, and when the first of them was sent."""
     query = select(events.c.body, events.c.sent_at).where(events.c.run_id == run_id)
     position, due_at = events.c.position, events.c.due_at
-    rows = []
+    rows: list[Any] = []
     # Adding 0 keeps the planner to the other index, whatever it believes about a new run's size.
     if after.position > before.position:
         new = (position > before.position) & (position <= after.position)
@@ -132,3 +132,11 @@ def read_events(
     query = select(events.c.body).where(events.c.run_id == run_id, *conditions)
     query = query.order_by(events.c.position).execution_options(yield_per=_PAGE)
     return map(decode_event, connection.scalars(query))
+
+
+def any_due(connection: Connection, run_id: str, cut: Cut, through: int) -> bool:
+    """Whether an event after a cut, and up to a position, is due by the cut's time."""
+    position = events.c.position
+    query = select(position).where(events.c.run_id == run_id, events.c.due_at + 0 <= cut.time)
+    query = query.where(position > cut.position, position <= through)
+    return connection.scalar(query.order_by(position).limit(1)) is not None

@@ -223,3 +223,9 @@ def refresh_statistics(connection: Connection) -> None:
         f" flights ({history}), allocations ({history}, status), regulations ({history}),"
         " outbox (run_id, position), revisions (run_id, number, time)"
     )
+
+
+def finish_run(connection: Connection, run: Run) -> None:
+    update_claimed(connection, run, status="finished", error=None)
+    refresh_statistics(connection)
+    connection.execute(select(func.pg_notify(REVISED, run.run_id)))

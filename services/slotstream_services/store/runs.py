@@ -187,3 +187,8 @@ def load_airspaces(connection: Connection, run_id: str) -> tuple[Airspace, ...]:
 def _airblock(block: dict[str, Any]) -> Airblock:
     rings = tuple(tuple((x, y) for x, y in ring) for ring in block["rings"])
     return Airblock(rings, block["min_fl"], block["max_fl"])
+
+
+def reserve(session: Connection, run_id: str) -> bool:
+    """Try to become the one process that replays a run, until the connection ends."""
+    return bool(session.scalar(select(func.pg_try_advisory_lock(func.hashtextextended(run_id, 0)))))

@@ -1,0 +1,60 @@
+"""`slotstream worker`"""
+
+from typing import Annotated
+
+import typer
+
+from slotstream_services.cli import options
+
+LIVE_RETENTION_H = 24
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=options.LIVE)(worker)
+
+
+def worker(
+    method: options.MethodOption = "cg",
+    reactionary_weight: options.WeightOption = 1.0,
+    rules: options.RulesOption = "operational",
+    gap: options.GapOption = 0.01,
+    capacity_model: options.CapacityModelOption = "intervals",
+    max_delay: options.MaxDelayOption = None,
+    assignments: options.SetOption = None,
+    deadline: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, help="The solver's time in a live revision.")
+    ] = 0.5,
+    keep_days: Annotated[
+        float,
+        typer.Option(
+            metavar="DAYS", min=0, max=36500, help="A live run's stored history; 0 keeps it all."
+        ),
+    ] = 7,
+    replays_only: Annotated[
+        bool, typer.Option("--replays-only", help="Leave live runs as they are.", hidden=True)
+    ] = False,
+) -> None:
+    """Run a DCB worker, which allocates slots and publishes CTOTs.
+
+    It needs SLOTSTREAM_KAFKA and SLOTSTREAM_DATABASE_URL. Several share the runs.
+    The settings go to new live runs: a run keeps those that it started with.
+    """
+    settings = options.run_settings(
+        assignments,
+        rules,
+        method=method,
+        reactionary_weight=reactionary_weight,
+        gap=gap,
+        capacity_model=capacity_model,
+        max_delay_min=max_delay,
+        propose_reroutes=True,
+        retention_h=LIVE_RETENTION_H,
+    )
+    from slotstream_services.dcb_worker.service import serve
+    from slotstream_services.dcb_worker.writer import Policy
+    from slotstream_services.runtime.config import Config
+    from slotstream_services.runtime.logs import configure_logging
+
+    config = Config.from_environment()
+    configure_logging("worker", config)
+    serve(config, Policy(None if replays_only else settings, deadline, keep_days))

@@ -1,0 +1,135 @@
+"""What `slotstream replay` does with one day or many, and shows meanwhile."""
+
+import io
+import sys
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from slotstream.allocation.settings import Method
+from slotstream.errors import InputError, SlotstreamError
+from slotstream.network.times import format_utc
+from slotstream.revision.replay import replay as replay_in_memory
+from slotstream.revision.results import Outcome
+from slotstream.revision.settings import RunSettings
+from slotstream_services.cli.days import load_day
+from slotstream_services.cli.results import check_destination, deliver
+from slotstream_services.local.replays import Tend, Via, replay_day, side_by_side, venue
+from slotstream_services.replay.player import Playback
+from slotstream_services.replay.script import Script
+from slotstream_services.runtime.config import Config
+from slotstream_services.runtime.memory import collect_rarely
+from slotstream_services.store.runs import Run
+
+
+@dataclass(frozen=True)
+class Request:
+    settings: RunSettings
+    via: Via
+    speed: float | None
+    beside: Method | None
+    force: bool
+    run_id: str | None
+
+
+def replay_one(path: Path, out: Path, request: Request) -> None:
+    check_destination(out, request.force)
+    script = _script(path, request)
+    with venue(request.via) as (config, tend):
+        outcome = _replay(script, request, config, tend)
+    _finish(script, outcome, out, request)
+
+
+def replay_many(paths: Sequence[Path], out: Path, request: Request, workers: int) -> None:
+    """Each day's results go to a folder of its name. A day that fails does not stop the others."""
+    names = [path.resolve().name for path in paths]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"two scenarios are named {repeated[0]}, and would share a result folder")
+    if request.run_id is not None:
+        raise InputError("--run-id names one run; leave it out when replaying several days")
+    for path, name in zip(paths, names, strict=True):
+        if not path.is_dir():
+            raise InputError("is not a scenario folder", file=path)
+        check_destination(out / name, request.force)
+    workers = min(workers, len(paths))
+    failures: list[SlotstreamError] = []
+    with venue(request.via, workers) as (config, tend), _bar() as bar:
+        task = bar.add_task("Days", total=len(paths), clock="")
+        jobs = [
+            partial(_job, p, out / n, request, config) for p, n in zip(paths, names, strict=True)
+        ]
+        for index, result in side_by_side(jobs, workers, tend):
+            if isinstance(result, SlotstreamError):
+                failures.append(result)
+                bar.console.print(f"error: {names[index]}: {result}")
+            else:
+                print(result, flush=True)
+            bar.advance(task)
+    if failures:
+        kind = InputError if all(isinstance(f, InputError) for f in failures) else SlotstreamError
+        raise kind(f"{len(failures)} of {len(paths)} days were not replayed")
+
+
+def _job(path: Path, out: Path, request: Request, config: Config) -> str:
+    """Replay a day in another process, and return what it would have printed."""
+    with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
+        script = _script(path, request)
+        _finish(script, _replay(script, request, config, lambda: None), out, request)
+    return printed.getvalue()
+
+
+def _script(path: Path, request: Request) -> Script:
+    collect_rarely()
+    return Script.of(load_day(path, request.settings), request.settings, request.run_id)
+
+
+def _replay(script: Script, request: Request, config: Config, tend: Tend) -> Outcome:
+    with _bar() as bar:
+        task = bar.add_task("Revisions", total=len(script.cues), clock="")
+
+        def show(run: Run) -> None:
+            tend()
+            clock = "" if run.clock is None else format_utc(run.clock)
+            bar.update(task, completed=run.revision, clock=clock)
+
+        playback = Playback(request.speed, request.force, show, bar.console.print)
+        try:
+            return replay_day(config, request.via, script, playback)
+        except KeyboardInterrupt:
+            bar.console.print(f"Interrupted. The same command resumes run {script.run_id}.")
+            raise
+
+
+def _finish(script: Script, outcome: Outcome, out: Path, request: Request) -> None:
+    deliver(outcome, out, request.force, request.beside and _rival(script, request.beside))
+    print(f"Monitor: slotstream monitor --run {script.run_id}")
+
+
+def _rival(script: Script, method: Method) -> Outcome:
+    allocation = script.settings.allocation.model_copy(update={"method": method})
+    settings = script.settings.model_copy(update={"allocation": allocation})
+    with _bar() as bar:
+        task = bar.add_task(f"The same day by {method}", total=len(script.cues), clock="")
+        return replay_in_memory(script.scenario, settings, on_revision=lambda *_: bar.advance(task))
+
+
+@contextmanager
+def _bar() -> Iterator[Progress]:
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(
+        *columns,
+        TextColumn("{task.fields[clock]}"),
+        console=console,
+        transient=True,
+        refresh_per_second=4,
+        redirect_stdout=sys.stdout.isatty(),
+        disable=not console.is_terminal,
+    ) as bar:
+        yield bar

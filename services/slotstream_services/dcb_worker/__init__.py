@@ -1,0 +1,1 @@
+"""The DCB worker: from the event log to allocations and CTOT updates."""

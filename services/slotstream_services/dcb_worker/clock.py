@@ -1,0 +1,70 @@
+"""When a run's next revision is due, and how much of the log it takes in."""
+
+import time
+
+from sqlalchemy import Connection
+
+from slotstream.network.times import DAY, MINUTE, floor_to
+from slotstream_services.store import log
+from slotstream_services.store.log import BEGINNING, Cut
+from slotstream_services.store.runs import Run
+
+# Bounds the memory and time of one live revision, however large the backlog.
+MOST_EVENTS = 50_000
+# A clock that is moved further than this jumps the first part of the way.
+LONGEST_WALK_S = 2 * DAY
+
+
+def last_cut(run: Run) -> Cut:
+    return BEGINNING if run.clock is None else Cut(run.applied, run.clock)
+
+
+def has_work(run: Run) -> bool:
+    """Whether it is worth looking for the next cut. This asks nothing of the database."""
+    if run.clock_source == "wall":
+        return run.behind or time.time() // MINUTE > (run.clock or 0) // MINUTE
+    return run.behind or is_complete(run)
+
+
+def is_complete(run: Run) -> bool:
+    return run.kind == "replay" and run.clock == run.last_tick
+
+
+def next_cut(connection: Connection, run: Run) -> Cut | None:
+    if run.clock_source == "wall":
+        return _by_the_wall(run)
+    if run.watermark is None:
+        return None
+    if run.kind == "replay":
+        return _by_the_schedule(run, run.watermark)
+    return _by_the_marks(connection, run, run.watermark)
+
+
+def _by_the_schedule(run: Run, watermark: int) -> Cut | None:
+    tick = run.first_tick if run.clock is None else run.clock + run.settings.tick_min * MINUTE
+    if tick is None or tick > watermark or is_complete(run):
+        return None
+    return Cut(run.position, tick)
+
+
+def _by_the_wall(run: Run) -> Cut | None:
+    clock = run.clock or 0
+    now = max(int(time.time()), clock)
+    if run.position > run.applied or now // MINUTE > clock // MINUTE:
+        return Cut(min(run.position, run.applied + MOST_EVENTS), now)
+    return None
+
+
+def _by_the_marks(connection: Connection, run: Run, watermark: int) -> Cut | None:
+    """Stop at every mark that an event followed, so that arrival times do not matter."""
+    stops = [watermark]
+    if run.clock is not None:
+        if log.any_due(connection, run.run_id, last_cut(run), run.position):
+            return Cut(min(run.position, run.applied + MOST_EVENTS), run.clock)
+        if watermark <= run.clock:
+            return None
+        step_s = run.settings.tick_min * MINUTE
+        stops.append(floor_to(max(run.clock + step_s, watermark - LONGEST_WALK_S), step_s))
+    if due_at := log.next_due(connection, run.run_id, run.clock or 0):
+        stops.append(due_at)
+    return Cut(run.position, min(stops))

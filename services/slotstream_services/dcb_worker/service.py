@@ -1,0 +1,138 @@
+"""The worker's process. Kafka's consumer group deals it lanes, and the store fences its writes."""
+
+import logging
+import signal
+import threading
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from kafka import ConsumerRebalanceListener, KafkaConsumer
+from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
+
+from slotstream_services.bus.publisher import Publisher
+from slotstream_services.bus.topics import (
+    REVISION_REQUESTS,
+    SESSION_TIMEOUT_S,
+    WORKER_GROUP,
+    BusUnavailable,
+    client_options,
+    ensure_topics,
+    explained,
+)
+from slotstream_services.dcb_worker.worker import Worker
+from slotstream_services.dcb_worker.writer import Policy
+from slotstream_services.runtime import metrics
+from slotstream_services.runtime.config import Config
+from slotstream_services.runtime.health import Health, serve_health
+from slotstream_services.runtime.memory import collect_rarely
+from slotstream_services.store.database import Database, StoreUnavailable
+from slotstream_services.store.heartbeats import Progress, beating, instance_name
+
+log = logging.getLogger(__name__)
+
+# The store is looked at this often even without a request, so a lost one costs no more than this.
+IDLE_S = 0.5
+RETRY_S = 1.0
+# After a step this long the worker is taken for hung, by the group and by its liveness check.
+LONGEST_STEP_S = 300
+
+
+class _Lanes(ConsumerRebalanceListener):  # type: ignore[misc]
+    """`held` is None during a rebalance. Engines are kept, since most lanes come back."""
+
+    held: set[int] | None = None
+
+    def on_partitions_revoked(self, revoked: Iterable[Any]) -> None:
+        self.held = None
+
+    def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
+        self.held = {partition.partition for partition in assigned}
+        log.info("assigned", extra={"lanes": sorted(self.held)})
+
+
+class WorkerService:
+    def __init__(self, config: Config, worker: Worker) -> None:
+        self._config, self._worker = config, worker
+        self._lanes = _Lanes()
+        self._looped = self._progressed = time.monotonic()
+        self._obstacle: str | None = None
+        self.stopping = threading.Event()
+        self.health = Health(
+            "worker",
+            live={"loop": lambda: time.monotonic() - self._looped < LONGEST_STEP_S},
+            ready={
+                "store": lambda: self._obstacle is None,
+                "group": lambda: self._lanes.held is not None,
+            },
+        )
+
+    def progress(self) -> Progress:
+        return self._worker.lag, time.monotonic() - self._progressed
+
+    def run(self) -> None:
+        consumer = self._join()
+        try:
+            busy = False
+            while not self.stopping.is_set():
+                self._looped = time.monotonic()
+                try:
+                    with explained(self._config):
+                        consumer.poll(timeout_ms=0 if busy else IDLE_S * 1000)
+                    busy = self._work()
+                except (StoreUnavailable, BusUnavailable) as error:
+                    if str(error) != self._obstacle:
+                        log.error("waiting until this is over", extra={"error": error})
+                    self._obstacle, busy = str(error), False
+                    self.stopping.wait(RETRY_S)
+        finally:
+            consumer.close(autocommit=False, timeout_ms=3000)
+
+    def _work(self) -> bool:
+        lanes = self._lanes.held
+        if lanes is None:
+            return False
+        busy = self._worker.take_turns(lanes)
+        if self._obstacle:
+            log.info("working again")
+        self._obstacle, self._progressed = None, time.monotonic()
+        metrics.LAST_PROGRESS.labels("worker").set_to_current_time()
+        return busy
+
+    def _join(self) -> Any:
+        ensure_topics(self._config)
+        with explained(self._config):
+            # Requests are only hints, so no offset is committed and old ones are never read.
+            consumer = KafkaConsumer(
+                **client_options(self._config),
+                group_id=self._config.topic(WORKER_GROUP),
+                partition_assignment_strategy=[RoundRobinPartitionAssignor],
+                enable_auto_commit=False,
+                auto_offset_reset="latest",
+                allow_auto_create_topics=False,
+                session_timeout_ms=SESSION_TIMEOUT_S * 1000,
+                heartbeat_interval_ms=1000,
+                max_poll_interval_ms=LONGEST_STEP_S * 1000,
+                max_poll_records=10_000,
+                fetch_max_wait_ms=100,
+                metrics_enabled=False,
+            )
+            consumer.subscribe([self._config.topic(REVISION_REQUESTS)], listener=self._lanes)
+        return consumer
+
+
+def serve(config: Config, policy: Policy) -> None:
+    instance = instance_name("worker")
+    collect_rarely()
+    with (
+        Database.open(config.require_database(), instance) as database,
+        Publisher(config, timeout_s=10) as publisher,
+    ):
+        service = WorkerService(config, Worker(instance, database, publisher.publish, policy))
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: service.stopping.set())
+        with (
+            serve_health(service.health, config),
+            beating(database, "worker", instance, service.progress),
+        ):
+            service.run()

@@ -1,0 +1,101 @@
+"""Keeps a writer for each run in this worker's lanes, and gives each a turn."""
+
+import logging
+import time
+from collections.abc import Collection
+from contextlib import suppress
+
+from slotstream_services.bus.topics import BusUnavailable
+from slotstream_services.dcb_worker import clock
+from slotstream_services.dcb_worker.writer import Policy, Publish, RunWriter
+from slotstream_services.runtime import metrics
+from slotstream_services.runtime.logs import log_context
+from slotstream_services.runtime.redaction import redact
+from slotstream_services.store.database import Database, StoreUnavailable
+from slotstream_services.store.revisions import RunLost, claim_run, update_claimed
+from slotstream_services.store.runs import Run, find_run, list_runs
+from slotstream_services.store.tables import runs
+
+log = logging.getLogger(__name__)
+
+# A worker that has lost a run may not have heard yet that it has lost the lane too.
+LOST_PAUSE_S = 5.0
+FAILED_PAUSE_S = 10.0
+
+
+class Worker:
+    def __init__(self, name: str, database: Database, publish: Publish, policy: Policy) -> None:
+        self._name, self._database, self._publish, self._policy = name, database, publish, policy
+        self._writers: dict[str, RunWriter] = {}
+        self._paused: dict[str, float] = {}
+        self.lag = 0
+        """Events of live runs, and messages of any run, that are waiting."""
+
+    def take_turns(self, lanes: Collection[int]) -> bool:
+        """Give every run one step. Return whether any had work."""
+        conditions = [runs.c.lane.in_(lanes), runs.c.status == "running"]
+        if self._policy.live_settings is None:
+            conditions.append(runs.c.kind == "replay")
+        with self._database.read() as connection:
+            mine = list_runs(connection, *conditions)
+        for run_id in self._writers.keys() - {run.run_id for run in mine}:
+            self._drop(run_id)
+        now = time.monotonic()
+        self._paused = {token: until for token, until in self._paused.items() if until > now}
+        self.lag = sum(map(_waiting, mine))
+        worked = False
+        for run in mine:
+            if run.token not in self._paused:
+                with log_context(run_id=run.run_id):
+                    worked |= self._turn(run)
+        return worked
+
+    def _turn(self, run: Run) -> bool:
+        writer = self._writers.get(run.run_id)
+        try:
+            if writer is not None:
+                return clock.has_work(run) and writer.step(run)
+            # A run that stands still, such as a test's, costs no memory until it moves again.
+            return clock.has_work(run) and self._take_over(run)
+        except (StoreUnavailable, BusUnavailable):
+            raise
+        except RunLost as error:
+            log.warning("gave up the run", extra={"reason": error})
+            self._drop(run.run_id)
+            self._paused[run.token] = time.monotonic() + LOST_PAUSE_S
+        except Exception as error:
+            log.exception("could not revise the run")
+            self._drop(run.run_id)
+            self._paused[run.token] = time.monotonic() + FAILED_PAUSE_S
+            self._record_failure(run.run_id, error)
+        return False
+
+    def _take_over(self, run: Run) -> bool:
+        began = time.perf_counter()
+        with self._database.write() as connection:
+            claimed = claim_run(connection, run.run_id, self._name, self._policy.live_settings)
+        if claimed is not None:
+            writer = RunWriter(self._database, claimed, self._publish, self._policy)
+            self._writers[run.run_id] = writer
+            facts = {"revision": claimed.revision, "retraced": writer.retraced}
+            took_s = round(time.perf_counter() - began, 3)
+            log.info("took up the run", extra=facts | {"took_s": took_s})
+        return True
+
+    def _record_failure(self, run_id: str, error: Exception) -> None:
+        """A replay would fail the same way again. A live run is tried again after a pause."""
+        with self._database.write() as connection:
+            run = find_run(connection, run_id)
+            if run is not None and run.worker == self._name:
+                status = "failed" if run.kind == "replay" else "running"
+                with suppress(RunLost):
+                    update_claimed(connection, run, status=status, error=redact(repr(error))[:2000])
+
+    def _drop(self, run_id: str) -> None:
+        self._writers.pop(run_id, None)
+        metrics.forget_run(run_id)
+
+
+def _waiting(run: Run) -> int:
+    unapplied = run.position - run.applied if run.kind == "live" else 0
+    return unapplied + run.written - run.published

@@ -1,0 +1,100 @@
+"""The embedded way to run: one process that calls the services' own handlers, with no broker."""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import UTC, datetime
+from itertools import count, islice
+
+from slotstream.network.events import INPUT_TOPICS, Event
+from slotstream.network.scenario import Scenario
+from slotstream.revision.settings import RunSettings
+from slotstream_services.bus.messages import Message, event_message, mark_messages
+from slotstream_services.dcb_worker.clock import has_work
+from slotstream_services.dcb_worker.writer import Policy, RunWriter
+from slotstream_services.replay.player import Playback, open_run, paced, send_tick
+from slotstream_services.replay.script import Script
+from slotstream_services.state.intake import Received, take_in
+from slotstream_services.store.database import Database
+from slotstream_services.store.heartbeats import instance_name
+from slotstream_services.store.revisions import RunLost, claim_run
+from slotstream_services.store.runs import Run, get_run
+
+# With nobody waiting to take over, an exact continuation is worth a longer wait than in a worker.
+POLICY = Policy(live_settings=RunSettings(), retrace_s=120.0)
+
+_PARTITIONS = [(topic, 0) for topic in INPUT_TOPICS]
+_BATCH = 5000
+
+Progress = Callable[[Run], None]
+
+
+class Embedded:
+    """Messages go straight to the state service's intake, and updates stay in the outbox."""
+
+    def __init__(self, database: Database, policy: Policy = POLICY) -> None:
+        self._database, self._policy = database, policy
+        self._name = instance_name("embedded")
+        self._writers: dict[str, RunWriter] = {}
+        self._offsets = count()
+
+    def replay(self, scenario: Scenario, settings: RunSettings, run_id: str | None = None) -> str:
+        script = Script.of(scenario, settings, run_id)
+        self.play(script, Playback())
+        return script.run_id
+
+    def play(self, script: Script, playback: Playback) -> None:
+        with open_run(self._database, script, None, playback) as run:
+            try:
+                self._take_up(run.run_id)
+                if not self._writers[run.run_id].retraced:
+                    playback.tell(
+                        "The solver starts cold: CTOTs may differ from an unbroken run's."
+                    )
+                self.settle(run.run_id, playback.progress)
+                for cue in paced(script, run, playback.speed):
+                    send_tick(self.deliver, _PARTITIONS, run, cue)
+                    self.settle(run.run_id, playback.progress)
+            finally:
+                self._writers.pop(run.run_id, None)
+
+    def send(self, events: Iterable[Event]) -> None:
+        """Feed live runs, and return once the events have taken effect."""
+        for run_id in self.deliver(map(event_message, events)):
+            self.settle(run_id)
+
+    def mark(self, run_id: str, time: int) -> None:
+        """Move the clock of a live run, which is created by its first mark."""
+        self.deliver(mark_messages(run_id, time, _PARTITIONS))
+        self.settle(run_id)
+
+    def deliver(self, messages: Iterable[Message]) -> set[str]:
+        """Append messages to the log, and return the ids of the runs that they were for."""
+        now = datetime.now(UTC)
+        received = (
+            Received(m.topic, 0, next(self._offsets), m.value, now, m.token) for m in messages
+        )
+        touched: set[str] = set()
+        while batch := list(islice(received, _BATCH)):
+            touched.update(run.run_id for run in take_in(self._database, batch, None).touched)
+        return touched
+
+    def settle(self, run_id: str, progress: Progress = lambda run: None) -> None:
+        """Revise a run until it has caught up with its log."""
+        if run_id not in self._writers:
+            self._take_up(run_id)
+        while True:
+            with self._database.read() as connection:
+                run = get_run(connection, run_id)
+            progress(run)
+            if run.status != "running" or not has_work(run) or not self._writers[run_id].step(run):
+                return
+
+    def _take_up(self, run_id: str) -> None:
+        with self._database.write() as connection:
+            run = claim_run(connection, run_id, self._name, self._policy.live_settings)
+        if run is None:
+            raise RunLost(f"run {run_id} was deleted")
+        self._writers[run_id] = RunWriter(self._database, run, _keep, self._policy)
+
+
+def _keep(messages: Sequence[Message]) -> None:
+    """There is no broker to publish to: the outbox is the feed."""

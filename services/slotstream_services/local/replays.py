@@ -1,0 +1,121 @@
+"""Replays on this machine: the servers and services that they need, and several days at once."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
+from typing import Literal, TypeVar
+
+from slotstream.errors import SlotstreamError
+from slotstream.revision.results import Outcome
+from slotstream_services.bus.publisher import Publisher
+from slotstream_services.local import folders, postgres
+from slotstream_services.local.embedded import Embedded
+from slotstream_services.local.stack import infrastructure
+from slotstream_services.local.supervisor import Supervisor
+from slotstream_services.replay.follower import play_through_kafka
+from slotstream_services.replay.player import Playback
+from slotstream_services.replay.script import Script
+from slotstream_services.runtime.config import Config
+from slotstream_services.store.database import Database, StoreUnavailable
+from slotstream_services.store.heartbeats import BEAT_S, running_services
+from slotstream_services.store.stored_run import load_outcome
+
+Via = Literal["embedded", "kafka"]
+Tend = Callable[[], None]
+
+T = TypeVar("T")
+
+
+@contextmanager
+def venue(via: Via, workers: int = 1) -> Iterator[tuple[Config, Tend]]:
+    """Yield where to replay, and a function to call now and then while waiting."""
+    config = Config.from_environment()
+    if via == "embedded":
+        with postgres.database(config) as url:
+            yield config.replace(database_url=url), lambda: None
+        return
+    with (
+        infrastructure(config) as config,
+        Database.open(config.require_database()) as database,
+        Supervisor(config, folders.home() / "logs" / "replay") as supervisor,
+    ):
+        crew = _Crew(database, supervisor, workers)
+        crew.tend()
+        if workers > 1:
+            supervisor.wait_until_ready()  # or the first would take every day, only to give some up
+        yield config, crew.tend
+
+
+class _Crew:
+    """Services that already work on the database are used. Those that are missing are started."""
+
+    def __init__(self, database: Database, supervisor: Supervisor, workers: int) -> None:
+        self._database, self._supervisor = database, supervisor
+        self._wanted = {"state": [[]], "worker": [["--replays-only"]] * workers}
+        self._due = 0.0
+
+    def tend(self) -> None:
+        self._supervisor.check()
+        if not self._wanted or time.monotonic() < self._due:
+            return
+        self._due = time.monotonic() + BEAT_S
+        with suppress(StoreUnavailable), self._database.read() as connection:
+            for service in self._wanted.keys() - running_services(connection):
+                for arguments in self._wanted.pop(service):
+                    self._supervisor.start(service, *arguments)
+
+
+def replay_day(config: Config, via: Via, script: Script, playback: Playback) -> Outcome:
+    with Database.open(config.require_database()) as database:
+        if via == "embedded":
+            Embedded(database).play(script, playback)
+        else:
+            with Publisher(config) as publisher:
+                play_through_kafka(database, publisher, script, playback)
+        with database.read() as connection:
+            return load_outcome(connection, script.run_id, script.scenario)
+
+
+def side_by_side(
+    jobs: Sequence[Callable[[], T]], at_once: int, tend: Tend
+) -> Iterator[tuple[int, T | SlotstreamError]]:
+    """Run each job in a process of its own. Yield its index and its result, or its error."""
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(at_once, context, _follow_parent, max_tasks_per_child=1)
+    try:
+        pending: dict[Future[T], int] = {pool.submit(job): n for n, job in enumerate(jobs)}
+        while pending:
+            tend()
+            for future in wait(pending, 0.5, FIRST_COMPLETED).done:
+                index = pending.pop(future)
+                try:
+                    yield index, future.result()
+                except SlotstreamError as error:
+                    yield index, error
+    except BrokenProcessPool:
+        raise SlotstreamError(
+            "a replay's process was killed, perhaps for want of memory; try fewer --workers"
+        ) from None
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for child in multiprocessing.active_children():
+            child.terminate()
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it however it ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+
+    def follow() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=follow, daemon=True).start()

@@ -1,0 +1,106 @@
+"""Gives a script its run in the store, and sends its ticks at the right pace."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from slotstream.errors import InputError
+from slotstream_services.bus.messages import Message, mark_messages
+from slotstream_services.replay.script import Cue, Script
+from slotstream_services.store import runs
+from slotstream_services.store.database import Database
+from slotstream_services.store.runs import Run
+
+
+@dataclass(frozen=True)
+class Playback:
+    """How to play, and whom to keep informed. `replace` lets another replay of that id go."""
+
+    speed: float | None = None
+    replace: bool = False
+    progress: Callable[[Run], None] = lambda run: None
+    tell: Callable[[str], None] = lambda text: None
+
+
+@contextmanager
+def open_run(
+    database: Database, script: Script, lanes: int | None, playback: Playback
+) -> Iterator[Run]:
+    """Yield the run to play into: an unfinished one of the same script, or else a new one.
+
+    A finished run of the same script is replaced.
+    """
+    with database.session() as session:
+        if not runs.reserve(session, script.run_id):
+            playback.tell(
+                f"Another process is replaying run {script.run_id}; waiting for it to end."
+            )
+            while not runs.reserve(session, script.run_id):
+                time.sleep(0.5)
+        with database.write() as connection:
+            run = runs.find_run(connection, script.run_id)
+            if run is not None and _resumable(run, script, lanes):
+                playback.tell(f"Resuming run {run.run_id} after revision {run.revision}.")
+            else:
+                if run is not None:
+                    _check_replaceable(run, script, playback.replace)
+                    runs.delete_run(connection, run.run_id)
+                run = runs.create_run(
+                    connection,
+                    script.run_id,
+                    lanes=lanes,
+                    kind="replay",
+                    clock_source="marks",
+                    settings=script.settings,
+                    name=script.scenario.name or script.run_id,
+                    synthetic=script.scenario.synthetic,
+                    fingerprint=script.fingerprint,
+                    first_tick=script.cues[0].time,
+                    last_tick=script.cues[-1].time,
+                )
+                runs.save_airspaces(connection, run.run_id, script.scenario.airspaces)
+        yield run
+
+
+def _resumable(run: Run, script: Script, lanes: int | None) -> bool:
+    same_way = (run.lane is None) == (lanes is None)
+    return run.status == "running" and run.fingerprint == script.fingerprint and same_way
+
+
+def _check_replaceable(run: Run, script: Script, replace: bool) -> None:
+    if run.kind == "live":
+        raise InputError(f"run {run.run_id} is a live run; choose another --run-id")
+    if run.fingerprint != script.fingerprint and not replace:
+        raise InputError(
+            f"run {run.run_id} holds another day or other settings;"
+            " choose another --run-id, or replace it with --force"
+        )
+
+
+def paced(
+    script: Script, run: Run, speed: float | None, wait: Callable[[float], None] = time.sleep
+) -> Iterator[Cue]:
+    """Yield each tick that the log does not have yet, once its time has come.
+
+    `wait` may return early. Without a `speed`, nothing is waited for.
+    """
+    cues = [cue for cue in script.cues if run.watermark is None or cue.time > run.watermark]
+    began = time.monotonic()
+    for cue in cues:
+        due = began + (cue.time - cues[0].time) / speed if speed else began
+        while (left_s := due - time.monotonic()) > 0:
+            wait(min(left_s, 0.2))
+        yield cue
+
+
+def send_tick(
+    publish: Callable[[Sequence[Message]], object],
+    partitions: list[tuple[str, int]],
+    run: Run,
+    cue: Cue,
+) -> None:
+    """The marks vouch for the events, so they leave only when those have been confirmed."""
+    if cue.messages:
+        publish([message._replace(token=run.token) for message in cue.messages])
+    publish(mark_messages(run.run_id, cue.time, partitions, run.token))

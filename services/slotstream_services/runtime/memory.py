@@ -1,0 +1,8 @@
+"""The garbage collector's setting for a process that holds a day of flights."""
+
+import gc
+
+
+def collect_rarely() -> None:
+    """A day is a million objects with no cycles among them, and each full pass visits them all."""
+    gc.set_threshold(50_000, 20, 100)

@@ -1,0 +1,1 @@
+"""The state service: from the input topics into the event log."""
