@@ -10,6 +10,10 @@ def home() -> Path:
     return _folder("SLOTSTREAM_HOME", platformdirs.user_data_dir("slotstream"))
 
 
+def store() -> Path:
+    return home() / "postgres"
+
+
 def cache() -> Path:
     return _folder("SLOTSTREAM_CACHE", platformdirs.user_cache_dir("slotstream"))
 

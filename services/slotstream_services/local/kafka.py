@@ -22,13 +22,14 @@ from slotstream_services.runtime.addresses import LOOPBACK, free_port
 from slotstream_services.runtime.config import Config
 
 SASL_USER = "slotstream"
+_SASL = "SASL_PLAINTEXT"
 _PROPERTIES = {
     "process.roles": "broker,controller",
     "node.id": "1",
     "controller.listener.names": "CONTROLLER",
     "inter.broker.listener.name": "PLAINTEXT",
     "listener.security.protocol.map": (
-        "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL:SASL_PLAINTEXT"
+        "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_PLAINTEXT:SASL_PLAINTEXT"
     ),
     "auto.create.topics.enable": "false",
     # One node holds the only copy of Kafka's own topics.
@@ -71,7 +72,10 @@ def broker(config: Config | None = None) -> Iterator[str]:
 
 
 class LocalKafka(Server):
-    """With `sasl`, a second listener at `sasl_address` asks for SASL_USER and `password`."""
+    """With `sasl`, a listener at `sasl_address` asks for SASL_USER and `password`.
+
+    `listeners` adds others, as addresses by protocol, and `properties` configures them.
+    """
 
     name = "Kafka"
 
@@ -80,10 +84,13 @@ class LocalKafka(Server):
         folder: Path | None = None,
         *,
         sasl: bool = False,
+        listeners: Mapping[str, str] | None = None,
         properties: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(folder)
-        self._sasl_port = free_port() if sasl else None
+        self._listeners = dict(listeners or {})
+        if sasl:
+            self._listeners[_SASL] = f"{LOOPBACK}:{free_port()}"
         self._properties = dict(properties or {})
 
     @property
@@ -92,8 +99,7 @@ class LocalKafka(Server):
 
     @property
     def sasl_address(self) -> str:
-        assert self._sasl_port, "this broker has no SASL listener"
-        return f"{LOOPBACK}:{self._sasl_port}"
+        return self._listeners[_SASL]
 
     def close(self) -> None:
         if self._temporary:
@@ -145,12 +151,12 @@ class LocalKafka(Server):
 
     def _configure(self, log_folder: str) -> None:
         controller = f"{LOOPBACK}:{free_port()}"
-        listeners = f"PLAINTEXT://{self.address},CONTROLLER://{controller}"
+        addresses = {"PLAINTEXT": self.address, "CONTROLLER": controller, **self._listeners}
+        listeners = ",".join(f"{name}://{address}" for name, address in addresses.items())
         properties = dict(_PROPERTIES)
-        if self._sasl_port:
-            listeners += f",SASL://{self.sasl_address}"
+        if _SASL in addresses:
             properties["sasl.enabled.mechanisms"] = "PLAIN"
-            properties["listener.name.sasl.plain.sasl.jaas.config"] = (
+            properties["listener.name.sasl_plaintext.plain.sasl.jaas.config"] = (
                 "org.apache.kafka.common.security.plain.PlainLoginModule required "
                 f'user_{SASL_USER}="{self.password}";'
             )

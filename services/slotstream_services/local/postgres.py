@@ -45,7 +45,7 @@ def database(config: Config | None = None) -> Iterator[str]:
     if config.database_url:
         yield config.database_url
     else:
-        with LocalPostgres(folders.home() / "postgres").shared() as server:
+        with LocalPostgres(folders.store()).shared() as server:
             yield server.url
 
 

@@ -93,7 +93,7 @@ class Supervisor:
     def __init__(self, config: Config, logs: Path, *, patient: bool = False) -> None:
         self.config, self.logs = config, logs
         self.services: dict[str, Service] = {}
-        self._patient = patient
+        self.patient = patient
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._tend, name="supervisor", daemon=True)
@@ -168,6 +168,6 @@ class Supervisor:
             with self._lock:
                 for service in self.services.values():
                     try:
-                        service.tend(self._patient)
+                        service.tend(self.patient)
                     except (OSError, SlotstreamError) as error:
                         service.failure = f"{service.name} could not be restarted: {error}"

@@ -1,0 +1,83 @@
+"""Runs every service, on the local servers or the user's own, until it is interrupted."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Mapping
+from typing import NoReturn
+
+from slotstream.errors import InputError
+from slotstream_services.local import discovery, folders
+from slotstream_services.local.doctor import check_own_servers
+from slotstream_services.local.stack import infrastructure, interruptible
+from slotstream_services.local.supervisor import WEB_SERVICES, Supervisor
+from slotstream_services.runtime.addresses import GATEWAY_PORT, MONITOR_PORT, free_port
+from slotstream_services.runtime.config import Config
+from slotstream_services.runtime.health import listen
+
+_USUAL_PORTS = {"monitor": MONITOR_PORT, "gateway": GATEWAY_PORT}
+_WATCH_S = 3
+
+
+def run_stack(
+    config: Config, host: str, ports: Mapping[str, int | None], copies: Mapping[str, int]
+) -> None:
+    with contextlib.suppress(KeyboardInterrupt), interruptible(), discovery.sole_stack():
+        chosen = {name: ports[name] or free_port(_USUAL_PORTS[name]) for name in WEB_SERVICES}
+        if len(set(chosen.values())) < len(chosen):
+            raise InputError("the gateway and the monitor need different ports")
+        for port in chosen.values():
+            listen(host, port, config).close()  # refuse now rather than once Kafka has started
+        check_own_servers(config)
+        _tell("Starting. Ctrl-C stops everything.")
+        with (
+            infrastructure(config) as running,
+            Supervisor(running, folders.home() / "logs") as supervisor,
+        ):
+            for name, port in chosen.items():
+                supervisor.start(name, host=host, port=port)
+            for kind, count in copies.items():
+                for _ in range(count):
+                    supervisor.start(kind)
+            supervisor.wait_until_ready()
+            supervisor.patient = True  # from here on, a failure is an outage to be waited out
+            _announce(supervisor, config)
+            try:
+                _watch(supervisor, config)
+            finally:
+                _tell("Stopping.")
+
+
+def _announce(supervisor: Supervisor, given: Config) -> None:
+    addresses = {name: service.url for name, service in supervisor.services.items()}
+    addresses["kafka"] = ",".join(supervisor.config.require_kafka())
+    discovery.announce(addresses)
+    rows = {
+        name: url if name in (*WEB_SERVICES, "kafka") else f"{url}/metrics"
+        for name, url in addresses.items()
+    }
+    rows["store"] = "SLOTSTREAM_DATABASE_URL" if given.database_url else str(folders.store())
+    rows["logs"] = str(supervisor.logs)
+    print("Slotstream is up.", *(f"  {name:<9} {text}" for name, text in rows.items()), sep="\n")
+    sys.stdout.flush()
+
+
+def _watch(supervisor: Supervisor, given: Config) -> NoReturn:
+    ailing: set[str] = set()
+    while True:
+        time.sleep(_WATCH_S)
+        supervisor.check()
+        now = {name for name, service in supervisor.services.items() if not service.ready}
+        for name in sorted(now - ailing):
+            _tell(f"{name} is not ready; see {supervisor.services[name].log}")
+        for name in sorted(ailing - now):
+            _tell(f"{name} is ready again")
+        ailing = now
+        if ailing:
+            with infrastructure(given):
+                pass  # joining restarts a local server that has died, on the port it had
+
+
+def _tell(text: str) -> None:
+    with contextlib.suppress(OSError):  # the terminal may be gone
+        print(text, file=sys.stderr, flush=True)
