@@ -1,0 +1,125 @@
+"""The CASA baseline: slot lists in order of ETO, and one delay forced into them all."""
+
+from array import array
+from dataclasses import replace
+
+import numpy as np
+
+from slotstream.allocation.casa.seating import (
+    FREE,
+    NO_SLOT,
+    Seating,
+    improve_issued,
+    preallocate,
+    seat_issued,
+)
+from slotstream.allocation.casa.slot_lists import SlotLists
+from slotstream.allocation.cg.compiled import Ints, ints, offsets
+from slotstream.allocation.placement import total_cost_min
+from slotstream.allocation.problem import Changes, Problem, Slot, Solution
+from slotstream.allocation.table import GROUNDED, Arrays, Choices, Table
+
+# A seat outlasts a change to its regulation, but not to the flight's entry time.
+_Seat = tuple[str, bool, int]
+
+
+class Casa:
+    """Each revision seats the issued flights, queues the others, then improves issued slots.
+
+    It keeps to its slot lists and their window, not to the limits, so it may overload.
+    """
+
+    def __init__(self) -> None:
+        self._lists = SlotLists()
+        self._slots = self._lists.flatten([])
+        self._table = Table()
+        # By flight: its slot times, and the same packed in the order of its crossings.
+        self._seats: dict[str, dict[_Seat, int]] = {}
+        self._packed: dict[str, bytes] = {}
+
+    def revise(
+        self, problem: Problem, changes: Changes, deadline_s: float | None = None
+    ) -> Solution:
+        table = self._table
+        changed = self._catch_up(problem, changes)
+        a = table.arrays
+        packed = b"".join(self._packed[flight_id] for flight_id in table.flight_ids)
+        remembered = np.frombuffer(packed, np.int64).copy()
+
+        # Delays come in steps, so an entry cannot be held closer to its slot than half of one.
+        tolerance_s = max(problem.settings.casa.window_s, a.step_s + 1) // 2
+        seating = _empty_seating(a, len(self._slots.time), tolerance_s)
+        seat_issued(a, self._slots, seating, remembered)
+        preallocate(a, self._slots, seating)
+        waiting = np.flatnonzero(a.held & (a.lowest_s <= a.highest_s))
+        in_turn = waiting[np.argsort(a.first_eto[waiting], kind="stable")]
+        if improve_issued(a, self._slots, seating, in_turn):
+            preallocate(a, self._slots, seating)
+
+        flies = a.held | (seating.delay_s <= a.highest_s)
+        choices = Choices(np.where(flies, a.first_route[:-1], GROUNDED), seating.delay_s * flies)
+        solution = table.solution(choices, total_cost_min(a, choices))
+        times = np.append(self._slots.time, NO_SLOT)[seating.slot]
+        tell = np.array([x in changed or x in solution.decisions for x in table.flight_ids], bool)
+        tell[seating.flight[times != remembered]] = True
+        slots = {
+            table.flight_ids[flight]: self._remember(flight, int(choices.delay_s[flight]), times)
+            for flight in np.flatnonzero(tell).tolist()
+        }
+        return replace(solution, slots=slots)
+
+    def _catch_up(self, problem: Problem, changes: Changes) -> set[str]:
+        for volume in changes.volumes:
+            self._lists.replace(volume, problem.limits.get(volume, ()))
+        settings = problem.settings.model_copy(update={"reroute": False})
+        listed = replace(problem, settings=settings, limits=self._lists.by_volume)
+        changed = self._table.update(listed, changes)
+        if changes.volumes:
+            self._slots = self._lists.flatten(self._table.limits)
+        for flight_id in changed:
+            seats, demand = self._seats.pop(flight_id, {}), problem.demands.get(flight_id)
+            if demand is None:
+                self._packed.pop(flight_id, None)
+                continue
+            delay_s = demand.held.delay_s if demand.held else 0
+            times = [
+                seats.get((limit.source, limit.declared, eto + delay_s), NO_SLOT)
+                for limit, eto in listed.crossings(demand, listed.routes(demand)[0])
+            ]
+            self._packed[flight_id] = array("q", times).tobytes()
+        return set(changed)
+
+    def _remember(self, flight: int, delay_s: int, times: Ints) -> tuple[Slot, ...]:
+        """Note a flight's seats, and return those that are slots of regulations."""
+        table, seats = self._table, {}
+        a, flight_id = table.arrays, table.flight_ids[flight]
+        own = slice(a.first_crossing[flight], a.first_crossing[flight + 1])
+        for n, eto, time in zip(
+            a.limit[own].tolist(), a.eto[own].tolist(), times[own].tolist(), strict=True
+        ):
+            if time != NO_SLOT:
+                seats[table.limits[n].source, table.limits[n].declared, eto + delay_s] = time
+        self._seats[flight_id], self._packed[flight_id] = seats, times[own].tobytes()
+        return tuple(
+            sorted(
+                Slot(source, time, entry_time)
+                for (source, declared, entry_time), time in seats.items()
+                if not declared
+            )
+        )
+
+
+def _empty_seating(a: Arrays, slots: int, tolerance_s: int) -> Seating:
+    flights, crossings, lists = len(a.held), len(a.eto), len(a.first_edge) - 1
+    return Seating(
+        tolerance_s,
+        np.ones(lists, np.bool_),
+        offsets(np.bincount(a.limit, minlength=lists)),
+        np.lexsort((a.eto, a.limit)),
+        np.full(slots, FREE, np.int64),
+        np.repeat(np.arange(flights, dtype=np.int64), np.diff(a.first_crossing)),
+        np.full(crossings, NO_SLOT, np.int64),
+        ints(crossings),
+        a.held_s.copy(),
+        ints(flights),
+    )
