@@ -1,0 +1,156 @@
+"""A map of the regulated airspaces and airports, shaded by their delay."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+from markupsafe import Markup, escape
+from numpy.typing import NDArray
+
+from slotstream.analysis.charts.axes import value_axis
+from slotstream.analysis.charts.frame import legend_key
+from slotstream.analysis.charts.series import overlap
+from slotstream.analysis.charts.text import number
+from slotstream.analysis.overview import RegulationDelay
+from slotstream.geo.airports import find_airport
+from slotstream.network.airspaces import Airspace
+
+_Points = NDArray[np.float64]
+
+_WIDTH, _HEIGHT = 1000, 720
+# The box on the page may have another shape, so land is drawn this far beyond the edges.
+_OVERSCAN = 900
+_LEAST_SPAN_DEG = 14
+_LABELS = 6
+_CHARACTER_WIDTH, _LINE_HEIGHT = 13, 27
+
+
+@dataclass
+class _Place:
+    """A volume's outlines, or an airport's one point, with its regulations, the worst first."""
+
+    name: str
+    blocks: list[list[_Points]]
+    is_airport: bool
+    regulations: list[str] = field(default_factory=list)
+    delay_min: float = 0.0
+
+
+def network_map(
+    ranked: Sequence[RegulationDelay], airspaces: Iterable[Airspace], link: Callable[[str], str]
+) -> Markup | None:
+    """Return the map, or None if no regulation has a known position."""
+    places = _places(ranked, airspaces)
+    if not places:
+        return None
+    view = _View(np.vstack([block[0] for place in places for block in place.blocks]))
+    highest = max(1.0, places[0].delay_min)
+    top = value_axis(highest).ticks[1][0]
+    cuts = [0, top / 2, top, 2 * top]
+    # Airports lie over airspaces, and small airports over large ones.
+    airports = [place for place in places if place.is_airport]
+    marks = [
+        _mark(place, view, bisect_left(cuts, place.delay_min), highest, link)
+        for place in (*reversed([p for p in places if not p.is_airport]), *airports)
+    ]
+    names = ["0", *(f"\N{LESS-THAN OR EQUAL TO}{cut:,g}" for cut in cuts[1:]), f">{cuts[-1]:,g}"]
+    keys = "".join(legend_key(name, f"place heat{n}") for n, name in enumerate(names))
+    missing = len(ranked) - sum(len(place.regulations) for place in places)
+    note = f"No position is known for {missing} of {len(ranked)} regulations. " if missing else ""
+    return Markup(
+        f'<div class="map"><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="Map of '
+        f'regulated volumes; {escape(places[0].name)} has the most delay"><path class="land" '
+        f'd="{"".join(map(view.path, _land()))}"/>{"".join(marks)}{"".join(_labels(places, view))}'
+        f'</svg><div class="keys"><span class="unit">Minutes of delay</span>{keys}</div>'
+        f'<p class="quiet small">{note}Circles are airports. Land: Natural Earth.</p></div>'
+    )
+
+
+def _places(ranked: Sequence[RegulationDelay], airspaces: Iterable[Airspace]) -> list[_Place]:
+    shapes = {airspace.traffic_volume: airspace for airspace in airspaces if airspace.blocks}
+    places: dict[str, _Place] = {}
+    for row in ranked:
+        name = row.regulation.traffic_volume
+        if name in shapes:
+            # Blocks stacked on one outline would be painted over each other.
+            outlines = dict.fromkeys(block.rings for block in shapes[name].blocks)
+            found = _Place(name, [[_project(r) for r in rings] for rings in outlines], False)
+        elif name.endswith(("/ARR", "/DEP")) and (airport := find_airport(name[:-4])):
+            found = _Place(name[:-4], [[_project([(airport.longitude, airport.latitude)])]], True)
+        else:
+            continue
+        place = places.setdefault(found.name, found)
+        place.regulations.append(row.regulation.regulation_id)
+        place.delay_min += row.delay_min
+    return sorted(places.values(), key=lambda place: -place.delay_min)
+
+
+def _project(ring: Sequence[tuple[float, float]] | _Points) -> _Points:
+    """Mercator, in degrees at the equator, with y growing southwards as on a page."""
+    longitude, latitude = np.asarray(ring, dtype=float).T
+    northing = np.arcsinh(np.tan(np.radians(np.clip(latitude, -80, 80))))
+    return np.column_stack([longitude, -np.degrees(northing)])
+
+
+@cache
+def _land() -> list[_Points]:
+    lines = (files(__package__) / "land.txt").read_text(encoding="utf-8").splitlines()
+    steps = (np.array(line.split(), dtype=float) for line in lines if not line.startswith("#"))
+    return [_project(ring.reshape(-1, 2).cumsum(axis=0) / 20) for ring in steps]
+
+
+class _View:
+    """Fits projected points into the picture."""
+
+    def __init__(self, points: _Points) -> None:
+        low, high = points.min(axis=0), points.max(axis=0)
+        span = np.maximum(1.12 * (high - low), _LEAST_SPAN_DEG)
+        self._middle, self._scale = (low + high) / 2, min(_WIDTH / span[0], _HEIGHT / span[1])
+
+    def place(self, points: _Points) -> NDArray[np.int64]:
+        size = np.array([_WIDTH, _HEIGHT])
+        placed = (points - self._middle) * self._scale + size / 2
+        return np.asarray(np.clip(placed, -_OVERSCAN, size + _OVERSCAN).round(), dtype=np.int64)
+
+    def path(self, ring: _Points) -> str:
+        placed = self.place(ring)
+        moves = np.diff(placed, axis=0)
+        moves = moves[moves.any(axis=1)]
+        if not moves.any(axis=0).all():
+            return ""  # out of sight, and so flattened against an edge
+        return f"M{placed[0, 0]} {placed[0, 1]}l{' '.join(map(str, moves.ravel().tolist()))}z"
+
+
+def _mark(place: _Place, view: _View, heat: int, highest: float, link: Callable[[str], str]) -> str:
+    if place.is_airport:
+        x, y = view.place(place.blocks[0][0])[0]
+        radius = 6 + 11 * (place.delay_min / highest) ** 0.5
+        shape = f'<circle class="place heat{heat}" cx="{x}" cy="{y}" r="{radius:.0f}"/>'
+    else:
+        outlines = ("".join(map(view.path, block)) for block in place.blocks)
+        shape = "".join(f'<path class="place area heat{heat}" d="{d}"/>' for d in outlines)
+    tip = f"{place.name}: {number(place.delay_min)} min ({', '.join(place.regulations)})"
+    # The table beside the map has the same links, so the keyboard need not visit hundreds here.
+    target = f'href="{escape(link(place.regulations[0]))}" tabindex="-1"'
+    return f"<a {target}><title>{escape(tip)}</title>{shape}</a>"
+
+
+def _labels(places: Sequence[_Place], view: _View) -> Iterator[str]:
+    """Name the worst places with their delay, so that the map does not rest on colour."""
+    taken: list[tuple[float, float, float, float]] = []
+    for place in places[:_LABELS]:
+        outline = view.place(max((block[0] for block in place.blocks), key=len))
+        x, y = (outline.min(axis=0) + outline.max(axis=0)) // 2
+        text = f"{place.name[:16]} {number(place.delay_min)}"
+        width = len(text) * _CHARACTER_WIDTH
+        for left in (x + 22, x - 22 - width):
+            box = (left, y - _LINE_HEIGHT / 2, left + width, y + _LINE_HEIGHT / 2)
+            fits = left >= 0 and left + width <= _WIDTH
+            if place.delay_min and fits and not any(overlap(box, other) for other in taken):
+                taken.append(box)
+                anchor = f'x="{left}"' if left > x else f'x="{x - 22}" text-anchor="end"'
+                yield f'<text {anchor} y="{y + 8}">{escape(text)}</text>'
+                break

@@ -1,0 +1,89 @@
+"""The report of a comparison of methods, or of the settings for fairness."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from markupsafe import Markup
+
+from slotstream.analysis.charts.series import Point, trade_off
+from slotstream.analysis.charts.text import minutes, number, percent
+from slotstream.analysis.comparison import BASELINES, SETTING_TITLES, Comparison, Run
+from slotstream.analysis.report.pages import render_file, setting_rows
+
+_COLUMNS: tuple[tuple[str, str, Callable[[float], str]], ...] = (
+    ("ATFM delay (min)", "primary_delay_min", number),
+    ("Reactionary delay (min)", "reactionary_delay_min", number),
+    ("Other delay (min)", "non_atm_delay_min", number),
+    ("Delayed flights", "delayed", number),
+    ("Over 15 min", "delayed_over_15_min", number),
+    ("Longest (min)", "max_delay_min", minutes),
+    ("Overload (entries)", "window_overload", number),
+    ("In an interval's first minute", "first_minute_share", percent),
+    ("Bunched after an end", "bunched", number),
+    ("Overtakings", "overtakings", number),
+    ("Operator spread (min)", "operator_spread_min", partial(number, digits=2)),
+    ("CTOT revisions per flight", "ctot_revisions_per_flight", partial(number, digits=2)),
+)
+
+_TITLES = {name: title for title, name, _ in _COLUMNS} | {
+    "total_delay_min": "Total delay (min)",
+    "max_delay_min": "Longest delay (min)",
+    "operator_spread_min": "Spread of delay per flight among operators (min)",
+}
+# By kind of comparison: a chart's heading, and the indicators along and up it.
+_CHARTS = {
+    "study": (("Primary against reactionary delay", "primary_delay_min", "reactionary_delay_min"),),
+    "fairness": (
+        ("The price of keeping the order", "overtakings", "total_delay_min"),
+        ("The price of shorter worst delays", "max_delay_min", "total_delay_min"),
+        ("The price of balance among operators", "operator_spread_min", "total_delay_min"),
+    ),
+}
+
+
+class _Section(NamedTuple):
+    title: str
+    runs: Sequence[Run]
+    baselines: Sequence[str]
+    charts: Sequence[tuple[str, Markup]]
+
+
+def render_comparison(comparison: Comparison) -> str:
+    sections = [
+        _Section(
+            SETTING_TITLES[setting],
+            runs,
+            [name for name in BASELINES if any(run.case.method == name for run in runs)],
+            [(heading, _chart(runs, x, y)) for heading, x, y in _CHARTS[comparison.kind]],
+        )
+        for setting, runs in comparison.by_setting().items()
+    ]
+    subject = "methods compared" if comparison.kind == "study" else "the price of fairness"
+    return render_file(
+        "comparison.html",
+        title=f"{comparison.scenario_name or 'Scenario'}: {subject}",
+        synthetic=comparison.synthetic,
+        comparison=comparison,
+        sections=sections,
+        columns=_COLUMNS,
+        differences=list(_differences(comparison.runs)),
+    )
+
+
+def _chart(runs: Sequence[Run], x: str, y: str) -> Markup:
+    series: dict[str, list[Point]] = {}
+    for run in runs:
+        point = Point(getattr(run.indicators, x), getattr(run.indicators, y), run.case.label)
+        series.setdefault(run.case.series, []).append(point)
+    return trade_off(series, _TITLES[x], _TITLES[y])
+
+
+def _differences(runs: Sequence[Run]) -> Iterator[tuple[str, str, str]]:
+    """Yield each later run's setting and label, with the settings that differ from the first's."""
+    assignments = [
+        [f"{name}={value}" for name, value, _, _ in setting_rows(run.case.settings)] for run in runs
+    ]
+    for run, own in zip(runs[1:], assignments[1:], strict=True):
+        changed = [assignment for assignment in own if assignment not in assignments[0]]
+        yield SETTING_TITLES[run.case.setting], run.case.label, " ".join(changed)
