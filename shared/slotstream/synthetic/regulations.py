@@ -10,6 +10,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from slotstream.allocation.capacity import OVERLAP_INTERVAL_S
+from slotstream.errors import InputError
 from slotstream.network.regulations import Regulation, SubPeriod
 from slotstream.network.times import DAY, HOUR, MINUTE, to_datetime
 from slotstream.synthetic.demand import Demand
@@ -77,6 +78,11 @@ def regulate(
             name,
             periods,
             "WEATHER" if rng.random() < weather else reason,
+        )
+    if len(found) < (settings.regulations or 0):
+        raise InputError(
+            f"this day has peaks for only {len(found)} regulations; "
+            "ask for fewer, or for more flights or sectors"
         )
     return tuple(sorted(found.values(), key=lambda r: (r.start, r.regulation_id)))
 
