@@ -34,7 +34,7 @@ def generate_day(settings: Mapping[str, object], preset: str | None = None) -> S
     except ValidationError as error:
         fault = first_fault(error)
         raise InputError(f"setting {fault.field}: {fault.problem}") from None
-    return chosen.finish(_build(day), day)
+    return chosen.finish((chosen.build or _build)(day), day)
 
 
 def _build(settings: DaySettings) -> Scenario:

@@ -11,11 +11,12 @@ from slotstream.synthetic.settings import DaySettings
 
 
 class Preset(NamedTuple):
-    """Values for `DaySettings`, and a last step that may reshape the generated day."""
+    """Values for `DaySettings`. `finish` reshapes the day, and `build` makes another kind."""
 
     summary: str
     settings: Mapping[str, object]
     finish: Callable[[Scenario, DaySettings], Scenario] = lambda scenario, _: scenario
+    build: Callable[[DaySettings], Scenario] | None = None
 
 
 def names() -> list[str]:
