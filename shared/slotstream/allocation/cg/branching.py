@@ -1,0 +1,109 @@
+"""The exact finish: SCIP's branch and bound, on what reduced costs cannot rule out."""
+
+import signal
+
+import numpy as np
+from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from slotstream.allocation.cg.clock import Deadline
+from slotstream.allocation.cg.core import Core, core_of
+from slotstream.allocation.cg.options import TOLERANCE
+from slotstream.allocation.cg.pricing import Columns
+from slotstream.allocation.compiled import Floats, Ints, spans
+
+# The limit on work for one part. If it is reached, the gap that is left is reported as it is.
+MAX_NODES = 20_000
+
+
+def branch(
+    columns: Columns, taken: Ints, room: Ints, prices: Floats, allowed: float, deadline: Deadline
+) -> tuple[Ints, float]:
+    """Improve the `taken` columns until at most `allowed` minutes could still be saved.
+
+    Return the choices, and how much at most could be saved among these columns. The problem falls
+    into parts that share no row, and those with the largest gap are solved first.
+    """
+    choices, free = columns.choice[taken], room.copy()
+    np.subtract.at(free, columns.rows_of(taken), 1)
+    while True:
+        core = core_of(columns, room, prices)
+        part, row_part = _parts(core)
+        in_use = np.isin(core.column, taken)
+        # A part's gap is the reduced cost of its columns in use and the price of its unused room.
+        parts = len(core.first) + len(core.row)
+        gaps = np.zeros(parts)
+        np.add.at(gaps, part[in_use], columns.reduced[core.column[in_use]])
+        np.add.at(gaps, row_part, (prices * free)[core.row])
+        gaps[np.bincount(part, minlength=parts) == 0] = 0
+        hopeless = ~in_use & (columns.reduced[core.column] > gaps[part] - TOLERANCE)
+        if not hopeless.any():
+            break
+        columns = columns.where(~np.isin(np.arange(len(columns.cost)), core.column[hopeless]))
+        taken = columns.find(choices)
+
+    fractional = np.abs(core.cost - np.round(core.cost)) > TOLERANCE / 1000
+    whole = np.bincount(part, fractional, minlength=parts) == 0
+    gaps[whole] = np.floor(gaps[whole] + 1e-6)
+    owners = columns.owners()
+    for number in np.argsort(-gaps, kind="stable"):
+        excess = gaps.sum() - allowed
+        if excess <= 0 or gaps[number] <= 0 or deadline.passed:
+            break
+        members = np.flatnonzero(part == number)
+        aim = max(gaps[number] - excess, allowed * gaps[number] / gaps.sum())
+        found, saved, left = _solve(core, members, in_use[members], aim, deadline)
+        choices[owners[core.column[found]]] = columns.choice[core.column[found]]
+        gaps[number] = max(0, min(left, gaps[number] - saved))
+    return choices, float(gaps.sum())
+
+
+def _parts(core: Core) -> tuple[Ints, Ints]:
+    """Return the number of each column's part, and of each row's."""
+    flights, owners = len(core.first) - 1, core.owners()
+    size = flights + len(core.row)
+    edges = np.repeat(owners, np.diff(core.first_row)), flights + core.rows
+    graph = sparse.coo_array((np.ones(len(core.rows)), edges), shape=(size, size))
+    labels = connected_components(graph, directed=False)[1]
+    return labels[owners], labels[flights:]
+
+
+def _solve(
+    core: Core, members: Ints, in_use: Ints, aim: float, deadline: Deadline
+) -> tuple[Ints, float, float]:
+    """Return the best columns found, the minutes they save, and the minutes still open."""
+    model = Model()
+    model.hideOutput()
+    model.setPresolve(SCIP_PARAMSETTING.FAST)
+    model.setParams({"limits/absgap": aim, "limits/totalnodes": MAX_NODES})
+    model.setParam("limits/time", min(deadline.left_s, model.infinity()))
+    x = [model.addVar(vtype="B", obj=cost) for cost in core.cost[members].tolist()]
+    for group in _groups(core.owners()[members], np.arange(len(x))).values():
+        model.addCons(quicksum(x[j] for j in group) == 1)
+    starts, ends = core.first_row[members], core.first_row[members + 1]
+    users = np.repeat(np.arange(len(x)), ends - starts)
+    for row, group in _groups(core.rows[spans(starts, ends)], users).items():
+        model.addCons(quicksum(x[j] for j in group) <= int(core.room[row]))
+    start = model.createSol()
+    for j in np.flatnonzero(in_use):
+        model.setSolVal(start, x[j], 1.0)
+    model.addSol(start)
+
+    model.optimizeNogil()
+    if model.getStatus() == "userinterrupt":
+        signal.raise_signal(signal.SIGINT)  # SCIP caught it; hand it on to the program
+    found = members[np.flatnonzero(in_use)]
+    before = after = float(core.cost[found].sum())
+    if model.getNSols() and model.getObjVal() < before - TOLERANCE:
+        found = members[np.array([model.getVal(variable) > 0.5 for variable in x])]
+        after = float(core.cost[found].sum())
+    left = 0.0 if model.getStatus() == "optimal" else after - model.getDualbound()
+    return found, before - after, left
+
+
+def _groups(keys: Ints, values: Ints) -> dict[int, list[int]]:
+    groups: dict[int, list[int]] = {}
+    for key, value in zip(keys.tolist(), values.tolist(), strict=True):
+        groups.setdefault(key, []).append(value)
+    return groups

@@ -1,0 +1,286 @@
+"""Ejection chains: one flight moves, another takes its place or makes way, and so on.
+
+At good prices, the gap is the sum of a few defects: rows with a price that are not full, and
+flights whose column has a reduced cost. From each defect, and from each overloaded row, a
+best-first search looks for a chain of moves that ends with no new overload and a lower cost.
+Prices steer it, as potentials steer the search for a shortest path in a network flow.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from slotstream.allocation.cg.clock import Deadline
+from slotstream.allocation.cg.core import Core
+from slotstream.allocation.compiled import Floats, Ints, Records, ints, kernel, offsets
+
+# The last move of a chain, and the chain's totals. `estimate` values open rows at their prices.
+LINK = np.dtype(
+    [("before", "i8"), ("column", "i8"), ("overloads", "i8"), ("cost", "f8"), ("estimate", "f8")]
+)
+MAX_LINKS = 1 << 15
+# Rows that are still tried for a better chain once one has been found.
+PATIENCE = 20
+SWEEPS = 5
+DEFECTS_PER_CALL = 200
+# Dear rows have less exact prices, so the toll grows with the price.
+TOLL_SHARE = 0.01
+# Ending an overload is worth more than any cost.
+RELIEF = 1e7
+
+
+class Board(NamedTuple):
+    """A core, its columns by row, and an allocation on it, in which `free` may be negative.
+
+    `enter` is what a free place in a row is worth, and `crowd` what a place beyond them costs.
+    """
+
+    first: Ints
+    cost: Floats
+    first_row: Ints
+    rows: Ints
+    owner: Ints
+    first_user: Ints
+    users: Ints
+    prices: Floats
+    enter: Floats
+    crowd: Floats
+    taken: Ints
+    free: Ints
+
+
+class Tree(NamedTuple):
+    """The chains under study. `shift` is what the one at hand adds to each row's free places."""
+
+    links: Records
+    heap: Ints
+    shift: Ints
+    moved: Ints
+    visited: Ints
+
+
+class Effort(NamedTuple):
+    """A chain is charged `toll` minutes for each row it leaves open, and `width` rows are tried."""
+
+    toll: float
+    width: int
+
+
+def mend(
+    core: Core, taken: Ints, prices: Floats, reduced: Floats, effort: Effort, deadline: Deadline
+) -> Ints:
+    """Return better columns than those `taken`. A few overloads may be left if there were some."""
+    height, tolls = len(core.room), effort.toll + TOLL_SHARE * prices
+    board = Board(
+        *core[:4],
+        core.owners(),
+        offsets(np.bincount(core.rows, minlength=height)),
+        ints(len(core.rows)),
+        prices,
+        np.maximum(prices - tolls, 0),
+        prices + tolls,
+        taken.copy(),
+        core.room.copy(),
+    )
+    _set_up(board, board.first_user.copy())
+    shift, moved = np.zeros(height, np.int64), np.zeros(len(taken), np.int64)
+    tree = Tree(np.empty(MAX_LINKS, LINK), ints(MAX_LINKS), shift, moved, ints(2 * height))
+
+    def search_from(defects: Ints, width: int) -> None:
+        for start in range(0, len(defects), DEFECTS_PER_CALL):
+            if not deadline.passed:
+                tree.visited[:] = 0
+                _mend(board, tree, defects[start : start + DEFECTS_PER_CALL], width, effort.toll)
+
+    names = np.concatenate([np.arange(height), ~np.arange(len(taken))])
+    tried = np.zeros(len(names))
+    for sweep in range(SWEEPS):
+        search_from(np.flatnonzero(board.free < 0), effort.width << sweep)
+        sizes = np.concatenate([prices * np.maximum(board.free, 0), reduced[board.taken]])
+        new = np.flatnonzero((sizes > effort.toll / 4) & (sizes != tried))
+        if not len(new) and board.free.min(initial=0) == 0:
+            break
+        search_from(names[new[np.argsort(-sizes[new], kind="stable")]], effort.width)
+        tried = sizes
+    return board.taken
+
+
+@kernel
+def _set_up(board: Board, next_user: Ints) -> None:
+    for column in range(len(board.cost)):
+        for k in range(board.first_row[column], board.first_row[column + 1]):
+            row = board.rows[k]
+            board.users[next_user[row]] = column
+            next_user[row] += 1
+            board.free[row] -= board.taken[board.owner[column]] == column
+
+
+@kernel
+def _mend(board: Board, tree: Tree, defects: Ints, width: int, toll: float) -> None:
+    stamp = 0
+    for defect in defects:
+        link = -1
+        while link:
+            stamp += 1
+            last = link = _search(board, tree, defect, stamp, width, 2 * toll)
+            while last:
+                column = tree.links[last]["column"]
+                _shift(board, board.free, board.taken[board.owner[column]], column)
+                board.taken[board.owner[column]] = column
+                last = tree.links[last]["before"]
+            if defect < 0:
+                break
+
+
+@kernel
+def _shift(board: Board, free: Ints, old: int, new: int) -> None:
+    for k in range(board.first_row[old], board.first_row[old + 1]):
+        free[board.rows[k]] += 1
+    for k in range(board.first_row[new], board.first_row[new + 1]):
+        free[board.rows[k]] -= 1
+
+
+@kernel
+def _search(board: Board, tree: Tree, defect: int, stamp: int, width: int, ceiling: float) -> int:
+    """Return the last link of the best chain from a defect, or 0. Flight f is defect `~f`."""
+    links, heap = tree.links, tree.heap
+    root = links[0]
+    root["overloads"], root["cost"], root["estimate"] = 0, 0.0, 0.0
+    if defect >= 0:
+        if board.free[defect] < 0:
+            ceiling = np.inf
+        elif board.free[defect] == 0 or board.prices[defect] == 0:
+            return 0
+        else:
+            ceiling += board.prices[defect]
+    count, queued, link, best, best_cost = 1, 0, 0, 0, -1e-6
+    while True:
+        _follow(board, tree, link, 1)
+        row = _open_row(board, tree, link, stamp) if link else defect
+        end = count
+        if row >= 0:
+            crowded = board.free[row] + tree.shift[row] < 0
+            tree.visited[2 * row + crowded] = stamp
+            width -= 1
+            for u in range(board.first_user[row], board.first_user[row + 1]):
+                column = board.users[u]
+                f = board.owner[column]
+                if tree.moved[f] or crowded != (board.taken[f] == column):
+                    continue
+                if crowded:
+                    end = _extend(board, tree, link, board.first[f], board.first[f + 1], row, end)
+                else:
+                    end = _extend(board, tree, link, column, column + 1, row, end)
+        elif link == 0:
+            end = _extend(board, tree, link, board.first[~row], board.first[~row + 1], row, end)
+        _follow(board, tree, link, -1)
+
+        for new in range(count, end):
+            if links[new]["overloads"] == 0 and links[new]["cost"] < best_cost:
+                if not best:
+                    width = min(width, PATIENCE)
+                best, best_cost = new, links[new]["cost"] - 1e-6
+            if links[new]["estimate"] < ceiling:
+                _push(links, heap, queued, new)
+                queued += 1
+        count = end
+        if not queued or width <= 0:
+            return best
+        link = _pop(links, heap, queued)
+        queued -= 1
+
+
+@kernel
+def _follow(board: Board, tree: Tree, link: int, sign: int) -> None:
+    """Make a chain the one at hand, or with a negative sign, put it away."""
+    while link:
+        new = tree.links[link]["column"]
+        old = board.taken[board.owner[new]]
+        tree.moved[board.owner[new]] += sign
+        if sign > 0:
+            _shift(board, tree.shift, old, new)
+        else:
+            _shift(board, tree.shift, new, old)
+        link = tree.links[link]["before"]
+
+
+@kernel
+def _open_row(board: Board, tree: Tree, link: int, stamp: int) -> int:
+    """Return a row that the chain overloads, or else the dearest that it leaves, or -1."""
+    crowded = tree.links[link]["overloads"] > 0
+    found, dearest = -1, 0.0
+    while link:
+        column = tree.links[link]["column"]
+        if not crowded:
+            column = board.taken[board.owner[column]]
+        for k in range(board.first_row[column], board.first_row[column + 1]):
+            row = board.rows[k]
+            shift, left = tree.shift[row], board.free[row] + tree.shift[row]
+            if tree.visited[2 * row + crowded] == stamp:
+                continue
+            if crowded and shift < 0 and left < 0:
+                return row
+            if not crowded and shift > 0 and left > 0 and board.prices[row] > dearest:
+                found, dearest = row, board.prices[row]
+        link = tree.links[link]["before"]
+    return found
+
+
+@kernel
+def _extend(board: Board, tree: Tree, link: int, first: int, end: int, row: int, count: int) -> int:
+    """Link a flight's moves to columns `first:end` that enter or leave `row`, if one is given."""
+    old, before = board.taken[board.owner[first]], tree.links[link]
+    overloads, cost = before["overloads"], before["cost"] - board.cost[old]
+    estimate, side = before["estimate"] - board.cost[old], row < 0
+    for k in range(board.first_row[old], board.first_row[old + 1]):
+        r = board.rows[k]
+        side |= r == row
+        if board.free[r] + tree.shift[r] >= 0:
+            estimate -= board.enter[r]
+        else:
+            estimate -= board.crowd[r]
+            overloads -= tree.shift[r] < 0
+            cost -= (RELIEF + board.crowd[r]) * (tree.shift[r] >= 0)
+        tree.shift[r] += 1
+    for column in range(first, end):
+        if column == old or count == len(tree.links):
+            continue
+        more, paid, guess, inside = overloads, cost, estimate, False
+        for k in range(board.first_row[column], board.first_row[column + 1]):
+            r = board.rows[k]
+            inside |= r == row
+            if board.free[r] + tree.shift[r] > 0:
+                guess += board.enter[r]
+            else:
+                guess += board.crowd[r]
+                more += tree.shift[r] <= 0
+                paid += (RELIEF + board.crowd[r]) * (tree.shift[r] > 0)
+        if inside != side:
+            new = tree.links[count]
+            new["before"], new["column"], new["overloads"] = link, column, more
+            new["cost"], new["estimate"] = paid + board.cost[column], guess + board.cost[column]
+            count += 1
+    for k in range(board.first_row[old], board.first_row[old + 1]):
+        tree.shift[board.rows[k]] -= 1
+    return count
+
+
+@kernel
+def _push(links: Records, heap: Ints, size: int, link: int) -> None:
+    while size and links[heap[(size - 1) >> 1]]["estimate"] > links[link]["estimate"]:
+        heap[size] = heap[(size - 1) >> 1]
+        size = (size - 1) >> 1
+    heap[size] = link
+
+
+@kernel
+def _pop(links: Records, heap: Ints, size: int) -> int:
+    top, last, at = heap[0], heap[size - 1], 0
+    while 2 * at + 2 < size:
+        child = 2 * at + 1
+        child += links[heap[child + 1]]["estimate"] < links[heap[child]]["estimate"]
+        if links[heap[child]]["estimate"] >= links[last]["estimate"]:
+            break
+        heap[at], at = heap[child], child
+    heap[at] = last
+    return int(top)

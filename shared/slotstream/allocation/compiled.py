@@ -1,0 +1,48 @@
+"""Compiled kernels, and the types of the arrays that they work on."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Records = NDArray[Any]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Kernels never allocate: their callers pass the output arrays. Numba can then leave out reference
+# counting, which otherwise costs more than pricing a flight does, and compiles much faster.
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function on first use. It runs without the GIL and is cached on disk."""
+    return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def ints(size: int) -> Ints:
+    """Return an output array whose content is undefined."""
+    return np.empty(size, np.int64)
+
+
+def offsets(counts: Ints) -> Ints:
+    """Return where each of several consecutive runs starts, and where the last one ends."""
+    starts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def spans(starts: Ints, ends: Ints) -> Ints:
+    """Return the ranges `starts[i]:ends[i]`, joined."""
+    counts = ends - starts
+    before = offsets(counts)
+    return np.arange(before[-1]) + np.repeat(starts - before[:-1], counts)
+
+
+def dot(left: NDArray[Any], right: NDArray[Any]) -> float:
+    """Return a scalar product. BLAS would round differently for each number of threads."""
+    return float((left * right).sum())
