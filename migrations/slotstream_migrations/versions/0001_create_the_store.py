@@ -21,6 +21,7 @@ def upgrade() -> None:
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("clock_source", sa.Text(), nullable=False),
         sa.Column("synthetic", sa.Boolean(), server_default=sa.text("false"), nullable=False),
+        sa.Column("release", sa.Text(), nullable=False),
         sa.Column("settings", sa.Text(), nullable=True),
         sa.Column("fingerprint", sa.Text(), nullable=True),
         sa.Column("first_tick", sa.BigInteger(), nullable=True),

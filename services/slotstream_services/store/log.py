@@ -129,9 +129,15 @@ def read_events(
     connection: Connection, run_id: str, *conditions: ColumnElement[bool]
 ) -> Iterator[Event]:
     """Yield a run's events in the order of the log."""
+    return map(decode_event, read_bodies(connection, run_id, *conditions))
+
+
+def read_bodies(
+    connection: Connection, run_id: str, *conditions: ColumnElement[bool]
+) -> Iterator[str]:
     query = select(events.c.body).where(events.c.run_id == run_id, *conditions)
     query = query.order_by(events.c.position).execution_options(yield_per=_PAGE)
-    return map(decode_event, connection.scalars(query))
+    return iter(connection.scalars(query))
 
 
 def any_due(connection: Connection, run_id: str, cut: Cut, through: int) -> bool:

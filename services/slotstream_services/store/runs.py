@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from datetime import datetime
 from functools import cached_property
+from importlib.metadata import version
 from typing import Any, Literal
 from uuid import uuid4
 
@@ -38,6 +39,7 @@ class Run:
     kind: Kind
     clock_source: ClockSource
     synthetic: bool
+    release: str
     settings_json: str | None
     fingerprint: str | None
     first_tick: int | None
@@ -136,6 +138,7 @@ def create_run(
         "run_id": check_run_id(run_id),
         "token": uuid4().hex,
         "name": run_id,
+        "release": version("slotstream"),
         "kind": kind,
         "clock_source": clock_source,
         "settings": settings.model_dump_json() if settings else None,
@@ -192,3 +195,8 @@ def _airblock(block: dict[str, Any]) -> Airblock:
 def reserve(session: Connection, run_id: str) -> bool:
     """Try to become the one process that replays a run, until the connection ends."""
     return bool(session.scalar(select(func.pg_try_advisory_lock(func.hashtextextended(run_id, 0)))))
+
+
+def is_reserved(connection: Connection, run: Run) -> bool:
+    key = func.hashtextextended(run.run_id, 0)
+    return not connection.scalar(select(func.pg_try_advisory_xact_lock_shared(key)))

@@ -3,19 +3,19 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from slotstream.network import events as ev
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
 from slotstream.network.scenario import CapacityUpdate, Delay, Scenario
-from slotstream.network.times import MINUTE, ceil_to
+from slotstream.network.times import MINUTE, ceil_to, format_utc
 from slotstream.revision.results import Outcome
 from slotstream_services.store import state
 from slotstream_services.store.log import read_events
 from slotstream_services.store.outbox import read_updates
-from slotstream_services.store.runs import Run, get_run, load_airspaces
-from slotstream_services.store.tables import events
+from slotstream_services.store.runs import Run, get_run, is_reserved, load_airspaces
+from slotstream_services.store.tables import as_of, events, flights
 
 _PLAN_TYPES = ("flight_plan_filed", "flight_plan_changed")
 
@@ -122,3 +122,25 @@ def _delays(
             delay_min = max(0, ceil_to((event.eobt or 0) - eobts[event.flight_id]) // MINUTE)
         eobts[event.flight_id] += delay_min * MINUTE
         yield Delay(event.flight_id, event.occurred_at, delay_min)
+
+
+def describe(connection: Connection, run: Run) -> dict[str, Any]:
+    """Return the facts by which a user knows a run, as JSON values."""
+    present = select(func.count()).where(flights.c.run_id == run.run_id, as_of(flights))
+    abandoned = (
+        run.kind == "replay" and run.status == "running" and not is_reserved(connection, run)
+    )
+    return {
+        "run_id": run.run_id,
+        "name": run.name,
+        "kind": run.kind,
+        "status": "interrupted" if abandoned else run.status,
+        "error": run.error,
+        "synthetic": run.synthetic,
+        "method": run.settings.allocation.method,
+        "flights": connection.scalar(present),
+        "revisions": run.revision,
+        "clock": None if run.clock is None else format_utc(run.clock),
+        "created_at": format_utc(int(run.created_at.timestamp())),
+        "release": run.release,
+    }

@@ -74,6 +74,7 @@ runs = Table(
     _required("kind", Text),
     _required("clock_source", Text),
     _required("synthetic", Boolean, "false"),
+    _required("release", Text),
     Column("settings", Text),
     Column("fingerprint", Text),
     Column("first_tick", BigInteger),

@@ -1,0 +1,142 @@
+"""Rebuilds a run from its log and recorded decisions, without solving, and compares."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from math import ceil
+
+from sqlalchemy import Connection
+
+from slotstream.allocation.verification import InvalidAllocation
+from slotstream.network.regulations import Regulation
+from slotstream.network.times import HOUR, format_utc
+from slotstream.network.updates import (
+    PROPOSAL_JSON,
+    REROUTE_PROPOSALS,
+    CtotUpdate,
+)
+from slotstream.revision.engine import Engine, Recorded
+from slotstream.revision.results import FlightAllocation
+from slotstream_services.dcb_worker.recovery import history, restore
+from slotstream_services.store import state
+from slotstream_services.store.outbox import read_outbox, read_updates
+from slotstream_services.store.runs import Run
+
+
+@dataclass(frozen=True)
+class Audit:
+    """A run whose early history was pruned cannot be `rebuilt`; the other checks still apply."""
+
+    rebuilt: bool
+    events: int
+    flights: int
+    updates: int
+    faults: list[str]
+
+
+def audit(connection: Connection, run: Run) -> Audit:
+    allocations = state.load_allocations(connection, run.run_id)
+    updates = read_updates(connection, run.run_id)
+    faults = [*sequence_faults(updates, whole=not run.pruned_revision)]
+    faults += slot_faults(allocations.values(), state.load_regulations(connection, run.run_id))
+    events = 0
+    if not run.pruned_revision:
+        events = _compare_rebuilt(connection, run, allocations, updates, faults)
+    if run.revision:
+        faults += _compare_restored(connection, run, allocations)
+    return Audit(not run.pruned_revision, events, len(allocations), len(updates), faults)
+
+
+def sequence_faults(updates: Iterable[CtotUpdate], whole: bool = True) -> Iterator[str]:
+    """Each flight's messages must count 1, 2, 3; unless `whole`, from wherever they start."""
+    by_flight: dict[str, list[int]] = {}
+    for update in updates:
+        by_flight.setdefault(update.flight_id, [0] if whole else []).append(update.sequence)
+    for flight_id, numbers in by_flight.items():
+        for before, after in pairwise(numbers):
+            # An id that is used again after the retention time is a new flight.
+            if after != before + 1 and not (before and after == 1):
+                yield f"flight {flight_id}: message {after} follows message {before}"
+
+
+def slot_faults(
+    allocations: Iterable[FlightAllocation], regulations: Iterable[Regulation]
+) -> Iterator[str]:
+    """Slots are named by their second, which several share only above 3,600 entries an hour."""
+    alike = {r.regulation_id: ceil(max(p.rate for p in r.periods) / HOUR) for r in regulations}
+    holders: dict[tuple[str, int], list[str]] = {}
+    for flight in allocations:
+        for slot in flight.slots:
+            holders.setdefault((slot.regulation_id, slot.slot_time), []).append(flight.flight_id)
+    for (regulation_id, time), names in holders.items():
+        if len(names) > max(1, alike.get(regulation_id, 1)):
+            yield f"slot {format_utc(time)} of {regulation_id} is held by {' and '.join(names)}"
+
+
+def _compare_rebuilt(
+    connection: Connection,
+    run: Run,
+    allocations: Mapping[str, FlightAllocation],
+    updates: Sequence[CtotUpdate],
+    faults: list[str],
+) -> int:
+    """Add to `faults`, and return how many events were applied."""
+    engine = Engine(run.run_id, run.settings, keep_records=False)
+    plans: dict[str, object] = {}
+    messages: dict[str, object] = {}
+    applied = 0
+    for time, events, decided in history(connection, run.run_id):
+        try:
+            recorded = Recorded(decided.decisions, decided.own_slots)
+            revision = engine.revise(time, events, recorded=recorded)
+        except InvalidAllocation as error:
+            faults.append(f"revision {engine.number}: its decisions do not fit the log: {error}")
+            return applied
+        applied += len(events)
+        for flight_id in revision.retired:
+            plans.pop(flight_id, None)
+        plans |= {plan.flight_id: plan for plan in revision.plans}
+        messages |= {update.event_id: update for update in revision.updates}
+        messages |= {proposal.event_id: proposal for proposal in revision.proposals}
+    if engine.number != run.revision:
+        faults.append(f"{engine.number} of the run's {run.revision} revisions are stored")
+
+    proposals = read_outbox(connection, run.run_id, topics=(REROUTE_PROPOSALS,))
+    sent: dict[str, object] = {update.event_id: update for update in updates}
+    sent |= {p.event_id: p for p in (PROPOSAL_JSON.validate_json(m.body) for m in proposals)}
+    stored_plans = {plan.flight_id: plan for plan in state.load_plans(connection, run.run_id)}
+    stored_regulations = state.load_regulations(connection, run.run_id)
+    faults += _differences("flight plan", stored_plans, plans)
+    faults += _differences(
+        "regulation",
+        {regulation.regulation_id: regulation for regulation in stored_regulations},
+        {regulation.regulation_id: regulation for regulation in engine.regulations},
+    )
+    faults += _differences("allocation", allocations, engine.allocations)
+    faults += _differences("message", sent, messages)
+    return applied
+
+
+def _compare_restored(
+    connection: Connection, run: Run, allocations: Mapping[str, FlightAllocation]
+) -> list[str]:
+    """What a worker that took the run over would start from."""
+    try:
+        engine = restore(connection, run)
+    except (KeyError, ValueError) as error:
+        return [f"the engine's records cannot be read: {error!r}"]
+    return list(_differences("allocation", allocations, engine.allocations, "the engine's records"))
+
+
+def _differences(
+    what: str, stored: Mapping[str, object], derived: Mapping[str, object], source: str = "the log"
+) -> Iterator[str]:
+    for key in sorted(stored.keys() | derived.keys()):
+        if key not in stored:
+            yield f"{what} {key}: follows from {source}, but is not stored"
+        elif key not in derived:
+            yield f"{what} {key}: is stored, but does not follow from {source}"
+        elif stored[key] != derived[key]:
+            names = getattr(stored[key], "_fields", None) or getattr(stored[key], "__slots__", ())
+            other = [n for n in names if getattr(stored[key], n) != getattr(derived[key], n)]
+            yield f"{what} {key}: differs from {source} in {', '.join(other)}"
