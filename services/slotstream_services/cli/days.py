@@ -5,6 +5,7 @@ from pathlib import Path
 
 from slotstream.formats.scenario import load_scenario
 from slotstream.network.scenario import Scenario
+from slotstream.planning.detours import with_detours
 from slotstream.revision.settings import RunSettings
 
 
@@ -12,6 +13,8 @@ def load_day(path: Path, settings: RunSettings) -> Scenario:
     scenario, allocation = load_scenario(path), settings.allocation
     if scenario.final_capacities() and allocation.capacity.model == "intervals":
         _note("capacities.csv is ignored; use --capacity-model frames to apply it")
+    if allocation.reroute:
+        scenario = with_detours(scenario)
     if allocation.reroute and not any(plan.routes for plan in scenario.flights):
         _note("no flight has another route; add routes.csv, or airspaces.geojson for detours")
     return scenario

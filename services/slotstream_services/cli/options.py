@@ -1,19 +1,16 @@
 """Options that several commands share, and the settings that they stand for."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from pydantic import ValidationError
 
 from slotstream.allocation.capacity import CapacityModel
-from slotstream.allocation.settings import Method, Settings
+from slotstream.allocation.settings import Method
 from slotstream.errors import InputError
-from slotstream.network.fields import first_fault
-from slotstream.network.rules import Rules, RuleSet
-from slotstream.revision.settings import RunSettings
+from slotstream.network.rules import RuleSet
+from slotstream.revision.settings import RunSettings, named_settings
 
 # The headings of `slotstream --help`.
 DAYS = "Prepare a day"
@@ -60,34 +57,15 @@ def run_settings(
     **named: object,
 ) -> RunSettings:
     """Build settings from flags, given by their settings' names, and then from `--set`."""
-    tree = RunSettings(rules=Rules.named(rules)).model_dump()
-    for name, value in {"capacity.model": capacity_model, **named}.items():
-        _assign(tree, name, value)
+    values = {"capacity.model": capacity_model, **named, **split_assignments(assignments)}
+    return named_settings(values, rules)
+
+
+def split_assignments(assignments: Sequence[str] | None) -> dict[str, str]:
+    values = {}
     for assignment in assignments or ():
-        name, equals, text = assignment.partition("=")
+        name, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
-            raise InputError(f"--set {assignment}: expected NAME=VALUE, such as tis_min=5")
-        _assign(tree, name.strip().replace("-", "_"), text.strip())
-    try:
-        return RunSettings.model_validate(tree)
-    except ValidationError as error:
-        fault = first_fault(error)
-        name = (fault.field or "").removeprefix("allocation.").removeprefix("rules.")
-        raise InputError(f"setting {name}: {fault.problem}") from None
-
-
-def _assign(tree: dict[str, Any], name: str, value: object) -> None:
-    *groups, leaf = name.split(".")
-    head = groups[0] if groups else leaf
-    branch: Any = tree
-    if head in Settings.model_fields:
-        branch = tree["allocation"]
-    elif head in Rules.model_fields:
-        branch = tree["rules"]
-    for group in groups:
-        branch = branch.get(group) if isinstance(branch, dict) else None
-    if not isinstance(branch, dict) or isinstance(branch.get(leaf, {}), dict):
-        raise InputError(f"there is no setting {json.dumps(name)}; see `slotstream settings`")
-    if isinstance(value, str) and isinstance(branch[leaf], tuple):
-        value = tuple(part.strip() for part in value.split(",") if part.strip())
-    branch[leaf] = None if value == "none" else value
+            raise InputError(f"--set {assignment}: expected NAME=VALUE")
+        values[name.replace("-", "_")] = text
+    return values

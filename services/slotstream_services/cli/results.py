@@ -16,6 +16,8 @@ _FIGURES = {
     "delayed": "Flights delayed",
     "suspended": "Flights suspended",
     "cancelled": "Flights cancelled",
+    "rerouted": "Flights rerouted",
+    "reroute_cost_min": "Cost of detours (min)",
     "primary_delay_min": "Primary delay (min)",
     "reactionary_delay_min": "Reactionary delay (min)",
     "non_atm_delay_min": "Non-ATM delay (min)",
@@ -24,7 +26,10 @@ _FIGURES = {
     "window_overload": "Overload, 20-min windows",
     "ctot_revisions": "CTOT revisions (SRM)",
 }
-_ONLY_IF_ANY = {"suspended", "cancelled", "non_atm_delay_min", "ctot_revisions"}
+_ONLY_IF_ANY = {
+    *("suspended", "cancelled", "rerouted", "reroute_cost_min"),
+    *("non_atm_delay_min", "ctot_revisions"),
+}
 
 
 def check_destination(out: Path, force: bool) -> None:

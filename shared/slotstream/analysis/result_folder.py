@@ -7,12 +7,14 @@ from typing import Any
 from slotstream.analysis.indicators import indicators
 from slotstream.analysis.report import render_report
 from slotstream.formats.output import output_folder
+from slotstream.formats.reroutes import REROUTE_FILES, write_reroutes
 from slotstream.formats.results import write_data_files
 from slotstream.revision.results import Outcome
 
 RESULT_FILES = (
     *("allocations.csv", "slots.csv", "summary.json", "report.html"),
     *("revisions.csv", "ctot-updates.jsonl"),
+    *REROUTE_FILES,
 )
 
 
@@ -20,6 +22,13 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
     """Return what summary.json holds."""
     figures: dict[str, Any] = asdict(indicators(outcome))
     figures["overload"] = sum(each.entries - each.capacity for each in outcome.overloads)
+    extra_costs_min = [
+        route.extra_cost_min
+        for plan, flight in zip(outcome.scenario.flights, outcome.allocations, strict=True)
+        for route in plan.routes
+        if route.route_id == flight.route_id
+    ]
+    figures |= {"rerouted": len(extra_costs_min), "reroute_cost_min": sum(extra_costs_min)}
     if outcome.kind == "solve":
         figures |= {"cost_min": outcome.cost_min, "lower_bound_min": outcome.lower_bound_min}
     figures["solve_s"] = outcome.solve_s
@@ -40,6 +49,7 @@ def write_results(
     summary = summarise(outcome)
     with output_folder(folder, force, names=RESULT_FILES) as staging:
         write_data_files(outcome, summary, staging)
+        write_reroutes(outcome, staging)
         (staging / "report.html").write_text(render_report(outcome), encoding="utf-8")
     return summary
 

@@ -6,7 +6,15 @@ from typing import Annotated
 
 from pydantic import Field, StrictBool, with_config
 
-from slotstream.network.fields import CLOSED, MAX_PERIOD_DAYS, MAX_PERIODS, Name, Rate, Text
+from slotstream.network.fields import (
+    CLOSED,
+    MAX_PERIOD_DAYS,
+    MAX_PERIODS,
+    MAX_RATE,
+    Name,
+    Rate,
+    Text,
+)
 from slotstream.network.times import DAY, HOUR, Instant
 
 Prefixes = Annotated[tuple[Name, ...], Field(max_length=200)]
@@ -88,13 +96,15 @@ class Regulation:
 class Capacity:
     """The entries per hour that a traffic volume is declared to handle in `[start, end)`.
 
-    Where two overlap, the later one in a scenario, or the later announced, holds.
+    Where two overlap, the later one in a scenario, or the later announced, holds. `occupancy` is
+    the most aircraft in the volume at once, which only the central planner applies.
     """
 
     traffic_volume: Name
     start: Instant
     end: Instant
     rate: Rate
+    occupancy: Annotated[int, Field(ge=0, le=MAX_RATE, strict=True)] | None = None
 
     def __post_init__(self) -> None:
         _check_span(self.start, self.end)

@@ -1,9 +1,10 @@
 """The rules by which slots are issued and revised. Each is a setting."""
 
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from slotstream.errors import InputError
 from slotstream.network.fields import MAX_TAXI_MIN
 from slotstream.network.flights import DEFAULT_TAXI_MIN, FlightPlan
 
@@ -59,6 +60,8 @@ class Rules(BaseModel):
 
     @classmethod
     def named(cls, name: RuleSet) -> Self:
+        if name not in get_args(RuleSet):
+            raise InputError(f"there are no rules called {name!r}; expected operational or paper")
         return cls(improve_issued=name == "operational")
 
     def exempts(self, plan: FlightPlan) -> bool:

@@ -55,14 +55,14 @@ def _ready(day: Day, request: ev.FlightReady, standing: Standing) -> None:
 
 def _force(day: Day, request: ev.CtotForced, standing: Standing) -> None:
     flight_id, ctot = request.flight_id, request.ctot
-    etot = day.network.flights[flight_id].etot
+    earliest = max(day.network.flights[flight_id].etot, floor_to(day.now))
     if day.rules.exempts(day.plan(flight_id)):
         raise Refused(f"{flight_id} is exempt, and has no CTOT")
     if ctot is None:
-        if standing.take_off is None or standing.dropped or standing.take_off < etot:
+        if standing.take_off is None or standing.dropped or standing.take_off < earliest:
             raise Refused(f"{flight_id} has no CTOT to freeze; give ctot to force one")
         ctot = standing.take_off
-    elif ctot < (earliest := max(etot, floor_to(day.now))):
+    elif ctot < earliest:
         raise Refused(
             f"ctot is before {format_utc(earliest)}, the earliest take-off of {flight_id}"
         )

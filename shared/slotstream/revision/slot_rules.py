@@ -182,10 +182,20 @@ def _place(day: Day, flight_id: str, not_before: int) -> None:
         day.set_alarm(flight_id, _closure_end(day, flight_id))
     elif standing.firm and standing.ctot is None and not standing.forced:
         _count_only(day, day.open_demand(flight_id), ON_TIME)
+    elif not standing.firm and _has_left_untold(day, flight_id):
+        _count_only(day, day.open_demand(flight_id), ON_TIME)
+        if flight_id in day.board.problem.demands:
+            standing.settle(day.network.flights[flight_id].etot)
     elif standing.firm:
         _place_issued(day, flight_id, standing)
     else:
         _place_provisional(day, flight_id, standing, not_before)
+
+
+def _has_left_untold(day: Day, flight_id: str) -> bool:
+    standing = day.standings[flight_id]
+    waiting = standing.take_off is not None or standing.ctot is not None or standing.told_to_stop
+    return not waiting and day.network.flights[flight_id].etot < day.now
 
 
 def _place_issued(day: Day, flight_id: str, standing: Standing) -> None:

@@ -1,11 +1,8 @@
 """`slotstream settings`"""
 
-from collections.abc import Iterator
-
 import typer
-from pydantic import BaseModel
 
-from slotstream.revision.settings import RunSettings
+from slotstream.revision.settings import RunSettings, list_settings, to_text
 from slotstream_services.cli import options
 
 
@@ -19,25 +16,12 @@ def settings() -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
-    table = Table(Column("Setting", no_wrap=True), "Default", "Meaning", box=box.SIMPLE_HEAD)
-    for row in list_settings(RunSettings()):
-        table.add_row(*row)
+    table = Table(
+        Column("Setting", no_wrap=True),
+        Column("Default", max_width=12, overflow="fold"),
+        "Meaning",
+        box=box.SIMPLE_HEAD,
+    )
+    for setting in list_settings(RunSettings()):
+        table.add_row(setting.name, to_text(setting.value), setting.meaning)
     Console(markup=False).print(table)
-
-
-def list_settings(group: BaseModel, prefix: str = "") -> Iterator[tuple[str, str, str]]:
-    """Yield each setting's name, value and meaning, as `--set` spells them."""
-    for name, field in type(group).model_fields.items():
-        value = getattr(group, name)
-        if isinstance(value, BaseModel):
-            yield from list_settings(value, "" if isinstance(group, RunSettings) else f"{name}.")
-        else:
-            yield prefix + name, _spell(value), field.description or ""
-
-
-def _spell(value: object) -> str:
-    if isinstance(value, tuple):
-        return ",".join(value)
-    if isinstance(value, float):
-        return f"{value:g}"
-    return str(value).lower()
