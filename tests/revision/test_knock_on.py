@@ -63,3 +63,10 @@ def test_the_margins_priced_are_what_is_left_of_them(allocation, margins_min):
     desk = Desk(allocation=allocation).file(*LEGS).delay("1", 5)
     desk.regulate(regulation("R", "S", "10:00", "11:00", 6)).revise()
     assert [s / 60 for s in desk.engine.problem.demands["1"].margins_s] == margins_min
+
+
+def test_a_suspended_leg_that_leaves_anyway_passes_its_delay_on():
+    desk = Desk().file(*LEGS).regulate(regulation("R", "S", "10:00", "10:20", 0, suspend=True))
+    desk.revise()
+    desk.at("09:40").send(ev.FlightDeparted, flight_id="1", atot=at("09:40")).revise()
+    assert eobts(desk)[1] == "12:23"

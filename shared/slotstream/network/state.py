@@ -95,13 +95,14 @@ class Filing(_Stated):
         if self.plan is None:
             return
         eobt = scheduled = self.plan.eobt + self.knock_on_s
-        for delay in self._standing_delays():
+        for delay in self.standing_delays():
             eobt = max(eobt + delay.by_s, delay.eobt)
         self.non_atm_s = eobt - scheduled
         self.eobt = max(eobt, self.resumed_at)
         self.etot = floor_to(self.eobt + self.plan.taxi_min * MINUTE)
 
-    def _standing_delays(self) -> list[OwnDelay]:
+    def standing_delays(self) -> list[OwnDelay]:
+        """Return the delays that no later statement of the plan has absorbed."""
         if not self.delays or self.stamp is None:
             return []
         since = 0

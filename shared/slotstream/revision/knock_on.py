@@ -86,7 +86,7 @@ class KnockOn:
         filing, standing = self._filings[plan.flight_id], self._standings[plan.flight_id]
         if filing.arrival is not None:
             return filing.arrival.time - plan.eta
-        if standing.stopped:
+        if standing.stopped and filing.atot is None:
             return 0
         detour_s = plan.route(standing.route_id).eta - plan.eta if standing.firm else 0
         return self._take_off(plan.flight_id) - plan.etot + detour_s

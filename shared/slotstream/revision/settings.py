@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -27,6 +27,10 @@ class RunSettings(BaseModel):
     retention_h: int | None = Field(
         None, ge=1, description="Flights and regulations are forgotten this long after they end"
     )
+
+
+# What a live run has unless told otherwise: only an operator refiles, and the run never ends.
+LIVE_DEFAULTS: dict[str, Any] = {"propose_reroutes": True, "retention_h": 24}
 
 
 class Setting(NamedTuple):
