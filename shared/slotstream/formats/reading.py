@@ -4,9 +4,10 @@ import codecs
 import logging
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 
 from slotstream.errors import InputError, InputErrors
@@ -102,6 +103,12 @@ def quoted(value: object) -> str:
     text = str(value)
     shown = "".join(c if c.isprintable() else "?" for c in text[:60])
     return f'"{shown}..."' if len(text) > 60 else f'"{shown}"'
+
+
+def some(names: Collection[str], most: int = 5) -> str:
+    """List the first few names, and count the rest."""
+    listed = ", ".join(quoted(name)[1:-1] for name in islice(names, most))
+    return f"{listed} and {len(names) - most:,} more" if len(names) > most else listed
 
 
 def closest(name: str, known: Iterable[str], cutoff: float = 0.7) -> str | None:

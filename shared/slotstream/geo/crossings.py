@@ -64,13 +64,16 @@ class AirspaceIndex:
         self._edge_outline = ring_outline[corner_ring[joined]]
         self._edge_tree = shapely.STRtree(shapely.linestrings(self._edges))
 
-    def entries(self, tracks: Iterable[Track]) -> list[tuple[Entry, ...]]:
-        """Return each track's passages in order of time, with a further one for each re-entry."""
-        return [found for batch in _batches(tracks) for found in self._entries(batch)]
+    def entries(self, tracks: Iterable[Track], straight_nm: float = 0) -> list[tuple[Entry, ...]]:
+        """Return each track's passages in order of time, with a further one for each re-entry.
 
-    def _entries(self, tracks: list[Track]) -> list[tuple[Entry, ...]]:
+        Legs follow great circles. Those up to `straight_nm` are straight in longitude and latitude.
+        """
+        return [found for batch in _batches(tracks) for found in self._entries(batch, straight_nm)]
+
+    def _entries(self, tracks: list[Track], straight_nm: float) -> list[tuple[Entry, ...]]:
         found: list[list[Entry]] = [[] for _ in tracks]
-        starts, ends, track_of = _pieces(tracks)
+        starts, ends, track_of = _pieces(tracks, straight_nm)
         if len(starts) and len(self._outlines):
             piece, outline, since, until = self._lateral_spans(starts, ends)
             span, rank = _expand(self._layer_count[outline])
@@ -150,18 +153,25 @@ def _expand(counts: Indices) -> tuple[Indices, Indices]:
     return index, np.arange(len(index)) - (np.cumsum(counts) - counts)[index]
 
 
-def _pieces(tracks: list[Track]) -> tuple[Floats, Floats, Indices]:
-    """Return the start, end and track of short straight pieces that follow the great circles."""
+def _pieces(tracks: list[Track], straight_nm: float) -> tuple[Floats, Floats, Indices]:
+    """Return the start, end and track of the short, straight pieces that make up the legs."""
     points = np.concatenate([np.asarray(track, dtype=float).reshape(-1, 4) for track in tracks])
     points[:, LEVEL] = np.maximum(points[:, LEVEL], 0)  # Pressure altitude may be below zero.
     points[:, LONGITUDE] -= 360 * np.round(points[:, LONGITUDE] / 360)
     track_of, _ = _expand(np.array([len(track) for track in tracks]))
     legs = np.flatnonzero((np.diff(track_of) == 0) & (np.diff(points[:, TIME]) > 0))
-    counts = (lengths_nm(points[legs], points[legs + 1]) // _PIECE_NM).astype(np.intp) + 1
+    lengths = lengths_nm(points[legs], points[legs + 1])
+    counts = (lengths // _PIECE_NM).astype(np.intp) + 1
     leg, rank = _expand(counts)
     starts, ends = points[legs[leg]], points[legs[leg] + 1]
     inner = np.flatnonzero(rank)
-    starts[inner] = between(starts[inner], ends[inner], rank[inner] / counts[leg[inner]])
+    shares, steps = rank[inner] / counts[leg[inner]], ends[inner] - starts[inner]
+    straight = (lengths[leg[inner]] <= straight_nm) & (np.abs(steps[:, LONGITUDE]) < 180)
+    starts[inner] = np.where(
+        straight[:, None],
+        starts[inner] + steps * shares[:, None],
+        between(starts[inner], ends[inner], shares),
+    )
     ends[inner - 1] = starts[inner]
     ends[:, LONGITUDE] -= 360 * np.round((ends[:, LONGITUDE] - starts[:, LONGITUDE]) / 360)
     return starts, ends, track_of[legs[leg]]

@@ -90,6 +90,7 @@ CAPACITIES = (
     optional("end", time, None),
     Column("rate", rate, aliases=("capacity",)),
     optional("announced_at", time, None),
+    optional("occupancy", rate, None),
 )
 
 TABLES = {

@@ -102,15 +102,19 @@ def read_capacities(
     all_day: list[Capacity] = []
     timed: list[Capacity] = []
     updates: list[CapacityUpdate] = []
-    for line, volume, start, end, rate, at in read_table(path, layout.CAPACITIES, reading):
+    for line, volume, start, end, rate, at, occupancy in read_table(
+        path, layout.CAPACITIES, reading
+    ):
         if not flights and None in (start, end):
             continue
         span = (first if start is None else start, last if end is None else end)
         if problem := span_problem(*span):
             reading.fault(problem, path, line, "end")
-        elif at is not None:
-            updates.append(CapacityUpdate(at, Capacity(volume, *span, rate)))
+            continue
+        capacity = Capacity(volume, *span, rate, occupancy)
+        if at is not None:
+            updates.append(CapacityUpdate(at, capacity))
         else:
-            (all_day if start is end is None else timed).append(Capacity(volume, *span, rate))
+            (all_day if start is end is None else timed).append(capacity)
     # The later one holds, and a row with times is meant as an exception to one without.
     return (*all_day, *timed), tuple(updates)

@@ -51,7 +51,7 @@ def write_scenario(scenario: Scenario, folder: Path) -> None:
         "regulations.csv": _regulation_rows(scenario),
         "delays.csv": ((d.flight_id, d.announced_at, d.delay_min) for d in scenario.delays),
         "capacities.csv": (
-            (c.traffic_volume, c.start, c.end, c.rate, at)
+            (c.traffic_volume, c.start, c.end, c.rate, at, c.occupancy)
             for c, at in (
                 *((capacity, None) for capacity in scenario.capacities),
                 *((update.capacity, update.announced_at) for update in scenario.capacity_updates),

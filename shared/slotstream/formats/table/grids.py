@@ -40,7 +40,7 @@ class Grid:
 def open_grid(
     path: Path, columns: Sequence[Column], reading: Reading, sheet: str | None = None
 ) -> Iterator[Grid]:
-    if _is_workbook(path):
+    if is_workbook(path):
         with _open_workbook(path) as book:
             yield _sheet_grid(path, book, columns, sheet)
     else:
@@ -105,7 +105,7 @@ def _csv_rows(
         raise InputError(unclosed, file=path, line=above + done + 1) from None
 
 
-def _is_workbook(path: Path) -> bool:
+def is_workbook(path: Path) -> bool:
     with open_file(path) as file:
         if file.read(4) != b"PK\x03\x04":
             return False

@@ -5,11 +5,12 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from slotstream.errors import InputError
-from slotstream.formats.reading import Reading, closest, quoted
+from slotstream.formats.reading import Reading, closest, quoted, some
 from slotstream.formats.text import cells
 from slotstream.formats.text.decoding import as_western
 
@@ -49,6 +50,7 @@ def optional(name: str, parse: Callable[[str], Any] = cells.text, default: Any =
     return Column(name, parse, default)
 
 
+@lru_cache(maxsize=4096)
 def key(heading: str) -> str:
     """Reduce a name to what matters: `Flight ID`, `flight_id` and `flightId` are the same."""
     lowered = unicodedata.normalize("NFKD", as_western(heading[:200])).casefold()
@@ -68,22 +70,27 @@ def positions(headings: Sequence[str], columns: Sequence[Column]) -> dict[str, i
     return found
 
 
-def check_header(
-    headings: Sequence[str], columns: Sequence[Column], path: Path, line: int, reading: Reading
-) -> None:
-    """Refuse a header that lacks or repeats a column, or seems to misspell one."""
-    found = positions(headings, columns)
-    keys = [key(heading) for heading in headings]
-    known = {name for column in columns for name in column.keys}
-    unknown = [h.strip() for h, k in zip(headings, keys, strict=True) if k and k not in known]
+def check_header(headings: Sequence[str], columns: Sequence[Column], path: Path, line: int) -> None:
+    """Refuse a header that lacks or repeats a column."""
+    found, keys = positions(headings, columns), [key(heading) for heading in headings]
     for name, position in found.items():
         if keys.count(keys[position]) > 1:
             raise InputError("the header has this column twice", file=path, line=line, field=name)
-    absent = [column for column in columns if column.name not in found]
-    if missing := [column.heading or column.name for column in absent if column.needed]:
-        raise MissingColumns(missing, unknown, headings, path, line)
-    for column in absent:
-        for heading in unknown:
+    if missing := [c.heading or c.name for c in columns if c.needed and c.name not in found]:
+        guesses = [(name, closest(name, _unknown(headings, columns), 0.75)) for name in missing]
+        named = ", ".join(f"{n} (is it {quoted(guess)}?)" if guess else n for n, guess in guesses)
+        seen = some([as_western(heading).strip() for heading in headings if heading.strip()], 25)
+        noun = "column" if len(missing) == 1 else "columns"
+        raise InputError(f"missing {noun} {named}; the header has {seen}", file=path, line=line)
+
+
+def check_spelling(
+    headings: Sequence[str], columns: Sequence[Column], path: Path, line: int, reading: Reading
+) -> None:
+    """Refuse an evident misspelling of an optional column, and warn of a possible one."""
+    found = positions(headings, columns)
+    for heading in _unknown(headings, columns):
+        for column in (column for column in columns if column.name not in found):
             problem = f"the column {quoted(heading)} is not read; is it meant to be {column.name}?"
             if _is_slip(key(heading), key(column.name)):
                 advice = "Correct it, or give it a name that is less alike"
@@ -92,24 +99,9 @@ def check_header(
                 reading.warn(problem, path, line)
 
 
-class MissingColumns(InputError):
-    def __init__(
-        self,
-        missing: Sequence[str],
-        unknown: Sequence[str],
-        headings: Sequence[str],
-        path: Path,
-        line: int,
-    ) -> None:
-        self.missing = tuple(missing)
-        guesses = [(name, closest(name, unknown, 0.75)) for name in missing]
-        named = ", ".join(f"{n} (is it {quoted(guess)}?)" if guess else n for n, guess in guesses)
-        seen = ", ".join(quoted(as_western(h).strip()) for h in headings[:25] if h.strip())
-        noun = "column" if len(missing) == 1 else "columns"
-        super().__init__(f"missing {noun} {named}; the header has {seen}", file=path, line=line)
-
-    def __reduce__(self) -> tuple[type[InputError], tuple[str]]:
-        return InputError, (str(self),)
+def _unknown(headings: Sequence[str], columns: Sequence[Column]) -> list[str]:
+    known = {"", *(name for column in columns for name in column.keys)}
+    return [heading.strip() for heading in headings if key(heading) not in known]
 
 
 def _is_slip(typed: str, meant: str) -> bool:

@@ -11,7 +11,14 @@ from slotstream.errors import InputError
 from slotstream.formats.limits import MAX_ROWS_KEPT
 from slotstream.formats.reading import Reading, quoted
 from slotstream.formats.table.grids import Row, open_grid
-from slotstream.formats.table.header import REQUIRED, Column, check_header, key, positions
+from slotstream.formats.table.header import (
+    REQUIRED,
+    Column,
+    check_header,
+    check_spelling,
+    key,
+    positions,
+)
 from slotstream.formats.text import cells, moments
 from slotstream.formats.text.decoding import Cleaner, as_western
 from slotstream.formats.text.formulas import unescape_formula
@@ -52,12 +59,22 @@ class Table:
     """An open table, to iterate once; see `read_table`.
 
     `found` gives the heading of each column that is there, `rows_read` counts the rows so far,
-    and `rejected` holds the values that could be read from faulty rows.
+    and `rejected` holds the values that could be read from faulty rows. `dashed_order` is the
+    order that the format prescribes for dates such as 01-02-2025. Without `check_spelling`, a
+    heading that resembles an absent column is just another heading.
     """
 
     def __init__(
-        self, path: Path, columns: Sequence[Column], reading: Reading, sheet: str | None = None
+        self,
+        path: Path,
+        columns: Sequence[Column],
+        reading: Reading,
+        *,
+        sheet: str | None = None,
+        dashed_order: str | None = None,
+        check_spelling: bool = True,
     ) -> None:
+        self._dashed_order, self._check_spelling = dashed_order, check_spelling
         self.path, self._columns, self._reading, self._sheet = path, columns, reading, sheet
         self.rows_read = 0
         self.rejected: list[dict[str, Any]] = []
@@ -71,7 +88,9 @@ class Table:
             grid = open_grid(self.path, self._columns, self._reading, self._sheet)
             self._grid = stack.enter_context(grid)
             self.header_line, headings = self._grid.line, self._grid.headings
-            check_header(headings, self._columns, self.path, self.header_line, self._reading)
+            check_header(headings, self._columns, self.path, self.header_line)
+            if self._check_spelling:
+                check_spelling(headings, self._columns, self.path, self.header_line, self._reading)
             self._at = positions(headings, self._columns)
             self.headings = [as_western(heading).strip() for heading in headings]
             self.found = {name: self.headings[at] for name, at in self._at.items()}
@@ -156,10 +175,11 @@ class Table:
             else:
                 self.rejected.append(values)
                 for name, problem in problems.items():
-                    self._reading.fault(problem, self.path, line, self._field(name))
+                    self._reading.fault(problem, self.path, line, self.field(name))
 
-    def _field(self, name: str) -> str:
-        heading = self.found[name]
+    def field(self, name: str) -> str:
+        """Name a column for a message, as the file does."""
+        heading = self.found.get(name, name)
         return name if key(heading) == key(name) else quoted(heading)[1:-1]
 
     def _parse_row(self, row: list[str]) -> tuple[dict[str, Any], dict[str, str]]:
@@ -193,6 +213,8 @@ class Table:
         readings = moments.possible_orders(cells.plain(value))
         if not readings:
             return value
+        if self._order is None and self._dashed_order and value[2:6:3] == "--":
+            self._order = self._dashed_order
         if self._order is None:
             self._order = self._order_of_file()
         if self._order in readings:
@@ -236,4 +258,6 @@ class Table:
             if not fitting:
                 problem = f"{quoted(cell)} has day and month in another order than the dates above"
                 raise InputError(f"{problem}; write all alike", file=self.path, line=line)
-        return fitting.pop() if len(fitting) == 1 else ""
+            if len(fitting) == 1:
+                return fitting.pop()
+        return ""

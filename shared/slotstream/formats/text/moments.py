@@ -9,7 +9,7 @@ from slotstream.formats.text.cells import plain
 from slotstream.network.times import DAY, HOUR, MINUTE
 
 _EPOCH = date(1970, 1, 1)
-_END = (date(2100, 1, 1) - _EPOCH).days * DAY
+END = (date(2100, 1, 1) - _EPOCH).days * DAY
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
@@ -70,7 +70,7 @@ def midnight(day: date) -> int:
 
 
 def in_range(instant: int) -> int:
-    if not 0 <= instant < _END:
+    if not 0 <= instant < END:
         raise ValueError("expected a time between the years 1970 and 2099")
     return instant
 
@@ -98,6 +98,16 @@ def day(value: str) -> date:
     return found.day
 
 
+def short_day(value: str) -> date:
+    """Read a date written YYMMDD, as flight plans do, or in any other way."""
+    if not re.fullmatch("[0-9]{5,6}", value):  # 5 if a spreadsheet dropped the leading zero
+        return day(value)
+    found = _date(value[:-4].zfill(2), value[-4:-2], value[-2:])
+    if found is None:
+        raise ValueError(f"expected a date as YYMMDD, found {quoted(value)}")
+    return found
+
+
 def moment(value: str) -> Moment:
     """Read a time of day, with or without a date."""
     # A spreadsheet drops the leading zeros of 0005.
@@ -109,7 +119,7 @@ def moment(value: str) -> Moment:
     return found
 
 
-DATED = (time, day, moment)
+DATED = (time, day, short_day, moment)
 
 
 def possible_orders(value: str) -> dict[str, str]:

@@ -1,0 +1,108 @@
+"""`slotstream import`: make a scenario of the files that people have."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from slotstream.network.fields import MAX_DELAY_MIN
+from slotstream_services.cli.importing import (
+    Common,
+    ImportCommand,
+    Traffic,
+    run_import,
+    with_common_options,
+)
+from slotstream_services.cli.options import DAYS
+
+if TYPE_CHECKING:
+    from slotstream.formats.importers.assemble import RegulationFiles
+    from slotstream.formats.importers.job import Job
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="Plain, or packed as .gz, .bz2, .xz, .zip or .7z."),
+]
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(no_args_is_help=True, help="Make a scenario of a historic day's files.")
+    for command in (so6, rnd, b2b, flights):
+        group.command(cls=ImportCommand)(with_common_options(command))
+    app.add_typer(group, name="import", rich_help_panel=DAYS)
+
+
+def so6(common: Common, files: Files) -> None:
+    """Tracks in SO6, as NEST and DDR2 write them. Entries come from --airspace."""
+    from slotstream.formats.importers.so6 import import_so6
+
+    run_import(common, files, lambda paths, job, _: (import_so6(paths, job), ()))
+
+
+def rnd(
+    common: Common,
+    files: Files,
+    delays: Annotated[
+        bool, typer.Option("--delays", help="Turn late actual off-block times into delay events.")
+    ] = False,
+    delay_notice_min: Annotated[
+        int,
+        typer.Option(
+            metavar="MIN", min=0, max=MAX_DELAY_MIN, help="How long before EOBT they are announced."
+        ),
+    ] = 30,
+) -> None:
+    """A day of the EUROCONTROL R&D archive: Flights with FIRs, AUAs or Points, or their folder."""
+    from slotstream.formats.importers.rnd import import_rnd
+
+    notice_min = delay_notice_min if delays else None
+    run_import(common, files, lambda paths, job, _: import_rnd(paths, job, notice_min))
+
+
+def b2b(common: Common, files: Files) -> None:
+    """NM B2B replies: flight lists, regulation lists, or both.
+
+    Regulations alone are written as regulations.csv, to the folder or the .csv file in --out.
+    """
+    from slotstream.formats.importers.b2b_flights import B2bFlights
+
+    def read(paths: list[Path], job: "Job", regulations: "RegulationFiles") -> Traffic | None:
+        listed = B2bFlights(job)
+        for path in paths:
+            regulations.read(path, listed)
+        return None if regulations.replies and not listed.seen else (listed.plans(), ())
+
+    run_import(common, files, read, may_lack_flights=True)
+
+
+def flights(
+    common: Common,
+    files: Files,
+    mapped: Annotated[
+        list[str] | None,
+        typer.Option("--map", metavar="FIELD=HEADING", help="Name a column, as in eobt=Abflug."),
+    ] = None,
+    airport: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CODE", help="The list's own airport, for rows that name only the other."
+        ),
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ZONE",
+            help="Such as Europe/Paris, or 'local' for each airport's own.",
+            show_default="UTC",
+        ),
+    ] = None,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")
+    ] = None,
+) -> None:
+    """A plain flight list in CSV or Excel, such as an airport's day."""
+    from slotstream.formats.importers.flight_list import ListOptions, import_flight_list
+    from slotstream.formats.importers.list_columns import parse_map
+
+    options = ListOptions(parse_map(mapped or ()), airport, timezone, sheet)
+    run_import(common, files, lambda paths, job, _: (import_flight_list(paths, job, options), ()))

@@ -1,0 +1,158 @@
+"""`slotstream regulate`: propose regulations for a day that has traffic but none."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from slotstream.errors import InputError
+from slotstream.network.scenario import Scenario
+from slotstream.network.times import to_datetime
+from slotstream_services.cli import reading as shared
+from slotstream_services.cli.options import DAYS, ForceOption, ScenarioArgument
+
+if TYPE_CHECKING:
+    from slotstream.planning.hotspots import Hotspot
+
+_ROWS_SHOWN = 25
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=DAYS)(regulate)
+
+
+def regulate(
+    folder: ScenarioArgument,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The scenario to write, or a .csv file for the regulations alone.",
+            show_default="only list them",
+        ),
+    ] = None,
+    capacities: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Declared capacities: traffic_volume,rate.",
+            show_default="the scenario's own",
+        ),
+    ] = None,
+    share: Annotated[
+        str | None,
+        typer.Option(
+            metavar="S",
+            help="Where none is declared, capacity is this share of the peak hour: 0.9 or 90%.",
+        ),
+    ] = None,
+    min_peak: Annotated[
+        int, typer.Option(metavar="N", min=0, help="--share spares volumes with a lower peak hour.")
+    ] = 10,
+    volumes: shared.VolumesOption = None,
+    top: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Only the N worst overloads.")
+    ] = None,
+    anew: Annotated[
+        bool, typer.Option("--replace", help="Drop the scenario's regulations first.")
+    ] = False,
+    force: ForceOption = False,
+    encoding: shared.EncodingOption = None,
+    date_order: shared.DateOrderOption = None,
+) -> None:
+    """Find where demand exceeds capacity, and propose regulations."""
+    from slotstream.formats.scenario import read_scenario
+    from slotstream.formats.scenario.checks import idle_restrictions
+    from slotstream.formats.scenario.load import match_letter_case
+    from slotstream.formats.scenario.restrictions import read_capacities
+    from slotstream.planning.hotspots import find_hotspots
+
+    fraction = None if share is None else _fraction(share)
+    with shared.watched_reading(encoding, date_order) as reading:
+        scenario = read_scenario(folder, reading, need_regulations=False)
+        if anew:
+            scenario = replace(scenario, regulations=(), announced_at={})
+        studied = scenario
+        if capacities:
+            declared, updates = read_capacities(capacities, reading, scenario.flights)
+            entered = {e.traffic_volume for plan in scenario.flights for e in plan.entries}
+            studied = replace(scenario, capacities=declared, capacity_updates=updates)
+            studied = match_letter_case(studied, entered)
+    reading.raise_faults("; `slotstream validate` lists them all")
+    if fraction is None and not studied.final_capacities():
+        raise InputError("no capacity is declared; give --capacities FILE, or --share such as 0.9")
+    idle = idle_restrictions(replace(studied, regulations=()))
+    shared.print_warnings([*reading.warnings, *idle], _ROWS_SHOWN)
+
+    found = find_hotspots(studied, fraction, min_peak, shared.volume_filter(volumes))[:top]
+    _print_hotspots(found)
+    if not found and fraction:
+        shared.say(f"--share spares volumes whose peak is under {min_peak} an hour; see --min-peak")
+    if scenario.regulations:
+        shared.say(
+            f"The {len(scenario.regulations):,} regulations already there stay; see --replace"
+        )
+    proposed = sorted((h.regulation for h in found), key=lambda r: (r.start, r.regulation_id))
+    if out is None:
+        shared.say("Nothing was written; add --out DIR")
+    else:
+        _write(
+            replace(scenario, regulations=(*scenario.regulations, *proposed)), folder, out, force
+        )
+
+
+def _fraction(text: str) -> float:
+    from slotstream.formats.text.cells import number
+
+    try:
+        value = number(0, 100)(text.strip().rstrip("% "))
+    except ValueError:
+        value = 0
+    value /= 100 if "%" in text or value >= 10 else 1
+    if not 0 < value <= 1:
+        raise InputError("--share: expected a share above 0 and up to 1, such as 0.9 or 90%")
+    return value
+
+
+def _print_hotspots(found: Sequence["Hotspot"]) -> None:
+    if not found:
+        shared.say("Demand exceeds capacity nowhere, so no regulation is proposed")
+        return
+    shared.say(f"Regulations proposed: {len(found):,}. Demand and rate are entries an hour.")
+    table = [("regulation", "traffic volume", "from (UTC)", "to", "demand", "rate", "queue")]
+    for hotspot in found[:_ROWS_SHOWN]:
+        regulation = hotspot.regulation
+        low, *_, high = sorted(2 * [period.rate for period in regulation.periods])
+        start, end = to_datetime(regulation.start), to_datetime(regulation.end)
+        times = f"{start:%Y-%m-%d %H:%M}", f"{end:%H:%M}"
+        rate = str(low) if low == high else f"{low}-{high}"
+        figures = str(hotspot.peak_demand), rate, str(hotspot.queue)
+        table.append((regulation.regulation_id, regulation.traffic_volume, *times, *figures))
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        cells = zip(row, "<<<<>>>", widths, strict=True)
+        shared.say("  " + "  ".join(f"{cell:{side}{width}}" for cell, side, width in cells))
+    if len(found) > _ROWS_SHOWN:
+        shared.say(f"  and {len(found) - _ROWS_SHOWN:,} more, with shorter queues")
+
+
+def _write(scenario: Scenario, source: Path, out: Path, force: bool) -> None:
+    from slotstream.formats.output import output_file, output_folder
+    from slotstream.formats.scenario import save_scenario
+    from slotstream.formats.scenario.save import write_regulations
+
+    if out.suffix.lower() == ".csv":
+        with output_file(out, force) as file:
+            write_regulations(scenario, file)
+        shared.say(f"Written to {out}")
+        return
+    if out.resolve() == source.resolve():  # The user's other files stay as they were saved.
+        with output_folder(out, force, "proposed regulations") as folder:
+            write_regulations(scenario, folder / "regulations.csv")
+    else:
+        save_scenario(scenario, out, force)
+    shared.say(f"Written to {out}")
+    shared.say(f"Next: slotstream replay {shlex.quote(str(out))} --out RESULTS")

@@ -1,0 +1,142 @@
+"""Makes a scenario of imported flights: exemptions, regulations and the airspaces worth keeping."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from slotstream.errors import InputError
+from slotstream.formats.importers.b2b import read_reply
+from slotstream.formats.importers.b2b_flights import B2bFlights
+from slotstream.formats.importers.b2b_regulations import B2bRegulations, RateOptions
+from slotstream.formats.importers.job import Job
+from slotstream.formats.limits import MAX_VERTICES
+from slotstream.formats.reading import Reading, quoted
+from slotstream.formats.scenario.load import match_letter_case
+from slotstream.formats.scenario.restrictions import Announcements, read_regulations
+from slotstream.formats.table.grids import is_workbook
+from slotstream.formats.text.decoding import open_text
+from slotstream.geo.airports import EUROPE, find_airport
+from slotstream.network.airspaces import Airspace
+from slotstream.network.fields import MAX_ENTRIES
+from slotstream.network.flights import FlightPlan
+from slotstream.network.regulations import Regulation
+from slotstream.network.scenario import Delay, Scenario
+
+# Every command loads the shapes, so they should take it no more than a second or so.
+_VERTICES_SAVED = MAX_VERTICES // 10
+
+
+class RegulationFiles:
+    """Regulations from CSV files and B2B replies. They are read first, to fail before long work."""
+
+    def __init__(self, job: Job, rates: RateOptions) -> None:
+        self._job = job
+        self.replies = B2bRegulations(job, rates)
+        self._listed: list[Regulation] = []
+        self.announced: Announcements = {}
+
+    def read(self, path: Path, flights: B2bFlights | None = None) -> None:
+        job = self._job
+        if flights is None and not _is_xml(path):
+            regulations, announced = read_regulations(path, job.reading)
+            job.reading.raise_faults()
+            job.report.rows_read[path] += sum(len(r.periods) for r in regulations)
+            self._listed += regulations
+            self.announced |= announced
+            return
+        job.report.rows_read[path] += 0
+        for element in read_reply(path, job.reading):
+            job.report.rows_read[path] += 1
+            if element.tag == "item":
+                self.replies.add(path, element)
+            elif flights is None:
+                raise InputError("is a flight list; expected regulations", file=path)
+            else:
+                flights.add(path, element)
+        job.settle_faults()
+
+    def regulations(self, entered: set[str]) -> tuple[Regulation, ...]:
+        by_id: dict[str, Regulation] = {}
+        for regulation in (*self._listed, *self.replies.regulations(entered)):
+            if by_id.setdefault(regulation.regulation_id, regulation) != regulation:
+                raise InputError(
+                    f"duplicate id {quoted(regulation.regulation_id)} in two regulation files"
+                )
+        self._job.reading.raise_faults()
+        return tuple(by_id.values())
+
+
+def assemble(
+    plans: Sequence[FlightPlan],
+    job: Job,
+    regulations: RegulationFiles,
+    name: str,
+    area: Sequence[str] | None = None,
+    delays: Sequence[Delay] = (),
+) -> Scenario:
+    """Build the scenario. Departures outside `area`, a list of ICAO prefixes, are exempt.
+
+    An empty area exempts none. The default is Europe, if most of the flights touch it.
+    """
+    if crowded := next((plan for plan in plans if len(plan.entries) > MAX_ENTRIES), None):
+        problem = (
+            f"enters more than the limit of {MAX_ENTRIES} airspaces; choose some with --volumes"
+        )
+        raise InputError(f"flight {quoted(crowded.flight_id)} {problem}")
+    entered = {entry.traffic_volume for plan in plans for entry in plan.entries}
+    if plans and job.airspaces and not any(a.traffic_volume in entered for a in job.airspaces):
+        job.reading.warn("no flight enters any of the airspaces; check their levels and axes", None)
+    scenario = Scenario(
+        _with_exemptions(plans, area, job),
+        regulations.regulations(entered),
+        tuple(delays),
+        announced_at=regulations.announced,
+        name="".join(filter(str.isprintable, name))[:128],
+    )
+    scenario = match_letter_case(scenario, entered)
+    regulated = {regulation.traffic_volume for regulation in scenario.regulations}
+    return replace(scenario, airspaces=_worth_saving(job, entered, regulated))
+
+
+def _is_xml(path: Path) -> bool:
+    if is_workbook(path):
+        return False
+    with open_text(path, Reading("latin-1"), (".xml", ".csv")) as chunks:
+        return next(chunks, "").lstrip().startswith("<")
+
+
+def _with_exemptions(
+    plans: Sequence[FlightPlan], area: Sequence[str] | None, job: Job
+) -> tuple[FlightPlan, ...]:
+    def inside(airport: str, prefixes: tuple[str, ...]) -> bool:
+        return len(airport) == 4 and airport.startswith(prefixes)
+
+    prefixes, called = tuple(area or ()), "the area"
+    if area is None and 2 * sum(
+        inside(p.adep, EUROPE) or inside(p.ades, EUROPE) for p in plans
+    ) >= len(plans):
+        prefixes, called = EUROPE, "Europe"
+    # Where a departure is cannot be told from ZZZZ or an unknown IATA code.
+    outside = {
+        airport
+        for airport in {plan.adep for plan in plans}
+        if prefixes and airport != "ZZZZ" and not inside(airport, prefixes)
+        if len(airport) == 4 or find_airport(airport)
+    }
+    if count := sum(plan.adep in outside and not plan.exempt for plan in plans):
+        job.report.notes.append(
+            f"{count:,} flights leave from outside {called} and are exempt; see --area"
+        )
+    return tuple(replace(plan, exempt=True) if plan.adep in outside else plan for plan in plans)
+
+
+def _worth_saving(job: Job, entered: set[str], regulated: set[str]) -> tuple[Airspace, ...]:
+    shaped = [airspace for airspace in job.airspaces if airspace.blocks]
+    for kept, which in ((None, ""), (entered | regulated, "entered"), (regulated, "regulated")):
+        chosen = tuple(a for a in shaped if kept is None or a.traffic_volume in kept)
+        if sum(len(r) for a in chosen for b in a.blocks for r in b.rings) <= _VERTICES_SAVED:
+            if which:
+                job.report.notes.append(f"of so many shapes, only the {which} airspaces' are saved")
+            return chosen
+    job.report.notes.append("the airspaces' shapes are too large to be saved with the scenario")
+    return ()

@@ -1,0 +1,193 @@
+"""The headings under which flight lists give each field."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from slotstream.errors import InputError
+from slotstream.formats.reading import Reading, quoted
+from slotstream.formats.scenario import layout
+from slotstream.formats.table import Column, Table
+from slotstream.formats.table.header import key
+from slotstream.formats.text import cells, moments
+from slotstream.geo.airports import find_airport
+from slotstream.network.fields import MAX_WEIGHT
+
+LOCAL_MARKS = ("local", "lt", "local time", "loc")
+
+# Besides each field's own name, best first.
+_HEADINGS = {
+    "flight_id": "ifplid, ectrl id",
+    "callsign": (
+        "arcid, acid, aircraft id, flight, flight number, flight no, flight nr, "
+        "flight num, flt, flt no, ident"
+    ),
+    "adep": (
+        "origin, from, orig, departure airport, dep airport, departure aerodrome, "
+        "dep apt, departure station, dep station, departure icao, dep icao, "
+        "departure iata, dep iata"
+    ),
+    "ades": (
+        "destination, to, dest, arrival airport, arr airport, arrival aerodrome, "
+        "arr apt, arrival station, arr station, arrival icao, arr icao, arrival iata, "
+        "arr iata"
+    ),
+    "eobt": "etd, estimated off block, filed off block, off block, estimated departure",
+    "std": (
+        "sobt, iobt, scheduled departure, sched dep, scheduled off block, departure time, dep time"
+    ),
+    "etot": "estimated take off, take off",
+    "eta": "eldt, estimated arrival, filed arrival, eibt",
+    "sta": "sibt, scheduled arrival, sched arr, arrival time, arr time",
+    "date": "flight date, departure date, dep date, date of flight, fl date, datum",
+    "dof": "eobd",
+    "arrival_date": "arr date",
+    "registration": (
+        "reg, rm, regn, tail, tail number, tail num, ac reg, aircraft reg, "
+        "ac registration, aircraft registration, registration mark"
+    ),
+    "operator": "opr, ao, ac operator, aircraft operator, airline, carrier",
+    "aircraft_type": "arctyp, atyp, ac type, type code, equipment",
+    "taxi_min": "taxi, taxi time, taxi time min, taxi out, exot",
+    "level": "rfl, fl, requested fl, flight level, cruise level",
+    "exempt": "exempted",
+    "status": "flight status",
+    "cancelled": "canceled",
+    "direction": "a/d, arr/dep, dep/arr, movement",
+    "airport": "from/to, to/from, origin/destination, other airport",
+    "time": "scheduled, sched, sta/std, std/sta",
+}
+
+_CODE = re.compile(r"([A-Z0-9]{3,4})|.*\(([A-Z]{3,4})\)|([A-Z]{3}) ?/ ?[A-Z]{4}|([A-Z]{3,4}) - .*")
+_DIRECTIONS = dict.fromkeys(("a", "arr", "arrival", "arrivals", "in", "inbound", "landing"), "A")
+_DIRECTIONS |= dict.fromkeys(("d", "dep", "departure", "departures", "out", "outbound"), "D")
+
+
+def airport(value: str) -> str:
+    """Read `EHAM`, `AMS` or `Amsterdam (AMS)` as the ICAO code, where that is known."""
+    if cells.is_placeholder(value):
+        return ""
+    match = _CODE.fullmatch(cells.plain(value).upper().rstrip("."))
+    if not match:
+        raise ValueError(f"expected an ICAO or IATA airport code, found {quoted(value)}")
+    code = next(filter(None, match.groups()))
+    known = find_airport(code)
+    return known.icao if known else code
+
+
+def _callsign(value: str) -> str:
+    return "" if cells.is_placeholder(value) else cells.code(value).replace(" ", "")
+
+
+def _direction(value: str) -> str:
+    if value.lower() not in _DIRECTIONS:
+        raise ValueError(f"expected A or D, for arrival or departure, found {quoted(value)}")
+    return _DIRECTIONS[value.lower()]
+
+
+def _level(value: str) -> float | None:
+    if cells.is_placeholder(value) or value.upper() == "VFR":
+        return None
+    level = cells.number(0, 70_000)(value.upper().lstrip("FL "))
+    return level / 100 if level >= 1000 else level
+
+
+def _field(name: str, parse: Callable[[str], Any], default: Any) -> Column:
+    names = list(filter(None, _HEADINGS.get(name, "").split(", ")))
+    if parse is airport:
+        names += [
+            f"{n} {kind}" for kind in ("icao", "iata", "code", "airport") for n in (name, *names)
+        ]
+    if parse is moments.moment:
+        names += [f"{n} time" for n in (name, *names)]
+        names += [f"{n} {mark}" for mark in LOCAL_MARKS for n in (name, *names)]
+    return Column(name, parse, default, tuple(names))
+
+
+FIELDS = (
+    _field("flight_id", cells.text, ""),
+    _field("callsign", _callsign, ""),
+    _field("adep", airport, ""),
+    _field("ades", airport, ""),
+    _field("eobt", moments.moment, None),
+    _field("std", moments.moment, None),
+    _field("etot", moments.moment, None),
+    _field("eta", moments.moment, None),
+    _field("sta", moments.moment, None),
+    _field("date", moments.day, None),
+    _field("dof", moments.short_day, None),
+    _field("arrival_date", moments.day, None),
+    _field("registration", cells.registration, ""),
+    _field("operator", cells.operator, ""),
+    _field("aircraft_type", cells.text, ""),
+    _field("taxi_min", layout.taxi_min, None),
+    _field("level", _level, None),
+    _field("exempt", cells.flag, False),
+    _field("sts", cells.codes(16), ()),
+    _field("weight", cells.number(1e-9, MAX_WEIGHT), 1.0),
+    _field("status", str, ""),
+    _field("cancelled", cells.flag, False),
+    # A list of movements has one time and one other airport, whose meaning turns on the direction.
+    _field("direction", _direction, ""),
+    _field("airport", airport, ""),
+    _field("time", moments.moment, None),
+)
+
+# In some lists these head an airport, and in others a time.
+_EITHER = {"dep": ("adep", "std"), "departure": ("adep", "std")}
+_EITHER |= {"arr": ("ades", "sta"), "arrival": ("ades", "sta")}
+# Too common a word to be read unless the user asks: it may be a mass in kilograms.
+_ONLY_IF_MAPPED = ("weight",)
+
+
+def parse_map(assignments: Sequence[str]) -> dict[str, str]:
+    """Read `FIELD=HEADING` pairs. A field may also go by any of its usual headings."""
+    by_key = {key(name): column.name for column in reversed(FIELDS) for name in column.names}
+    mapped = {}
+    for assignment in (part for text in assignments for part in re.split(r",(?=[^,=]+=)", text)):
+        left, _, right = (side.strip() for side in assignment.partition("="))
+        if key(left) not in by_key:
+            left, right = right, left
+        if key(left) not in by_key or not key(right):
+            fields = ", ".join(column.name for column in FIELDS)
+            raise InputError(
+                f"--map {quoted(assignment)}: expected FIELD=HEADING, with one of {fields}"
+            )
+        mapped[by_key[key(left)]] = right
+    return mapped
+
+
+def columns_for(
+    path: Path, mapped: Mapping[str, str], reading: Reading, sheet: str | None
+) -> list[Column]:
+    """Return the columns to read from this file."""
+    columns = {
+        column.name: replace(column, heading=mapped.get(column.name))
+        for column in FIELDS
+        if column.name in mapped or column.name not in _ONLY_IF_MAPPED
+    }
+    sample = [
+        *(Column(name, str, "") for name in _EITHER),
+        *(replace(c, parse=str, default="") for c in columns.values()),
+    ]
+    quiet = Reading(reading.encoding)
+    with Table(path, sample, quiet, sheet=sheet, check_spelling=False) as table:
+        rows = list(islice(table, 20)) if table.found.keys() & _EITHER else []
+    for at, (heading, (place, time)) in enumerate(_EITHER.items(), 1):
+        if heading in table.found:
+            name = (
+                time
+                if any(re.search(r"\d\d", row[at]) or row[at].isdigit() for row in rows)
+                else place
+            )
+            columns[name] = replace(columns[name], aliases=(*columns[name].aliases, heading))
+    if "direction" not in table.found:
+        for name in ("airport", "time"):
+            if name not in mapped:
+                del columns[name]
+    elif table.found.keys() >= {"adep", "ades"} and not table.found.keys() & {"time", "airport"}:
+        del columns["direction"]
+    return list(columns.values())

@@ -1,0 +1,156 @@
+"""Finds what is lawful in a scenario but probably not what was meant, and sums the scenario up."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import combinations, pairwise
+
+from slotstream.formats.reading import closest, quoted, some
+from slotstream.geo.airports import find_airport
+from slotstream.network.flights import FlightPlan, arrivals, departures
+from slotstream.network.regulations import Regulation
+from slotstream.network.scenario import Scenario
+from slotstream.network.times import DAY, MINUTE, format_utc
+
+_AIRPORT_VOLUME = re.compile(r"([A-Z]{3,4})[-_/ ]?(?:(A|D)(?:RR|EP|RRIVALS?|EPARTURES?)?\d?)?")
+
+Passing = Mapping[str, Sequence[tuple[int, FlightPlan]]]
+
+
+def doubts(scenario: Scenario) -> list[str]:
+    return [*idle_restrictions(scenario), *_regulation_doubts(scenario), *_flight_doubts(scenario)]
+
+
+def idle_restrictions(scenario: Scenario) -> Iterator[str]:
+    """Name the regulations and capacities that no flight enters, with the likely cause."""
+    passing = _passing(scenario.flights)
+    for regulation in scenario.regulations:
+        if cause := _why_idle(regulation, passing):
+            yield f"no flight enters regulation {quoted(regulation.regulation_id)}: {cause}"
+    for volume in dict.fromkeys(c.traffic_volume for c in scenario.final_capacities()):
+        if volume not in passing:
+            yield f"a capacity applies to no flight: {_unknown(volume, passing)}"
+
+
+def probably_meant(volume: str, entered: Collection[str]) -> str | None:
+    match = _AIRPORT_VOLUME.fullmatch(volume.upper())
+    if match and (airport := find_airport(match[1])):
+        sides = {"A": [arrivals], "D": [departures]}.get(match[2], [arrivals, departures])
+        names = [side(code) for side in sides for code in (airport.icao, airport.iata)]
+        if found := next((name for name in names if name in entered), None):
+            return found
+    return closest(volume, entered, 0.75)
+
+
+def summary(scenario: Scenario) -> Iterator[tuple[int, str]]:
+    """Yield counts with what they count, leaving out most of those that are zero."""
+    plans, passing = scenario.flights, _passing(scenario.flights)
+    span = ""
+    if plans:
+        first, last = min(p.eobt for p in plans), max(p.eta for p in plans)
+        span = f", from {format_utc(first)} to {format_utc(last)}"
+    yield len(plans), f"flights{span}"
+    entries = [entry.traffic_volume for plan in plans for entry in plan.entries]
+    regulated = {p.flight_id for r in scenario.regulations for p in _captured(r, passing)}
+    yield from filter(
+        lambda line: line[0],
+        (
+            (sum(plan.exempt for plan in plans), "of them exempt"),
+            (len({a for plan in plans for a in (plan.adep, plan.ades)}), "airports"),
+            (len({plan.registration for plan in plans} - {""}), "aircraft"),
+            (len(entries), f"entries into {len(set(entries)):,} traffic volumes"),
+            (sum(len(plan.routes) for plan in plans), "alternative routes"),
+            (len(scenario.delays), "delay events"),
+            (len(scenario.final_capacities()), "capacities"),
+            (len(scenario.airspaces), "airspaces with a shape"),
+        ),
+    )
+    yield len(scenario.regulations), f"regulations, which {len(regulated):,} flights enter"
+
+
+def _passing(plans: Sequence[FlightPlan]) -> Passing:
+    passing = defaultdict(list)
+    for plan in plans:
+        for route_id in ("", *(route.route_id for route in plan.routes)):
+            for volume, eto in plan.first_entries(route_id).items():
+                passing[volume].append((eto, plan))
+    return dict(passing)
+
+
+def _captured(regulation: Regulation, passing: Passing) -> Iterator[FlightPlan]:
+    for eto, plan in passing.get(regulation.traffic_volume, ()):
+        during = any(period.start <= eto < period.end for period in regulation.periods)
+        if during and regulation.flow.captures(plan.adep, plan.ades):
+            yield plan
+
+
+def _unknown(volume: str, passing: Passing) -> str:
+    meant = probably_meant(volume, passing)
+    hint = f"; did you mean {quoted(meant)}?" if meant else ""
+    return f"none passes through {quoted(volume)}{hint}"
+
+
+def _why_idle(regulation: Regulation, passing: Passing) -> str | None:
+    volume = regulation.traffic_volume
+    if volume not in passing:
+        return _unknown(volume, passing)
+    if any(_captured(regulation, passing)):
+        return None
+    etos = [eto for eto, plan in passing[volume] if regulation.flow.captures(plan.adep, plan.ades)]
+    if not etos:
+        return f"its flow captures none of the flights through {quoted(volume)}"
+    start, end, first, last = map(
+        format_utc, (regulation.start, regulation.end, min(etos), max(etos))
+    )
+    traffic = f"flights enter {quoted(volume)} at other times, from {first} to {last}"
+    return f"it lasts from {start} to {end}, and {traffic}"
+
+
+def _regulation_doubts(scenario: Scenario) -> Iterator[str]:
+    by_volume = defaultdict(list)
+    for regulation in scenario.regulations:
+        name = quoted(regulation.regulation_id)
+        by_volume[regulation.traffic_volume, regulation.flow].append(regulation)
+        for period in regulation.periods:
+            since = f"the sub-period of {name} from {format_utc(period.start)}"
+            if 0 < period.rate * (period.end - period.start) < 3600:
+                yield f"{since} is too short for one slot at its rate, so it acts as a closure"
+            if scenario.announced_at.get((regulation.regulation_id, period.start), 0) >= period.end:
+                yield f"{since} is announced after its end"
+    for (volume, _), regulations in by_volume.items():
+        for a, b in combinations(regulations[:100], 2):
+            if any(p.start < q.end and q.start < p.end for p in a.periods for q in b.periods):
+                names = f"{quoted(a.regulation_id)} and {quoted(b.regulation_id)}"
+                yield f"{names} regulate {quoted(volume)} at once; a flight needs a slot in each"
+
+
+def _flight_doubts(scenario: Scenario) -> Iterator[str]:
+    plans = {plan.flight_id: plan for plan in scenario.flights}
+    rotations = defaultdict(list)
+    for plan in sorted(plans.values(), key=lambda plan: plan.eobt):
+        rotations[plan.registration].append(plan)
+    rotations.pop("", None)
+    findings = {
+        "land before they take off": [name for name, p in plans.items() if p.eta < p.etot],
+        "last over 24 hours": [name for name, p in plans.items() if p.eta - p.eobt > DAY],
+        "have an entry before take-off or after landing": [
+            name
+            for name, p in plans.items()
+            if any(not p.etot - MINUTE <= entry.eto <= p.eta + MINUTE for entry in p.entries)
+        ],
+        "leave before their aircraft's previous leg has landed": [
+            later.flight_id
+            for legs in rotations.values()
+            for earlier, later in pairwise(legs)
+            if later.eobt < earlier.eta
+        ],
+        "are filed after their EOBT": [
+            n for n, at in scenario.filed_at.items() if at > plans[n].eobt
+        ],
+        "have a delay announced after their arrival": list(
+            {d.flight_id: None for d in scenario.delays if d.announced_at > plans[d.flight_id].eta}
+        ),
+    }
+    for finding, names in findings.items():
+        if names:
+            yield f"flights that {finding}: {some(names)}"
