@@ -10,10 +10,11 @@ from slotstream.errors import InputError
 from slotstream.network.fields import first_fault
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Capacity, Regulation
-from slotstream.network.scenario import Delay, Scenario
+from slotstream.network.scenario import Scenario
 from slotstream.network.times import MINUTE, parse_utc
 from slotstream.synthetic import presets
 from slotstream.synthetic.capacities import declare, nowcasts
+from slotstream.synthetic.delays import random_delays, some
 from slotstream.synthetic.regulations import regulate
 from slotstream.synthetic.settings import DaySettings
 from slotstream.synthetic.traffic import Traffic
@@ -37,6 +38,10 @@ def generate_day(settings: Mapping[str, object], preset: str | None = None) -> S
     return chosen.finish((chosen.build or _build)(day), day)
 
 
+def day_name(settings: DaySettings) -> str:
+    return f"Synthetic day of {settings.flights:,} flights, seed {settings.seed}"
+
+
 def _build(settings: DaySettings) -> Scenario:
     # Each part draws from its own stream, so that turning one on leaves the others as they were.
     flying, regulating, declaring, weather, boarding, filing, delaying, announcing = (
@@ -56,38 +61,23 @@ def _build(settings: DaySettings) -> Scenario:
     return Scenario(
         plans,
         regulations,
-        _delays(plans, filed_at, settings.delayed, delaying),
+        random_delays(plans, filed_at, settings.delayed, delaying),
         tuple(capacities),
         updates,
         traffic.sectors.airspaces,
         filed_at,
         _late_announcements(regulations, settings.late_regulations, announcing),
-        name=f"Synthetic day of {settings.flights:,} flights, seed {settings.seed}",
+        name=day_name(settings),
         synthetic=True,
     )
-
-
-def _some(count: int, share: float, rng: Generator) -> list[int]:
-    return sorted(rng.permutation(count)[: round(count * share)].tolist())
 
 
 def _late_filings(plans: Sequence[FlightPlan], share: float, rng: Generator) -> dict[str, int]:
     notice_min = rng.integers(45, 176, len(plans)).tolist()
     return {
         plans[n].flight_id: plans[n].eobt - notice_min[n] * MINUTE
-        for n in _some(len(plans), share, rng)
+        for n in some(len(plans), share, rng)
     }
-
-
-def _delays(
-    plans: Sequence[FlightPlan], filed_at: dict[str, int], share: float, rng: Generator
-) -> tuple[Delay, ...]:
-    notice_min, delay_min = rng.integers((5, 5), (121, 31), (len(plans), 2)).T.tolist()
-    delays = []
-    for n in _some(len(plans), share, rng):
-        flight_id, at = plans[n].flight_id, plans[n].eobt - notice_min[n] * MINUTE
-        delays.append(Delay(flight_id, max(at, filed_at.get(flight_id, 0) + MINUTE), delay_min[n]))
-    return tuple(sorted(delays, key=lambda delay: delay.announced_at))
 
 
 def _late_announcements(
@@ -96,6 +86,6 @@ def _late_announcements(
     notice_min = rng.integers(60, 181, len(regulations)).tolist()
     return {
         (regulations[n].regulation_id, period.start): regulations[n].start - notice_min[n] * MINUTE
-        for n in _some(len(regulations), share, rng)
+        for n in some(len(regulations), share, rng)
         for period in regulations[n].periods
     }

@@ -7,13 +7,15 @@ from pydantic import BaseModel, ConfigDict, Field
 
 Area = Literal["europe", "france"]
 
+MAX_FLIGHTS = 500_000
+
 
 class DaySettings(BaseModel):
     """Counts left at None follow from the number of flights."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    flights: int = Field(33_000, ge=10, le=500_000, description="Flights in the day")
+    flights: int = Field(33_000, ge=10, le=MAX_FLIGHTS, description="Flights in the day")
     seed: int = Field(0, ge=0, description="The same seed and settings give the same day")
     date: datetime.date = Field(
         datetime.date(2025, 7, 11),
