@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from slotstream.analysis.charts.axes import Axis, time_axis, value_axis
 from slotstream.analysis.charts.frame import Frame, Span
-from slotstream.analysis.charts.text import clock, number, percent
+from slotstream.analysis.charts.text import clock, number, percent, signed
 from slotstream.analysis.overview import HourDelay
 from slotstream.network.times import HOUR, MINUTE
 
@@ -16,14 +16,15 @@ _TYPES = (("ATFM", "primary"), ("Reactionary", "secondary"), ("Other", "before")
 _DELAY_BANDS_MIN = (5, 15, 30, 60, 120)
 
 
-def delay_by_hour(hours: Sequence[HourDelay], now: int | None = None) -> Markup:
-    stacks = {
-        h.hour: (h.primary_delay_min, h.reactionary_delay_min, h.non_atm_delay_min) for h in hours
-    }
+def delay_by_hour(
+    hours: Sequence[HourDelay], now: int | None = None, beside: Sequence[HourDelay] = ()
+) -> Markup:
+    """Stack the types of delay. The scale also fits the hours of a chart that stands `beside`."""
+    stacks = {hour.hour: _stack(hour) for hour in hours}
     worst = max(stacks, key=lambda hour: sum(stacks[hour]))
     frame = Frame(
         time_axis(min(stacks), max(stacks) + HOUR, "Hour of estimated take-off (UTC)", ticks=12),
-        value_axis(sum(stacks[worst]), "Minutes"),
+        value_axis(max(sum(_stack(hour)) for hour in (*hours, *beside)), "Minutes"),
     )
     for n, (label, style) in enumerate(_TYPES):
         frame.key(label, style)
@@ -38,6 +39,10 @@ def delay_by_hour(hours: Sequence[HourDelay], now: int | None = None) -> Markup:
     return frame.draw(
         f"Delay by hour; the most, {number(sum(stacks[worst]))} minutes, from {clock(worst)} UTC"
     )
+
+
+def _stack(hour: HourDelay) -> tuple[float, float, float]:
+    return hour.primary_delay_min, hour.reactionary_delay_min, hour.non_atm_delay_min
 
 
 def entries_by_minute(counts: Sequence[int]) -> Markup:
@@ -59,7 +64,9 @@ def entries_by_minute(counts: Sequence[int]) -> Markup:
 def entries_around_end(before: Sequence[int], after: Sequence[int], step_min: int) -> Markup:
     """Show entries in equal steps either side of their regulation's end, which is the middle."""
     reach = len(before) // 2 * step_min
-    ticks = tuple((at, f"{at:+}" if at else "End") for at in range(-reach, reach + 1, 2 * step_min))
+    ticks = tuple(
+        (at, signed(at) if at else "End") for at in range(-reach, reach + 1, 2 * step_min)
+    )
     frame = Frame(
         Axis(-reach, reach, ticks, "Minutes from a regulation's end"),
         value_axis(max(*before, *after), f"Entries per {step_min} min"),

@@ -84,14 +84,17 @@ def load_chart(
     unit = "Entries per hour" if window_min == 60 else f"Entries per {window_min} min"
     frame = Frame(time_axis(edges[0], edges[-1]), value_axis(highest, unit))
 
+    in_force = any(window.slots is not None for window in counted)
     frame.key("Before", "before")
     frame.key("After", "primary")
-    frame.key("Rate", "limit", "line")
-    frame.band(regulation.start, regulation.end, "Regulated")
+    if in_force:
+        frame.key("Rate", "limit", "line")
+        frame.band(regulation.start, regulation.end, "Regulated")
     frame.bars((Span(a, b, w.before) for a, b, w in bars), "before", fill=0.9)
     frame.bars((Span(a, b, w.after) for a, b, w in bars), "primary", fill=0.5)
     frame.steps((Span(a, b, w.slots) for a, b, w in bars if w.slots is not None), "limit")
-    frame.steps([Span(regulation.end, edges[-1], last_rate)], "limit lapsed")
+    if in_force:
+        frame.steps([Span(regulation.end, edges[-1], last_rate)], "limit lapsed")
 
     overloaded = [(a, b, w) for a, b, w in bars if w.overload]
     frame.bars((Span(a, b, w.overload, w.slots or 0) for a, b, w in overloaded), "over", fill=0.5)

@@ -46,7 +46,7 @@ def network_map(
     places = _places(ranked, airspaces)
     if not places:
         return None
-    view = _View(np.vstack([block[0] for place in places for block in place.blocks]))
+    view = _View([np.vstack([block[0] for block in place.blocks]) for place in places])
     highest = max(1.0, places[0].delay_min)
     top = value_axis(highest).ticks[1][0]
     cuts = [0, top / 2, top, 2 * top]
@@ -89,9 +89,9 @@ def _places(ranked: Sequence[RegulationDelay], airspaces: Iterable[Airspace]) ->
 
 
 def _project(ring: Sequence[tuple[float, float]] | _Points) -> _Points:
-    """Mercator, in degrees at the equator, with y growing southwards as on a page."""
+    """Miller's projection, in degrees at the equator, with y growing southwards as on a page."""
     longitude, latitude = np.asarray(ring, dtype=float).T
-    northing = np.arcsinh(np.tan(np.radians(np.clip(latitude, -80, 80))))
+    northing = 1.25 * np.arcsinh(np.tan(0.8 * np.radians(latitude)))
     return np.column_stack([longitude, -np.degrees(northing)])
 
 
@@ -103,11 +103,16 @@ def _land() -> list[_Points]:
 
 
 class _View:
-    """Fits projected points into the picture."""
+    """Fits the middle of every outline into the picture, with room for one of the usual size.
 
-    def __init__(self, points: _Points) -> None:
-        low, high = points.min(axis=0), points.max(axis=0)
-        span = np.maximum(1.12 * (high - low), _LEAST_SPAN_DEG)
+    Fitting all of each would let one oceanic airspace shrink the rest to nothing.
+    """
+
+    def __init__(self, outlines: Sequence[_Points]) -> None:
+        lows, highs = (np.array([pick(o, axis=0) for o in outlines]) for pick in (np.min, np.max))
+        middles = (lows + highs) / 2
+        low, high = middles.min(axis=0), middles.max(axis=0)
+        span = np.maximum(1.06 * (high - low + np.median(highs - lows, axis=0)), _LEAST_SPAN_DEG)
         self._middle, self._scale = (low + high) / 2, min(_WIDTH / span[0], _HEIGHT / span[1])
 
     def place(self, points: _Points) -> NDArray[np.int64]:

@@ -50,7 +50,7 @@ def render_report(outcome: Outcome) -> str:
     through = indicators.outcome_passages(outcome)
     details = [
         _detail(regulations[row.regulation_id], row, through[row.regulation_id])
-        for row in indicators.by_regulation(outcome)
+        for row in indicators.by_regulation(outcome, through)
     ]
     # A regulation's id may hold any character, so anchors are numbered.
     anchors = {d.regulation.regulation_id: f"#regulation-{n}" for n, d in enumerate(details, 1)}

@@ -1,0 +1,42 @@
+"""`slotstream monitor`"""
+
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from slotstream_services.cli import options
+from slotstream_services.runtime.addresses import LOOPBACK, MONITOR_PORT
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=options.RUNS)(monitor)
+
+
+def monitor(
+    run_id: Annotated[
+        str | None,
+        typer.Option("--run", metavar="ID", help="The run to open.", show_default="the latest"),
+    ] = None,
+    host: Annotated[str, typer.Option(help="Beyond loopback, set a token.")] = LOOPBACK,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = MONITOR_PORT,
+) -> None:
+    """Watch live runs and look through finished replays in a browser.
+
+    It reads SLOTSTREAM_DATABASE_URL if that is set, and otherwise the embedded store.
+    """
+    from slotstream_services.cli.stored import open_store
+    from slotstream_services.local.stack import interruptible
+    from slotstream_services.monitor.service import run_monitor
+    from slotstream_services.runtime.access import check_listen_address
+    from slotstream_services.runtime.config import Config
+    from slotstream_services.runtime.logs import configure_logging
+
+    def announce(url: str) -> None:
+        print(f"The monitor is at {url} (Ctrl-C stops it)", flush=True)
+
+    config = Config.from_environment()
+    check_listen_address(host, config)
+    configure_logging("monitor", config)
+    with suppress(KeyboardInterrupt), interruptible(), open_store() as database:
+        run_monitor(database, config, host, port, run_id, announce)

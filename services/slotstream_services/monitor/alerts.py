@@ -1,0 +1,173 @@
+"""Alerts, worked out from the store when they are read: a service that has failed cannot report."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from sqlalchemy import Connection, func, select
+
+from slotstream.analysis.charts.text import clock, duration, number, percent
+from slotstream.network.times import MINUTE
+from slotstream_services.monitor.sight import Sight
+from slotstream_services.store import state
+from slotstream_services.store.heartbeats import SILENT_S
+from slotstream_services.store.runs import Run
+from slotstream_services.store.tables import heartbeats, revisions
+
+STALLED_S = 60.0
+_FALLBACK_SHOWN_S = 10 * MINUTE
+_GAP_TOLERANCE_MIN = 1e-3
+
+Kind = Literal[
+    "stalled_consumer",
+    "silent_worker",
+    "run_failed",
+    "overload",
+    "solver_fallback",
+    "gap_above_target",
+]
+
+
+@dataclass(frozen=True)
+class Alert:
+    """While an alert is `critical`, the CTOTs shown may be out of date."""
+
+    kind: Kind
+    severity: Literal["critical", "warning"]
+    message: str
+    run_id: str | None = None
+    regulation_id: str | None = None
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A running service. `lag` is the number of messages waiting for it, where that applies."""
+
+    service: str
+    instance: str
+    health: Literal["healthy", "stalled", "silent"]
+    started_at: datetime
+    silent_s: float
+    idle_s: float
+    lag: int | None
+
+
+def load_instances(connection: Connection) -> list[Instance]:
+    now, instances = _now(connection), []
+    for row in connection.execute(select(heartbeats).order_by("service", "started_at")):
+        silent_s, idle_s = _since(now, row.seen_at), _since(now, row.progressed_at)
+        # A service that finds nothing to do counts that as progress.
+        stalled = idle_s > STALLED_S
+        instances.append(
+            Instance(
+                row.service,
+                row.instance,
+                "silent" if silent_s > SILENT_S else "stalled" if stalled else "healthy",
+                row.started_at,
+                silent_s,
+                idle_s,
+                row.lag,
+            )
+        )
+    return instances
+
+
+def service_alerts(connection: Connection, runs: Sequence[Run]) -> Iterator[Alert]:
+    instances, now = load_instances(connection), _now(connection)
+    # A run without a lane is fed and revised by the process that made it.
+    needed = any(
+        run.status == "running" and run.lane is not None and _since(now, run.created_at) > SILENT_S
+        for run in runs
+    )
+    if fault := _fault([i for i in instances if i.service == "state"], needed):
+        message = f"The state service {fault}, so new events are not being stored."
+        yield Alert("stalled_consumer", "critical", message)
+    if fault := _fault([i for i in instances if i.service == "worker"], needed):
+        message = f"The DCB worker {fault}, so slots are not being revised."
+        yield Alert("silent_worker", "critical", message)
+        return
+    for run in runs:
+        waited_s = _since(now, max(run.revised_at or run.created_at, run.appended_at))
+        if run.behind and waited_s > STALLED_S:
+            message = f"Run {run.run_id} has waited {duration(waited_s)} for its next revision."
+            yield Alert("silent_worker", "critical", message, run.run_id)
+
+
+def _fault(instances: Sequence[Instance], needed: bool) -> str | None:
+    """One silent instance among others is no fault: Kafka hands its partitions on."""
+    if stalled := [instance for instance in instances if instance.health == "stalled"]:
+        waiting = sum(instance.lag or 0 for instance in stalled)
+        fault = f"has made no progress for {duration(max(i.idle_s for i in stalled))}"
+        return f"{fault}, with {number(waiting)} messages waiting" if waiting else fault
+    if not needed or any(instance.health == "healthy" for instance in instances):
+        return None
+    if instances:
+        return f"has not been heard from for {duration(min(i.silent_s for i in instances))}"
+    return "is not running"
+
+
+def run_alerts(sight: Sight) -> Iterator[Alert]:
+    """Yield what is open at the sight's time or, for a whole day, what arose during it."""
+    run = sight.run
+    if run.error or run.status == "failed":
+        message = f"Run {run.run_id} stopped: {run.error or 'no reason was recorded'}"
+        yield Alert("run_failed", "critical", message, run.run_id)
+    yield from _overload(sight)
+    yield from _solver(sight)
+
+
+def _overload(sight: Sight) -> Iterator[Alert]:
+    overloads = state.load_overloads(sight.connection, sight.run.run_id, sight.revision)
+    if ahead := [each for each in overloads if each.end > (sight.now or 0)]:
+        worst = max(ahead, key=lambda each: each.entries - each.capacity)
+        message = (
+            f"{worst.source} has {worst.entries} entries for {worst.capacity} places"
+            f" from {clock(worst.start)} to {clock(worst.end)} UTC."
+        )
+        if len(ahead) > 1:
+            message += f" In all, {number(len(ahead))} windows are overloaded."
+        regulation_id = None if worst.source == worst.traffic_volume else worst.source
+        yield Alert("overload", "warning", message, sight.run.run_id, regulation_id)
+
+
+def _solver(sight: Sight) -> Iterator[Alert]:
+    run, column = sight.run, revisions.c
+    target = run.settings.allocation.gap
+    above = column.cost_min * (1 - target) - column.lower_bound_min > _GAP_TOLERANCE_MIN
+    query = select(column.number, column.time, column.fallback, column.cost_min)
+    query = query.add_columns(column.lower_bound_min).where(
+        column.run_id == run.run_id,
+        column.number <= sight.revision,
+        column.time >= (sight.now or 0) - _FALLBACK_SHOWN_S,
+        column.fallback.is_not(None) | above,
+    )
+    rows = sight.connection.execute(query.order_by(column.number)).all()
+    if failed := [row for row in rows if row.fallback is not None]:
+        message = (
+            f"The solver failed at {clock(failed[-1].time)} UTC{_in_all(len(failed))}, and a greedy"
+            f" repair was published instead. {failed[-1].fallback[:200]}"
+        )
+        yield Alert("solver_fallback", "warning", message, run.run_id)
+    short = [row for row in rows if row.fallback is None]
+    if short and (sight.now is None or short[-1].number == sight.revision):
+        last = short[-1]
+        message = (
+            f"The proven gap was {percent(1 - last.lower_bound_min / last.cost_min, 2)} at"
+            f" {clock(last.time)} UTC{_in_all(len(short))}; the target is {percent(target, 2)}."
+        )
+        yield Alert("gap_above_target", "warning", message, run.run_id)
+
+
+def _in_all(count: int) -> str:
+    return f" (the last of {number(count)} such revisions)" if count > 1 else ""
+
+
+def _now(connection: Connection) -> datetime:
+    """Heartbeats are stamped by the database's clock, which may differ from this machine's."""
+    now: datetime = connection.execute(select(func.clock_timestamp())).scalar_one()
+    return now
+
+
+def _since(now: datetime, then: datetime) -> float:
+    return max(0.0, (now - then).total_seconds())

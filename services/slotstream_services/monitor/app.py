@@ -1,0 +1,100 @@
+"""The monitor as a web application: its routes, static files, headers and error pages."""
+
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from importlib.resources import files
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from sqlalchemy import select
+from starlette.exceptions import HTTPException
+from starlette.middleware.gzip import GZipMiddleware
+from starlette.responses import JSONResponse, Response
+
+from slotstream.analysis.report.pages import style_sheet
+from slotstream.errors import InputError, SlotstreamError
+from slotstream_services.monitor import pages
+from slotstream_services.monitor.routes import API, Routes
+from slotstream_services.monitor.sandboxes import Sandboxes
+from slotstream_services.monitor.sight import NotFound
+from slotstream_services.runtime.config import Config
+from slotstream_services.runtime.health import Health
+from slotstream_services.runtime.web import protect
+from slotstream_services.store.database import Database, StoreUnavailable
+
+# Nothing inline and nothing from elsewhere: even markup that slipped through could not act.
+POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self';"
+    " form-action 'self'; base-uri 'none'; frame-ancestors 'self'"
+)
+_STATIC = {"monitor.css": "text/css", "monitor.js": "text/javascript", "icon.svg": "image/svg+xml"}
+
+
+def create_app(database: Database, config: Config, home_run: str | None = None) -> FastAPI:
+    sandboxes = Sandboxes(database)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        yield
+        sandboxes.close()
+
+    def database_answers() -> bool:
+        with database.read() as connection:
+            return connection.scalar(select(1)) == 1
+
+    app = FastAPI(
+        title="Slotstream monitor",
+        version="1",
+        openapi_url=f"{API}/openapi.json",
+        # FastAPI's own documentation pages load their scripts from the internet.
+        docs_url=None,
+        redoc_url=None,
+        lifespan=lifespan,
+    )
+    Routes(app, database, sandboxes, home_run).add_all()
+    app.get("/static/{name}", include_in_schema=False)(_static)
+    for kind in (SlotstreamError, RequestValidationError, HTTPException):
+        app.add_exception_handler(kind, _refusal)
+    app.middleware("http")(_headers)
+    app.add_middleware(GZipMiddleware, minimum_size=4096, compresslevel=1)
+    health = Health("monitor", ready={"database": database_answers})
+    return protect(app, health, config, read_only=True)
+
+
+def _static(name: str) -> Response:
+    if name not in _STATIC:
+        raise HTTPException(404)
+    text = (files(__package__) / "static" / name).read_text(encoding="utf-8")
+    shared = style_sheet() if name == "monitor.css" else ""
+    return Response(shared + text, 200, {"Cache-Control": "max-age=300"}, _STATIC[name])
+
+
+async def _headers(request: Request, respond: Callable[[Request], Awaitable[Response]]) -> Response:
+    response = await respond(request)
+    response.headers["Content-Security-Policy"] = POLICY
+    response.headers.setdefault("Cache-Control", "no-store")
+    return response
+
+
+def _refusal(request: Request, error: Exception) -> Response:
+    status, detail = _described(error)
+    if request.url.path.startswith("/api/"):
+        return JSONResponse({"detail": detail}, status)
+    return pages.render(request, "error.html", None, status, code=status, detail=detail)
+
+
+def _described(error: Exception) -> tuple[int, str]:
+    if isinstance(error, RequestValidationError):
+        fault = error.errors()[0]
+        problem = {
+            "extra_forbidden": "unknown parameter",
+            "string_pattern_mismatch": "holds a character that is not allowed",
+        }.get(fault["type"], fault["msg"])
+        return 400, f"field {fault['loc'][-1]}: {problem}"
+    if isinstance(error, HTTPException):
+        missing = error.status_code == 404
+        return error.status_code, "there is nothing at this address" if missing else error.detail
+    for kind, status in ((NotFound, 404), (InputError, 400), (StoreUnavailable, 503)):
+        if isinstance(error, kind):
+            return status, str(error)
+    return 500, str(error)

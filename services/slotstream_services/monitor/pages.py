@@ -1,0 +1,111 @@
+"""Pages: a view's data inside the navigation, the clock and the alerts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from hashlib import sha256
+from importlib.metadata import version
+
+from jinja2 import PackageLoader
+from markupsafe import Markup
+from sqlalchemy import Connection, func, select
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, Response
+
+from slotstream.analysis.charts.network_map import network_map
+from slotstream.analysis.overview import RegulationDelay
+from slotstream.analysis.report.pages import environment
+from slotstream.network.times import MINUTE, format_utc
+from slotstream_services.monitor import reasons
+from slotstream_services.monitor.alerts import Alert, run_alerts, service_alerts
+from slotstream_services.monitor.links import Links, address
+from slotstream_services.monitor.reading import load_shapes
+from slotstream_services.monitor.sight import RunInfo, Sight
+from slotstream_services.monitor.views.pipeline import RevisionRow
+from slotstream_services.store.runs import list_runs
+from slotstream_services.store.tables import revisions
+
+VERSION = version("slotstream")
+
+
+def _scaled(rows: list[RevisionRow], name: str, factor: float) -> list[tuple[int, float | None]]:
+    return [(row.time, getattr(row, name) and factor * getattr(row, name)) for row in rows]
+
+
+_TEMPLATES = environment(PackageLoader(__package__))
+_TEMPLATES.globals.update(reasons=reasons, Links=Links, address=address, VERSION=VERSION)
+_TEMPLATES.filters.update(
+    iso=format_utc, scaled=_scaled, seconds=lambda moment: int(moment.timestamp())
+)
+
+
+@dataclass(frozen=True)
+class Span:
+    """The times that a run can be stepped to."""
+
+    first: int
+    last: int
+    step_s: int
+
+
+@dataclass(frozen=True)
+class Surround:
+    """What every page shows around its view. `fingerprint` changes whenever the data may have."""
+
+    alerts: list[Alert]
+    fingerprint: str
+    run: RunInfo | None = None
+    links: Links | None = None
+    now: int | None = None
+    span: Span | None = None
+
+
+def surround(connection: Connection, sight: Sight | None) -> Surround:
+    runs = list_runs(connection)
+    alerts = [*service_alerts(connection, runs), *(run_alerts(sight) if sight else ())]
+    state = [(run.token, run.revision, run.status, run.pruned_revision) for run in runs]
+    fingerprint = sha256(repr((VERSION, state, alerts)).encode()).hexdigest()[:20]
+    if sight is None:
+        return Surround(alerts, fingerprint)
+    links = Links(sight.run.run_id, sight.at)
+    return Surround(alerts, fingerprint, sight.info(), links, sight.now, _span(sight))
+
+
+def _span(sight: Sight) -> Span | None:
+    run = sight.run
+    if run.clock is None or (run.status == "running" and sight.at is None):
+        return None
+    query = select(func.min(revisions.c.time)).where(
+        revisions.c.run_id == run.run_id, revisions.c.number >= run.pruned_revision
+    )
+    step_s = run.settings.tick_min * MINUTE
+    return Span(sight.connection.scalar(query) or run.clock, run.clock, step_s)
+
+
+def render(
+    request: Request, template: str, around: Surround | None, status: int = 200, **values: object
+) -> Response:
+    """Without `around` the page needs nothing from the database, which may be out of reach."""
+    around = around or Surround([], "")
+    page = _TEMPLATES.get_template(template).render(
+        values,
+        around=around,
+        links=around.links,
+        day=around.run.day if around.run else None,
+        given=request.query_params,
+        here=partial(_here, request),
+    )
+    return HTMLResponse(page, status)
+
+
+def _here(request: Request, path: str | None = None, /, **changes: object) -> str:
+    """Return the present address with some parameters changed, or with None removed."""
+    return address(path or request.url.path, **{**request.query_params, **changes})
+
+
+def map_drawer(sight: Sight) -> Callable[[list[RegulationDelay]], Markup | None]:
+    def draw(ranked: list[RegulationDelay]) -> Markup | None:
+        shapes = load_shapes(sight, {row.regulation.traffic_volume for row in ranked})
+        return network_map(ranked, shapes, Links(sight.run.run_id, sight.at).regulation)
+
+    return draw

@@ -1,0 +1,99 @@
+"""An explanation in words, the same on the page and in the terminal."""
+
+from collections.abc import Iterator
+
+from slotstream.analysis.charts.text import clock, minutes
+from slotstream.analysis.explain import Explanation, FullWindow, Holder, Stretch
+from slotstream_services.monitor.views.why import WhyView
+
+_WITHOUT_CTOT = {
+    "unregulated": "has no CTOT: no regulation holds it back.",
+    "exempt": "has no CTOT: it is exempt, and takes its place in any regulation undelayed.",
+    "cancelled": "has no CTOT: it is cancelled.",
+}
+_IMPOSED = {
+    "forced": "A controller set or froze this CTOT.",
+    "swapped": "The operator swapped this slot with that of another of its flights.",
+}
+
+
+def summary(view: WhyView) -> list[str]:
+    flight, day = view.flight, view.run.day
+    name = flight.callsign or flight.flight_id
+    if flight.status == "suspended":
+        return [f"{name} is suspended, because {flight.mpr} closes a volume that it enters."]
+    if view.explanation is None:
+        return [f"{name} {_WITHOUT_CTOT.get(flight.status, 'has no CTOT.')}"]
+    ctot = f"{'' if flight.issued else 'provisional '}CTOT of {clock(flight.ctot, day)} UTC"
+    if flight.delay_min:
+        late = f"{minutes(flight.delay_min)} min after its ETOT of {clock(flight.etot, day)}"
+        said = [f"{name} has a {ctot}, {late}."]
+    else:
+        said = [f"{name} has a {ctot}, without delay."]
+    if flight.mpr:
+        others = ", ".join(view.regulations[1:])
+        also = f"; it is also subject to {others}" if others else ""
+        said.append(f"Its MPR is {flight.mpr}{also}.")
+    if flight.route_id:
+        said.append(f"It flies the alternative route {flight.route_id}.")
+    if view.cause in _IMPOSED:
+        said.append(_IMPOSED[view.cause])
+    return said
+
+
+def knock_on(explanation: Explanation) -> Iterator[str]:
+    margin_min, passed_min = explanation.margin_min, explanation.knock_on_min
+    if margin_min is None:
+        yield "No later leg depends on this flight, so its delay has no knock-on."
+    else:
+        passed = f"{minutes(passed_min)} min are" if passed_min else "nothing is"
+        yield f"Its next turnaround absorbs {minutes(margin_min)} min, so {passed} passed on."
+    if explanation.knock_on_avoided_min:
+        yield (
+            f"In planned order it would wait {minutes(explanation.delay_in_turn_min)} min. Going"
+            f" sooner avoids {minutes(explanation.knock_on_avoided_min)} min of knock-on."
+        )
+    if holder := explanation.gave_way_to:
+        yield (
+            f"{holder.callsign or holder.flight_id} was planned later and goes first, which avoids"
+            f" the {minutes(holder.swap_knock_on_min)} min of knock-on that it would pass on if the"
+            " two changed places."
+        )
+    elif not explanation.knock_on_avoided_min:
+        yield "Its place in the queue avoids no knock-on."
+
+
+def take_offs(stretch: Stretch, day: int) -> str:
+    first, last = (
+        clock(time, day, seconds=time % 60 > 0) for time in (stretch.first, stretch.last)
+    )
+    return first if first == last else f"{first} to {last}"
+
+
+def obstacle(stretch: Stretch, method: str) -> str:
+    """Say why take-offs that no full window stands in the way of were not given."""
+    if stretch.verdict == "too_soon":
+        return "There was room, but too little notice to meet it."
+    if stretch.verdict == "slot_rules":
+        return "There was room, but the rules for revising an issued CTOT did not allow the move."
+    if method == "casa":
+        return "The interval had room, but CASA deals single slots in planned order."
+    if method == "cg":
+        return (
+            "There was room. The optimiser stopped within its gap, or kept it for another flight."
+        )
+    return f"There was room, which the {method} method did not use."
+
+
+def taken(window: FullWindow) -> str:
+    if not window.capacity:
+        return "it admits no entries"
+    places = "its one place is" if window.capacity == 1 else f"all {window.capacity} places are"
+    excess = len(window.holders) - window.capacity
+    return f"{places} taken" + (f", and it is overloaded by {excess}" if excess else "")
+
+
+def standing(holder: Holder) -> str:
+    if holder.fixed:
+        return "cannot be moved"
+    return "planned later" if holder.planned_later else "planned earlier"

@@ -1,0 +1,198 @@
+"""Each view at two addresses: as a page, and under /api/v1 as JSON."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, get_type_hints
+
+import fastapi
+from fastapi import FastAPI, Request
+from pydantic import TypeAdapter
+from sqlalchemy import Connection
+from starlette.responses import RedirectResponse, Response
+
+from slotstream.errors import InputError
+from slotstream_services.monitor import pages
+from slotstream_services.monitor.links import Links
+from slotstream_services.monitor.sandboxes import Sandboxes
+from slotstream_services.monitor.sight import Query, Sight, default_run, look
+from slotstream_services.monitor.views import (
+    flight,
+    flights,
+    network,
+    pipeline,
+    regulation,
+    runs,
+    what_if,
+    why,
+)
+from slotstream_services.store.database import Database
+
+API = "/api/v1"
+
+_OF_RUN = "/runs/{run_id}"
+# A page that would have to wait longer for a copy of its run says so, and updates itself.
+_COPY_WAIT_S = 0.1
+
+_RUN_VIEWS: dict[str, Callable[[Sight, Any], object]] = {
+    "network": network.network,
+    "regulations": network.regulations,
+    "regulation": regulation.regulation,
+    "flights": flights.flight_list,
+    "flight": flight.flight,
+    "why": why.why,
+}
+
+
+@dataclass(frozen=True)
+class Routes:
+    """`home_run` is the run that the bare address opens, if it is not to be the latest."""
+
+    app: FastAPI
+    database: Database
+    sandboxes: Sandboxes
+    home_run: str | None = None
+
+    def add_all(self) -> None:
+        self._page("/", self._home)
+        for name, view in _RUN_VIEWS.items():
+            self._run_json(name, view, view)
+            self._run_page(name, view)
+        self._run_json("what-if", partial(what_if.what_if, self.sandboxes), what_if.what_if)
+        self._page(f"{_OF_RUN}/what-if", self._what_if_page)
+        self._page(_OF_RUN, lambda run_id: RedirectResponse(Links(run_id).to("network")))
+        self.app.get(
+            f"{API}{_OF_RUN}/flights.csv",
+            summary="Every flight that matches, as CSV.",
+            response_class=Response,
+        )(self._csv)
+        for name, whole in (
+            ("runs", runs.runs),
+            ("compare", runs.compare),
+            ("pipeline", pipeline.pipeline),
+            ("alerts", pipeline.alerts),
+        ):
+            self._store_json(name, whole)
+        self._page("/runs", self._runs_page)
+        self._page("/compare", self._compare_page)
+        self._page("/pipeline", self._pipeline_page)
+
+    def _page(self, path: str, endpoint: Callable[..., Response]) -> None:
+        self.app.get(path, include_in_schema=False)(endpoint)
+
+    def _json(self, path: str, endpoint: Callable[..., Response], view: Callable[..., Any]) -> None:
+        self.app.get(
+            API + path,
+            name=view.__name__,
+            operation_id=view.__name__,
+            summary=view.__doc__,
+            response_model=get_type_hints(view)["return"],
+        )(_with_query(endpoint, view))
+
+    def _run_json(
+        self, name: str, load: Callable[[Sight, Any], object], view: Callable[..., Any]
+    ) -> None:
+        def endpoint(run_id: str, query: Any) -> Response:
+            with self.database.read() as connection:
+                return answer(load(look(connection, run_id, query.at), query))
+
+        answer = _json_answer(view)
+        self._json(f"{_OF_RUN}/{name}", endpoint, view)
+
+    def _store_json(self, name: str, view: Callable[[Connection, Any], object]) -> None:
+        def endpoint(query: Any) -> Response:
+            with self.database.read() as connection:
+                return answer(view(connection, query))
+
+        answer = _json_answer(view)
+        self._json(f"/{name}", endpoint, view)
+
+    def _run_page(self, name: str, view: Callable[[Sight, Any], object]) -> None:
+        def endpoint(request: Request, run_id: str, query: Any) -> Response:
+            with self.database.read() as connection:
+                sight = look(connection, run_id, query.at)
+                around = pages.surround(connection, sight)
+                # Pages ask again every few seconds, and mostly nothing has changed.
+                tag = f'"{around.fingerprint}"'
+                if request.headers.get("if-none-match", "").removeprefix("W/") == tag:
+                    return Response(status_code=304, headers={"ETag": tag})
+                values = {"view": view(sight, query), "draw_map": pages.map_drawer(sight)}
+                page = pages.render(request, f"{name}.html", around, 200, query=query, **values)
+            page.headers["ETag"] = tag
+            return page
+
+        self._page(f"{_OF_RUN}/{name}", _with_query(endpoint, view))
+
+    def _home(self, request: Request) -> Response:
+        with self.database.read() as connection:
+            if run := default_run(connection, self.home_run):
+                return RedirectResponse(Links(run.run_id).to("network"))
+            around = pages.surround(connection, None)
+        return pages.render(request, "runs.html", around, view=runs.RunsView([]))
+
+    def _runs_page(self, request: Request) -> Response:
+        with self.database.read() as connection:
+            around, view = pages.surround(connection, None), runs.runs(connection, Query())
+        return pages.render(request, "runs.html", around, view=view)
+
+    def _compare_page(
+        self, request: Request, query: Annotated[runs.CompareQuery, fastapi.Query()]
+    ) -> Response:
+        with self.database.read() as connection:
+            around = pages.surround(connection, look(connection, query.a, query.at))
+            view = runs.compare(connection, query)
+        return pages.render(request, "compare.html", around, view=view)
+
+    def _pipeline_page(
+        self, request: Request, query: Annotated[pipeline.PipelineQuery, fastapi.Query()]
+    ) -> Response:
+        with self.database.read() as connection:
+            if query.run is None and (run := default_run(connection, self.home_run)):
+                query = query.model_copy(update={"run": run.run_id})
+            sight = look(connection, query.run, query.at) if query.run else None
+            around, view = pages.surround(connection, sight), pipeline.pipeline(connection, query)
+        per_page = pipeline.LETTERS_PER_PAGE
+        return pages.render(
+            request, "pipeline.html", around, view=view, query=query, per_page=per_page
+        )
+
+    def _what_if_page(
+        self, request: Request, run_id: str, query: Annotated[what_if.WhatIfQuery, fastapi.Query()]
+    ) -> Response:
+        with self.database.read() as connection:
+            sight = look(connection, run_id, query.at)
+            around = pages.surround(connection, sight)
+        view, problem = None, None
+        if what_if.is_ready(self.sandboxes, sight, _COPY_WAIT_S):
+            try:
+                view = what_if.what_if(self.sandboxes, sight, query)
+            except InputError as error:
+                # The form comes back as it was filled in, with the fault above it.
+                view, problem = what_if.what_if(self.sandboxes, sight, what_if.NO_QUESTION), error
+        status = 400 if problem else 200
+        return pages.render(
+            request, "what_if.html", around, status, view=view, query=query, problem=problem
+        )
+
+    def _csv(
+        self, run_id: str, query: Annotated[flights.FlightsQuery, fastapi.Query()]
+    ) -> Response:
+        with self.database.read() as connection:
+            text = flights.flights_csv(look(connection, run_id, query.at), query)
+        saved_as = {"Content-Disposition": f'attachment; filename="{run_id}-flights.csv"'}
+        return Response(text, media_type="text/csv", headers=saved_as)
+
+
+def _with_query(
+    endpoint: Callable[..., Response], view: Callable[..., Any]
+) -> Callable[..., Response]:
+    """Have FastAPI read an endpoint's `query` as the model that is the view's last parameter."""
+    *_, model, _ = get_type_hints(view).values()
+    endpoint.__annotations__["query"] = Annotated[model, fastapi.Query()]
+    return endpoint
+
+
+def _json_answer(view: Callable[..., Any]) -> Callable[[object], Response]:
+    """FastAPI would validate the data again, and times are only read from text."""
+    adapter: TypeAdapter[Any] = TypeAdapter(get_type_hints(view)["return"])
+    return lambda data: Response(adapter.dump_json(data), media_type="application/json")

@@ -1,0 +1,101 @@
+"""Copies of runs for what-if questions, kept so that only the first question pays for one."""
+
+import threading
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+
+from sqlalchemy import select
+
+from slotstream.analysis.what_if import Effect, Sandbox, Traffic, movable_demands
+from slotstream.network.regulations import Regulation
+from slotstream_services.monitor import reading
+from slotstream_services.monitor.sight import Sight
+from slotstream_services.store.database import Database
+from slotstream_services.store.runs import get_run
+from slotstream_services.store.tables import allocations, events
+
+_COPIES_KEPT = 3
+_ANSWERS_KEPT = 16
+# A run in progress has a new revision every few seconds, and a copy takes a few to make.
+_REFRESH_S = 60.0
+
+Question = tuple[str, Regulation | None]
+
+
+@dataclass
+class Copy:
+    """A run after `revision`. Flights near off-block at `now` stay put; without it, none do."""
+
+    revision: int
+    now: int | None
+    sandbox: Future[Sandbox]
+    made_at: float = field(default_factory=time.monotonic)
+    answers: dict[Question, Future[tuple[Effect, Traffic]]] = field(default_factory=dict)
+    successor: "Copy | None" = None
+
+
+class Sandboxes:
+    """All solving is done on one thread, so that questions queue and do not starve the pages."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._solver = ThreadPoolExecutor(1, thread_name_prefix="what-if")
+        self._copies: dict[tuple[str, int | str], Copy] = {}
+        self._lock = threading.Lock()
+
+    def close(self) -> None:
+        self._solver.shutdown(wait=False, cancel_futures=True)
+
+    def copy_of(self, sight: Sight) -> Copy:
+        """Return a copy, which may still be in the making. An old one serves until the next is."""
+        run = sight.run
+        key = run.token, run.status if sight.at is None else sight.revision
+        with self._lock:
+            copy = self._copies.pop(key, None) or self._start(sight)
+            if copy.successor and copy.successor.sandbox.done():
+                copy = copy.successor
+            if copy.sandbox.done() and copy.successor is None:
+                if copy.sandbox.exception():
+                    return copy  # It is not kept, so the next request tries again.
+                age_s = time.monotonic() - copy.made_at
+                if copy.revision != sight.revision and age_s > 2 * _REFRESH_S:
+                    copy = self._start(sight)
+                elif copy.revision != sight.revision and age_s > _REFRESH_S:
+                    copy.successor = self._start(sight)
+            self._copies[key] = copy
+            if len(self._copies) > _COPIES_KEPT:
+                del self._copies[next(iter(self._copies))]
+        return copy
+
+    def ask(self, copy: Copy, question: Question) -> tuple[Effect, Traffic]:
+        sandbox = copy.sandbox.result()
+        with self._lock:
+            if question not in copy.answers:
+                copy.answers[question] = self._solver.submit(sandbox.what_if, *question)
+            answer = copy.answers[question]
+            if len(copy.answers) > _ANSWERS_KEPT:
+                del copy.answers[next(iter(copy.answers))]
+        return answer.result()
+
+    def _start(self, sight: Sight) -> Copy:
+        making = self._solver.submit(self._make, sight.run.run_id, sight.revision, sight.now)
+        return Copy(sight.revision, sight.now, making)
+
+    def _make(self, run_id: str, revision: int, now: int | None) -> Sandbox:
+        with self._database.read() as connection:
+            run = get_run(connection, run_id)
+            sight = Sight(connection, run, run.revision, run.clock).back_to(revision)
+            # A flight cancelled for its long delay might fly after all; a withdrawn one will not.
+            withdrawn = select(events.c.key).where(
+                events.c.run_id == run_id, events.c.type == "flight_plan_cancelled"
+            )
+            gone = (allocations.c.status == "cancelled") & allocations.c.flight_id.in_(withdrawn)
+            flights = reading.load_flights(sight, ~gone)
+            regulations, capacities = (
+                reading.load_regulations(sight),
+                reading.load_capacities(sight),
+            )
+            late = reading.late_filers(sight, flights, regulations)
+        demands = movable_demands(flights, run.settings, now, late)
+        return Sandbox(demands, regulations, capacities, run.settings)

@@ -1,0 +1,29 @@
+"""The monitor as a process."""
+
+from collections.abc import Callable
+
+from slotstream_services.monitor.app import create_app
+from slotstream_services.monitor.links import Links
+from slotstream_services.runtime.config import Config
+from slotstream_services.runtime.web import serve
+from slotstream_services.store.database import Database
+from slotstream_services.store.heartbeats import beating, instance_name
+from slotstream_services.store.runs import get_run
+
+
+def run_monitor(
+    database: Database,
+    config: Config,
+    host: str,
+    port: int,
+    run_id: str | None,
+    on_listening: Callable[[str], None],
+) -> None:
+    """Serve until interrupted. `on_listening` is given the address to open."""
+    path = ""
+    if run_id is not None:
+        with database.read() as connection:
+            path = Links(get_run(connection, run_id).run_id).to("network")
+    app = create_app(database, config, run_id)
+    with beating(database, "monitor", instance_name("monitor")):
+        serve(app, config, host, port, lambda url: on_listening(url + path))

@@ -1,0 +1,135 @@
+"""One flight: its rotation, entries and slots, and all that was said to and about it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from pydantic import Field
+from sqlalchemy import select
+
+from slotstream.network.events import Event, canonical_order
+from slotstream.network.fields import Name
+from slotstream.network.flights import FlightPlan
+from slotstream.network.rotations import leg_order, margin_s
+from slotstream.network.times import MINUTE, Instant
+from slotstream.network.updates import (
+    CTOT_UPDATES,
+    PROPOSAL_JSON,
+    REROUTE_PROPOSALS,
+    UPDATE_JSON,
+    CtotUpdate,
+    RerouteProposal,
+)
+from slotstream.revision.results import FlightAllocation
+from slotstream_services.monitor import reading
+from slotstream_services.monitor.reading import FlightRow
+from slotstream_services.monitor.sight import AtQuery, RunInfo, Sight
+from slotstream_services.store.log import read_events
+from slotstream_services.store.tables import events, flights, outbox
+
+
+class FlightQuery(AtQuery):
+    id: Name = Field(description="The flight's id")
+
+
+@dataclass(frozen=True)
+class Leg:
+    """`eta` includes the leg's delays. `margin_min` is what the next turnaround was to absorb."""
+
+    flight: FlightRow
+    eta: Instant
+    margin_min: float | None
+
+
+@dataclass(frozen=True)
+class SlotHeld:
+    """A regulation that the flight enters or was pushed out of, and its slot there, if any."""
+
+    regulation_id: str
+    slot_time: Instant | None
+
+
+@dataclass(frozen=True)
+class EntryRow:
+    traffic_volume: str
+    eto: Instant
+    cto: Instant
+    regulations: list[SlotHeld]
+
+
+@dataclass(frozen=True)
+class FlightView:
+    """`estimated` says that the entries come from a great circle, not from a route."""
+
+    run: RunInfo
+    flight: FlightRow
+    aircraft_type: str
+    estimated: bool
+    rotation: list[Leg]
+    entries: list[EntryRow]
+    events: list[Event]
+    messages: list[CtotUpdate]
+    proposals: list[RerouteProposal]
+
+
+def flight(sight: Sight, query: FlightQuery) -> FlightView:
+    """One flight's rotation, entries, slots, events and messages."""
+    plan, allocation = reading.find_flight(sight, query.id)
+    heard = read_events(
+        sight.connection,
+        sight.run.run_id,
+        events.c.key == query.id,
+        events.c.type.not_like("regulation%") & (events.c.type != "capacity_declared"),
+        events.c.due_at <= (sight.clock or 0),
+    )
+    return FlightView(
+        sight.info(),
+        reading.row_of(plan, allocation),
+        plan.aircraft_type,
+        plan.route(allocation.route_id).estimated,
+        list(_rotation(sight, plan, allocation)),
+        list(_entries(sight, plan, allocation)),
+        canonical_order(heard),
+        messages_to(sight, query.id),
+        [PROPOSAL_JSON.validate_json(body) for body in _sent(sight, query.id, REROUTE_PROPOSALS)],
+    )
+
+
+def messages_to(sight: Sight, flight_id: str) -> list[CtotUpdate]:
+    return [UPDATE_JSON.validate_json(body) for body in _sent(sight, flight_id, CTOT_UPDATES)]
+
+
+def _sent(sight: Sight, flight_id: str, topic: str) -> list[str]:
+    query = select(outbox.c.body).where(
+        outbox.c.run_id == sight.run.run_id,
+        outbox.c.key == flight_id,
+        outbox.c.topic == topic,
+        outbox.c.revision <= sight.revision,
+    )
+    return list(sight.connection.scalars(query.order_by(outbox.c.position)))
+
+
+def _rotation(sight: Sight, plan: FlightPlan, allocation: FlightAllocation) -> Iterator[Leg]:
+    legs = [(plan, allocation)]
+    if plan.registration:
+        legs = reading.load_flights(sight, flights.c.registration == plan.registration)
+    legs.sort(key=lambda leg: leg_order(leg[0]))
+    turnaround_s = sight.run.settings.allocation.turnaround_min * MINUTE
+    for n, (leg, stands) in enumerate(legs, start=1):
+        margin_min = margin_s(leg, legs[n][0], turnaround_s) / MINUTE if n < len(legs) else None
+        eta = leg.route(stands.route_id).eta + stands.offset_s
+        yield Leg(reading.row_of(leg, stands), eta, margin_min)
+
+
+def _entries(sight: Sight, plan: FlightPlan, allocation: FlightAllocation) -> Iterator[EntryRow]:
+    slots = {slot.regulation_id: slot.slot_time for slot in allocation.slots}
+    subject_to = [
+        regulation
+        for regulation in reading.load_regulations(sight)
+        if regulation.regulation_id in (*slots, *allocation.regulations)
+    ]
+    etos = plan.first_entries(allocation.route_id)
+    for volume in sorted(etos, key=etos.__getitem__):
+        cto = etos[volume] + allocation.offset_s
+        here = [r.regulation_id for r in subject_to if r.traffic_volume == volume]
+        held = [SlotHeld(name, slots.get(name)) for name in here]
+        yield EntryRow(volume, cto - allocation.delay_s, cto, held)

@@ -1,0 +1,124 @@
+"""One regulation: its traffic against its rate, its slot list and its flights."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from slotstream.analysis import traffic
+from slotstream.analysis.charts import load
+from slotstream.analysis.indicators import AFTER_END_S
+from slotstream.network.fields import Name
+from slotstream.network.regulations import Regulation
+from slotstream.network.times import MINUTE, Instant
+from slotstream_services.monitor import reading
+from slotstream_services.monitor.reading import Flight, FlightRow
+from slotstream_services.monitor.sight import AtQuery, NotFound, RunInfo, Sight
+from slotstream_services.store.tables import allocations
+
+_WINDOWS = {"10": 10, "20": 20, "60": 60}
+
+
+class RegulationQuery(AtQuery):
+    id: Name = Field(description="The regulation's id")
+    window_min: Annotated[load.WindowMin | None, BeforeValidator(lambda v: _WINDOWS.get(v, v))] = (
+        Field(None, description="Length of the counting windows; those of 20 slide by 10")
+    )
+
+
+@dataclass(frozen=True)
+class SlotRow:
+    """A slot, and the flight that holds it, if one does."""
+
+    slot_time: Instant
+    flight_id: str | None = None
+    callsign: str | None = None
+    entry_time: Instant | None = None
+
+
+@dataclass(frozen=True)
+class Passing:
+    """A flight with its entry times, which a suspended one lacks."""
+
+    flight: FlightRow
+    eto: Instant | None
+    cto: Instant | None
+
+
+@dataclass(frozen=True)
+class RegulationView:
+    """`delayed` and the delays count the flights whose most penalising regulation this is."""
+
+    run: RunInfo
+    regulation: Regulation
+    demand: int
+    capacity: int
+    entries: int
+    delayed: int
+    delay_min: float
+    max_delay_min: float
+    bunched: int
+    window_min: load.WindowMin
+    windows: list[load.Window]
+    slots: list[SlotRow]
+    flights: list[Passing]
+
+
+def regulation(sight: Sight, query: RegulationQuery) -> RegulationView:
+    """One regulation's entry counts, slot list and flights."""
+    found = next((r for r in reading.load_regulations(sight) if r.regulation_id == query.id), None)
+    if found is None:
+        lacks = f"has no regulation {query.id!r} in force{reading.when(sight)}"
+        raise NotFound(f"run {sight.run.run_id} {lacks}")
+    around_s = load.AROUND_MIN * MINUTE
+    period = found.start - around_s, found.end + around_s
+    near = reading.flights_through(sight, {found.traffic_volume: period})
+    charged = reading.load_flights(sight, allocations.c.mpr == query.id)
+    by_id = {flight[0].flight_id: flight for flight in near + charged}
+    through = traffic.passages(by_id.values(), [found])[query.id]
+    intervals = traffic.interval_counts(found, through, load.AROUND_MIN)
+    regulated = [interval for interval in intervals if interval.slots is not None]
+    delays_min = [flight.delay_s / MINUTE for _, flight in charged if flight.delay_s]
+    window_min = query.window_min or load.usual_window_min(found)
+    has_slots = sight.run.settings.allocation.capacity.model in ("intervals", "frames")
+    return RegulationView(
+        sight.info(),
+        found,
+        demand=sum(interval.demand for interval in regulated),
+        capacity=sum(interval.slots or 0 for interval in regulated),
+        entries=sum(interval.entries for interval in regulated),
+        delayed=len(delays_min),
+        delay_min=sum(delays_min),
+        max_delay_min=max(delays_min, default=0),
+        bunched=sum(p.eto < found.end <= p.cto < found.end + AFTER_END_S for p in through),
+        window_min=window_min,
+        windows=load.windows(intervals, window_min),
+        slots=list(_slot_list(found, by_id)) if has_slots else [],
+        flights=list(_passing(found, through, by_id)),
+    )
+
+
+def _slot_list(found: Regulation, by_id: Mapping[str, Flight]) -> Iterator[SlotRow]:
+    """CASA may force several flights into one slot, which is then listed for each."""
+    held = [
+        SlotRow(slot.slot_time, plan.flight_id, plan.callsign, slot.entry_time)
+        for plan, flight in by_id.values()
+        for slot in flight.slots
+        if slot.regulation_id == found.regulation_id
+    ]
+    taken = {row.slot_time for row in held}
+    free = [SlotRow(t) for period in found.periods for t in period.slot_times() if t not in taken]
+    yield from sorted(held + free, key=lambda row: (row.slot_time, row.flight_id or ""))
+
+
+def _passing(
+    found: Regulation, through: Sequence[traffic.Passage], by_id: Mapping[str, Flight]
+) -> Iterator[Passing]:
+    rest = {name for name, (_, flight) in by_id.items() if flight.mpr == found.regulation_id}
+    for eto, cto, flight_id in through:
+        if flight_id in rest or (eto < found.end and cto >= found.start):
+            rest.discard(flight_id)
+            yield Passing(reading.row_of(*by_id[flight_id]), eto, cto)
+    for flight_id in sorted(rest):
+        yield Passing(reading.row_of(*by_id[flight_id]), None, None)

@@ -1,0 +1,87 @@
+"""The stored runs, and two of them side by side."""
+
+from dataclasses import dataclass
+
+from pydantic import Field
+from sqlalchemy import Connection, func, select
+
+from slotstream.analysis.overview import HourDelay, Overview, Totals
+from slotstream.analysis.report.pages import setting_rows
+from slotstream.network.fields import RunId
+from slotstream_services.monitor.reading import load_overview
+from slotstream_services.monitor.sight import AtQuery, Query, RunInfo, Sight, look, present
+from slotstream_services.store import state
+from slotstream_services.store.runs import list_runs
+from slotstream_services.store.tables import revisions
+
+
+class CompareQuery(AtQuery):
+    a: RunId = Field(description="The first run")
+    b: RunId = Field(description="The second run")
+
+
+@dataclass(frozen=True)
+class RunsView:
+    runs: list[RunInfo]
+
+
+@dataclass(frozen=True)
+class Side:
+    run: RunInfo
+    totals: Totals
+    overloaded_windows: int
+    messages: int
+    solve_s: float
+    hours: list[HourDelay]
+
+
+@dataclass(frozen=True)
+class RegulationPair:
+    """A regulation's delay in each run, or None in one that does not have it."""
+
+    regulation_id: str
+    a_delay_min: float | None
+    b_delay_min: float | None
+
+
+@dataclass(frozen=True)
+class SettingPair:
+    name: str
+    a: str
+    b: str
+
+
+@dataclass(frozen=True)
+class CompareView:
+    """`regulations` has the largest difference first; `settings` lists only those that differ."""
+
+    a: Side
+    b: Side
+    regulations: list[RegulationPair]
+    settings: list[SettingPair]
+
+
+def runs(connection: Connection, _: Query) -> RunsView:
+    """Every stored run, the newest first."""
+    return RunsView([present(connection, run).info() for run in list_runs(connection)])
+
+
+def compare(connection: Connection, query: CompareQuery) -> CompareView:
+    """Two runs side by side."""
+    a, b = (look(connection, run_id, query.at) for run_id in (query.a, query.b))
+    seen = load_overview(a), load_overview(b)
+    in_a, in_b = ({r.regulation.regulation_id: r.delay_min for r in s.regulations} for s in seen)
+    pairs = [RegulationPair(name, in_a.get(name), in_b.get(name)) for name in in_a | in_b]
+    pairs.sort(key=lambda pair: -abs((pair.a_delay_min or 0) - (pair.b_delay_min or 0)))
+    settings = zip(setting_rows(a.run.settings), setting_rows(b.run.settings), strict=True)
+    differing = [SettingPair(one[0], one[1], other[1]) for one, other in settings if one != other]
+    return CompareView(_side(a, seen[0]), _side(b, seen[1]), pairs, differing)
+
+
+def _side(sight: Sight, seen: Overview) -> Side:
+    column, run_id = revisions.c, sight.run.run_id
+    query = select(func.sum(column.updates), func.sum(column.solve_s))
+    query = query.where(column.run_id == run_id, column.number <= sight.revision)
+    messages, solve_s = sight.connection.execute(query).one()
+    overloads = state.load_overloads(sight.connection, run_id, sight.revision)
+    return Side(sight.info(), seen.totals, len(overloads), messages or 0, solve_s or 0, seen.hours)
