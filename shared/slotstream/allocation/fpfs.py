@@ -2,7 +2,7 @@
 
 from slotstream.allocation.placement import served_in_order, total_cost_min
 from slotstream.allocation.problem import Changes, Problem, Solution
-from slotstream.allocation.table import Table
+from slotstream.allocation.table import Table, warm_up
 
 
 class FirstPlannedFirstServed:
@@ -14,6 +14,7 @@ class FirstPlannedFirstServed:
 
     def __init__(self) -> None:
         self._table = Table()
+        warm_up(self)
 
     def revise(
         self, problem: Problem, changes: Changes, deadline_s: float | None = None

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from slotstream.allocation.cg.compiled import Ints, kernel
+from slotstream.allocation.compiled import Ints, kernel
 from slotstream.allocation.table import GROUNDED, UNBOUNDED, Arrays, Choices
 
 NO_ROW = -1

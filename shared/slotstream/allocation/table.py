@@ -11,17 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slotstream.allocation.cg.compiled import Flags, Floats, Ints, offsets
+from slotstream.allocation.compiled import Flags, Floats, Ints, offsets
 from slotstream.allocation.limits import Limit
 from slotstream.allocation.problem import (
     CANCELLED,
     ON_TIME,
+    Allocator,
     Changes,
     Decision,
     Demand,
     Problem,
     Solution,
 )
+from slotstream.allocation.settings import Settings
 from slotstream.network.times import MINUTE, ceil_to, floor_to
 
 UNBOUNDED = 1 << 40
@@ -253,6 +255,11 @@ class Table:
         self._unlisted = now_route == routes
         grounded = self._unlisted | (now_route == GROUNDED)
         self.in_force = Choices(np.where(grounded, GROUNDED, first_route[:-1] + now_route), now_s)
+
+
+def warm_up(allocator: Allocator) -> None:
+    """Compile or load a heuristic's kernels now, and not while a revision waits."""
+    allocator.revise(Problem(Settings()), Changes((), ()))
 
 
 def _columns(records: list[bytes], layout: Struct) -> list[Ints]:

@@ -50,6 +50,7 @@ class Comparison:
     flights: int
     regulations: int
     runs: tuple[Run, ...]
+    notes: tuple[str, ...] = ()
 
     def by_setting(self) -> dict[Setting, list[Run]]:
         groups: dict[Setting, list[Run]] = {}

@@ -1,7 +1,7 @@
 """What an allocation costs, and whom: for the day, by regulation and by operator."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import sqrt
 
@@ -13,6 +13,8 @@ from slotstream.revision.results import FlightAllocation, Outcome
 
 LONG_DELAY_S = 15 * MINUTE
 AFTER_END_S = 20 * MINUTE
+
+Passages = Mapping[str, Sequence[Passage]]
 
 
 @dataclass(frozen=True)
@@ -86,9 +88,9 @@ class Indicators:
     max_ctot_revisions: int
 
 
-def indicators(outcome: Outcome) -> Indicators:
+def indicators(outcome: Outcome, through: Passages | None = None) -> Indicators:
     allocations = outcome.allocations
-    regulations = by_regulation(outcome)
+    regulations = by_regulation(outcome, through)
     statuses = Counter(allocation.status for allocation in allocations)
     delays_s = [allocation.delay_s for allocation in allocations]
     primary_s, reactionary_s = sum(delays_s), sum(a.reactionary_s for a in allocations)
@@ -125,9 +127,9 @@ def outcome_passages(outcome: Outcome) -> dict[str, list[Passage]]:
     return traffic.passages(flights, outcome.scenario.regulations)
 
 
-def by_regulation(outcome: Outcome) -> list[RegulationIndicators]:
-    """Return a row for each regulation, the most delay first."""
-    through = outcome_passages(outcome)
+def by_regulation(outcome: Outcome, through: Passages | None = None) -> list[RegulationIndicators]:
+    """Return a row for each regulation, the most delay first. `through` saves counting again."""
+    through = through or outcome_passages(outcome)
     delays_s: defaultdict[str | None, list[int]] = defaultdict(list)
     for allocation in outcome.allocations:
         if allocation.delay_s > 0:

@@ -14,10 +14,10 @@ from slotstream.allocation.casa.seating import (
     seat_issued,
 )
 from slotstream.allocation.casa.slot_lists import SlotLists
-from slotstream.allocation.cg.compiled import Ints, ints, offsets
+from slotstream.allocation.compiled import Ints, ints, offsets
 from slotstream.allocation.placement import total_cost_min
 from slotstream.allocation.problem import Changes, Problem, Slot, Solution
-from slotstream.allocation.table import GROUNDED, Arrays, Choices, Table
+from slotstream.allocation.table import GROUNDED, Arrays, Choices, Table, warm_up
 
 # A seat outlasts a change to its regulation, but not to the flight's entry time.
 _Seat = tuple[str, bool, int]
@@ -36,6 +36,7 @@ class Casa:
         # By flight: its slot times, and the same packed in the order of its crossings.
         self._seats: dict[str, dict[_Seat, int]] = {}
         self._packed: dict[str, bytes] = {}
+        warm_up(self)
 
     def revise(
         self, problem: Problem, changes: Changes, deadline_s: float | None = None
@@ -47,7 +48,7 @@ class Casa:
         remembered = np.frombuffer(packed, np.int64).copy()
 
         # Delays come in steps, so an entry cannot be held closer to its slot than half of one.
-        tolerance_s = max(problem.settings.casa.window_s, a.step_s + 1) // 2
+        tolerance_s = max(problem.settings.casa.window_s, a.step_s) // 2
         seating = _empty_seating(a, len(self._slots.time), tolerance_s)
         seat_issued(a, self._slots, seating, remembered)
         preallocate(a, self._slots, seating)

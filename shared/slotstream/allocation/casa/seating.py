@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from slotstream.allocation.casa.slot_lists import Slots
-from slotstream.allocation.cg.compiled import Flags, Ints, kernel
+from slotstream.allocation.compiled import Flags, Ints, kernel
 from slotstream.allocation.placement import NO_ROW, delay_to, row_at
 from slotstream.allocation.table import UNBOUNDED, Arrays
 

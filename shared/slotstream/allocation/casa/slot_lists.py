@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slotstream.allocation.cg.compiled import Flags, Ints, offsets
+from slotstream.allocation.compiled import Flags, Ints, offsets
 from slotstream.allocation.limits import Limit
 
 

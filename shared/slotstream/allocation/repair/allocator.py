@@ -6,7 +6,7 @@ from slotstream.allocation.placement import advance_in_turn, only_held, spare_af
 from slotstream.allocation.problem import Changes, Problem, Solution
 from slotstream.allocation.repair.search import remove_overloads
 from slotstream.allocation.repair.settings import RepairSettings
-from slotstream.allocation.table import GROUNDED, Arrays, Choices, Table
+from slotstream.allocation.table import GROUNDED, Arrays, Choices, Table, warm_up
 
 
 class HeuristicRepair:
@@ -18,6 +18,7 @@ class HeuristicRepair:
 
     def __init__(self) -> None:
         self._table = Table()
+        warm_up(self)
 
     def revise(
         self, problem: Problem, changes: Changes, deadline_s: float | None = None

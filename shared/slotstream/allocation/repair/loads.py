@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slotstream.allocation.cg.compiled import Flags, Ints, ints, kernel
+from slotstream.allocation.compiled import Flags, Ints, ints, kernel
 from slotstream.allocation.placement import NO_ROW, row_at
 from slotstream.allocation.table import GROUNDED, Arrays
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slotstream.allocation.cg.compiled import Flags, Ints, ints, kernel
+from slotstream.allocation.compiled import Flags, Ints, ints, kernel
 from slotstream.allocation.placement import NO_ROW, cost_min, delay_to, first_fit
 from slotstream.allocation.repair.loads import (
     NOBODY,
