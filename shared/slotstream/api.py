@@ -1,0 +1,199 @@
+"""The library's public face: load a day, then solve, replay or compare. See `slotstream`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, fields
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from slotstream.allocation.settings import Method
+from slotstream.analysis import comparison_folder, indicators
+from slotstream.analysis.compare import compare as run_comparison
+from slotstream.analysis.comparison import Comparison, Setting
+from slotstream.analysis.result_folder import summarise, write_results
+from slotstream.errors import InputError
+from slotstream.formats.results import ALLOCATION_COLUMNS, SLOT_COLUMNS, allocation_row, slot_rows
+from slotstream.formats.scenario import load_scenario
+from slotstream.network.rules import RuleSet
+from slotstream.network.scenario import Scenario
+from slotstream.network.updates import CtotUpdate
+from slotstream.planning.detours import with_detours
+from slotstream.revision import static
+from slotstream.revision.replay import replay as replay_in_memory
+from slotstream.revision.results import Outcome, RevisionStats
+from slotstream.revision.settings import RunSettings, named_settings
+
+Day = Scenario | str | PathLike[str]
+Options = Mapping[str, object]
+
+_TIMES = frozenset(
+    ("eobt", "etot", "ctot", "cto", "slot_time", "entry_time", "start", "end", "time", "issued_at")
+)
+
+
+class Result:
+    """A solved or replayed day. Times are UTC timestamps, and NaT where there is none."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+
+    def __repr__(self) -> str:
+        return (
+            "<Result of {kind} by {method}: {flights:,} flights, {delayed:,} delayed, "
+            "{primary_delay_min:,.0f} min>".format_map(self.summary)
+        )
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The day's indicators and the settings used, as in summary.json."""
+        return summarise(self._outcome)
+
+    @cached_property
+    def allocations(self) -> pd.DataFrame:
+        """A row for each flight, as in allocations.csv."""
+        return _frame(ALLOCATION_COLUMNS, map(allocation_row, self._outcome.allocations))
+
+    @cached_property
+    def slots(self) -> pd.DataFrame:
+        """A row for each slot held, as in slots.csv."""
+        return _frame(SLOT_COLUMNS, slot_rows(self._outcome.allocations))
+
+    @cached_property
+    def regulations(self) -> pd.DataFrame:
+        """The indicators of each regulation, the most delay first."""
+        return _records(indicators.RegulationIndicators, indicators.by_regulation(self._outcome))
+
+    @cached_property
+    def operators(self) -> pd.DataFrame:
+        """The indicators of each operator, the most delay first."""
+        return _records(indicators.OperatorIndicators, indicators.by_operator(self._outcome))
+
+    @cached_property
+    def revisions(self) -> pd.DataFrame:
+        """A row for each revision of a replay, as in revisions.csv."""
+        frame = _frame(RevisionStats._fields, self._outcome.revisions)
+        return frame.astype({"lower_bound_min": float})
+
+    @cached_property
+    def updates(self) -> pd.DataFrame:
+        """Every CTOT update of a replay, in order."""
+        return _records(CtotUpdate, self._outcome.updates)
+
+    def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
+        """Write the folder that the command writes, report.html included."""
+        write_results(self._outcome, folder, force)
+
+
+class Study:
+    """Several runs on one day."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self._comparison = comparison
+
+    def __repr__(self) -> str:
+        return f"<Study of {len(self._comparison.runs)} runs>"
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each run, as in comparison.csv."""
+        frame = _frame(comparison_folder.COLUMNS, comparison_folder.rows(self._comparison))
+        return frame.astype({name: float for name in frame if str(name).startswith("reduction")})
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What had to be made up or left out because the day lacks it."""
+        return self._comparison.notes
+
+    def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
+        """Write the folder that `slotstream compare` writes."""
+        comparison_folder.write_comparison(self._comparison, folder, force)
+
+
+def load(folder: str | PathLike[str]) -> Scenario:
+    """Read a scenario folder. Raises `InputError`, naming file, line and field, if it is faulty."""
+    return load_scenario(folder)
+
+
+def solve(
+    day: Day,
+    method: Method = "cg",
+    *,
+    reactionary_weight: float = 1.0,
+    deadline_s: float | None = None,
+    options: Options | None = None,
+) -> Result:
+    """Allocate a day once, with every plan and regulation known and no delay events.
+
+    `options` are the settings that `slotstream settings` lists, by name.
+    """
+    if deadline_s is not None and not deadline_s >= 0:
+        raise InputError("expected a number of seconds from 0", field="deadline_s")
+    named = {"method": method, "reactionary_weight": reactionary_weight, **(options or {})}
+    settings = named_settings(named)
+    return Result(static.solve(_scenario(day, settings), settings, deadline_s))
+
+
+def replay(
+    day: Day,
+    method: Method = "cg",
+    *,
+    reactionary_weight: float = 1.0,
+    rules: RuleSet = "operational",
+    options: Options | None = None,
+) -> Result:
+    """Run a day revision by revision, in memory: the services' logic, with nothing stored."""
+    named = {"method": method, "reactionary_weight": reactionary_weight, **(options or {})}
+    settings = named_settings(named, rules)
+    return Result(replay_in_memory(_scenario(day, settings), settings))
+
+
+def compare(
+    day: Day,
+    methods: Sequence[Method] | None = None,
+    *,
+    reactionary_weights: Sequence[float] | None = None,
+    settings: Sequence[Setting] | None = None,
+    fairness: bool = False,
+    rules: RuleSet = "operational",
+    options: Options | None = None,
+    jobs: int = 1,
+) -> Study:
+    """Do what `slotstream compare` does, with the same defaults but for `jobs`.
+
+    More than one job starts processes, so a script must call this under
+    `if __name__ == "__main__":`.
+    """
+    base = named_settings(options or {}, rules)
+    return Study(
+        run_comparison(
+            _scenario(day, base),
+            base,
+            methods=methods,
+            weights=None if reactionary_weights is None else list(map(float, reactionary_weights)),
+            settings=settings,
+            fairness=fairness,
+            jobs=jobs,
+        )
+    )
+
+
+def _scenario(day: Day, settings: RunSettings) -> Scenario:
+    scenario = day if isinstance(day, Scenario) else load(day)
+    return with_detours(scenario) if settings.allocation.reroute else scenario
+
+
+def _records(kind: Any, records: Iterable[Any]) -> pd.DataFrame:
+    return _frame([field.name for field in fields(kind)], map(astuple, records))
+
+
+def _frame(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> pd.DataFrame:
+    frame = pd.DataFrame(list(rows), columns=list(columns))
+    for name in _TIMES.intersection(columns):
+        # Rows made for files hold ISO 8601 text, and the others seconds since 1970.
+        if pd.api.types.is_numeric_dtype(frame[name]):
+            frame[name] = pd.to_datetime(frame[name], unit="s", utc=True).dt.as_unit("s")
+        else:
+            frame[name] = pd.to_datetime(frame[name], format="ISO8601", utc=True).dt.as_unit("s")
+    return frame
