@@ -92,7 +92,7 @@ class StateService:
             task.result()
         with suppress(TimeoutError):
             async with asyncio.timeout(STOP_S):
-                await self._acknowledge_stored()
+                await self.acknowledge_stored()
                 tasks[0].cancel()
                 await app.stop()
 
@@ -169,9 +169,9 @@ class StateService:
     async def _acknowledge(self) -> None:
         while True:
             await asyncio.sleep(ACKNOWLEDGE_EVERY_S)
-            await self._acknowledge_stored()
+            await self.acknowledge_stored()
 
-    async def _acknowledge_stored(self) -> None:
+    async def acknowledge_stored(self) -> None:
         offsets, self._stored = self._stored, {}
         if offsets and not await self._consumer.acknowledge(offsets):
             self._stored = offsets | self._stored

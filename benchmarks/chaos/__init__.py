@@ -1,0 +1,1 @@
+"""Replays a day on real servers while processes are killed, paused and fed rubbish."""

@@ -1,0 +1,72 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from slotstream.formats.scenario import save_scenario
+from slotstream.network.events import decode_event
+from slotstream_services.local.embedded import Embedded
+from slotstream_services.runtime.addresses import free_port
+from support.live import filed, sql
+
+QUICK = ("--set", "tick_min=30")
+
+
+@pytest.fixture
+def slotstream(database_url, tmp_path, small_day):
+    save_scenario(small_day, tmp_path / "monday")
+
+    def run(*arguments, status=0, url=database_url):
+        done = subprocess.run(
+            [sys.executable, "-m", "slotstream_services", *arguments],
+            cwd=tmp_path,
+            env=os.environ | {"SLOTSTREAM_DATABASE_URL": url},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in done.stderr
+        return done.stdout + done.stderr
+
+    return run
+
+
+def test_a_replay_can_be_listed_verified_exported_and_deleted(slotstream, tmp_path, database):
+    printed = slotstream("replay", "monday", "--out", "out", "--beside", "fpfs", *QUICK)
+    [run] = json.loads(slotstream("runs", "list", "--json"))
+    assert "fpfs" in printed
+    assert f"slotstream monitor --run {run['run_id']}" in printed
+    assert (run["status"], run["flights"]) == ("finished", 250)
+
+    slotstream("runs", "export", run["run_id"], "--out", "copy")
+    for name in ("allocations.csv", "slots.csv", "ctot-updates.jsonl", "revisions.csv"):
+        assert (tmp_path / "copy" / name).read_text() == (tmp_path / "out" / name).read_text()
+    log = (tmp_path / "copy" / "events.jsonl").read_text().splitlines()
+    assert [(len([*map(decode_event, log)]),)] == sql(database, "SELECT count(*) FROM events")
+
+    assert "all agree" in slotstream("verify")
+    sql(database, "UPDATE allocations SET delay_s = 1")
+    assert "in delay_s" in slotstream("verify", run["run_id"], status=1)
+
+    Embedded(database).send([filed("A", "10:00")])
+    assert "--yes" in slotstream("runs", "delete", run["run_id"], "live", status=2)
+    slotstream("runs", "delete", run["run_id"], "live", "--yes")
+    assert sql(database, "SELECT * FROM runs") == []
+
+
+def test_of_many_days_one_that_is_faulty_stops_no_other(slotstream, tmp_path):
+    (tmp_path / "empty").mkdir()
+    printed = slotstream("replay", "empty", "monday", "--out", "out", *QUICK, status=2)
+    assert "1 of 2 days were not replayed" in printed
+    assert [folder.name for folder in (tmp_path / "out").iterdir()] == ["monday"]
+
+
+def test_an_unreachable_database_is_a_clear_error(slotstream, tmp_path):
+    url = f"postgresql://me:secret-word@127.0.0.1:{free_port()}/day"
+    printed = slotstream("replay", "monday", "--out", "out", status=1, url=url)
+    assert "is not available" in printed
+    assert "secret-word" not in printed
+    assert not (tmp_path / "out").exists()
