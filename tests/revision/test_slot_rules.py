@@ -331,6 +331,11 @@ class TestReady:
         desk = issued("AB").at("09:05").send(ev.FlightReady, flight_id="B", line_up_min=45)
         assert desk.revise() == desk.at("09:10").revise() == []
 
+    def test_ready_is_not_blamed_for_a_regulation_of_the_same_moment(self):
+        desk = issued("A").at("08:50").send(ev.FlightReady, flight_id="A")
+        desk.regulate(regulation("R1", "S", "10:00", "10:30", 0))
+        assert (desk.revise(), desk.causes) == ([("SRM", "A", "09:40")], ["regulation_changed"])
+
     def test_ready_window_min(self):
         desk = issued("AB").at("08:44").send(ev.FlightReady, flight_id="B")
         desk.revise()

@@ -21,8 +21,8 @@ def rectify(day: Day, tightened: Sequence[Row]) -> None:
             crowds.append((movable, min(len(movable), len(held) - capacity(row))))
     for flight_id in _fewest_covering(crowds):
         standing = day.standings[flight_id]
-        standing.reopen()
-        review(day, flight_id, not_before=standing.ctot or 0)
+        standing.reopen(not_before=standing.ctot or 0)
+        review(day, flight_id)
 
 
 def _fewest_covering(crowds: list[tuple[list[str], int]]) -> list[str]:

@@ -50,7 +50,7 @@ def _ready(day: Day, request: ev.FlightReady, standing: Standing) -> None:
     if line_up_min is None:
         line_up_min = day.plan(flight_id).taxi_min
     standing.line_up_s = line_up_min * MINUTE
-    review(day, flight_id, "ready")
+    review(day, flight_id)
 
 
 def _force(day: Day, request: ev.CtotForced, standing: Standing) -> None:

@@ -12,7 +12,7 @@ OWN_CHANGES: frozenset[Cause] = frozenset({"flight_delayed", "knock_on", "flight
 REGULATION_CHANGES: frozenset[Cause] = frozenset({"regulation_changed", "regulation_cancelled"})
 
 
-def review(day: Day, flight_id: str, cause: Cause | None = None, not_before: int = 0) -> None:
+def review(day: Day, flight_id: str, cause: Cause | None = None) -> None:
     """Bring a flight's place in the problem up to date, after `cause` or only the clock."""
     filing, standing = day.network.flights[flight_id], day.standings[flight_id]
     day.reviewed[flight_id] = cause or day.reviewed.get(flight_id)
@@ -36,10 +36,10 @@ def review(day: Day, flight_id: str, cause: Cause | None = None, not_before: int
         if cause is None and _closure_has_ended(day, flight_id):
             cause = day.reviewed[flight_id] = "regulation_cancelled"
         if cause in OWN_CHANGES:
-            not_before = _after_own_change(day, flight_id, cause == "flight_plan_changed")
+            _after_own_change(day, flight_id, cause == "flight_plan_changed")
         elif cause in REGULATION_CHANGES:
             _after_regulation_change(day, flight_id)
-        _place(day, flight_id, max(day.now, not_before))
+        _place(day, flight_id)
 
 
 def may_be_put_back(day: Day, flight_id: str) -> bool:
@@ -58,28 +58,26 @@ def notice_s(day: Day, flight_id: str) -> int:
     return (day.rules.tis_min + day.plan(flight_id).taxi_min) * MINUTE
 
 
-def _after_own_change(day: Day, flight_id: str, new_plan: bool) -> int:
-    """Keep the CTOT while the flight can meet it. Return the earliest take-off otherwise."""
+def _after_own_change(day: Day, flight_id: str, new_plan: bool) -> None:
+    """Keep the CTOT while the flight can meet it."""
     filing, standing = day.network.flights[flight_id], day.standings[flight_id]
-    standing.improvements, standing.line_up_s, not_before = 0, None, 0
+    standing.improvements, standing.line_up_s = 0, None
     ctot = standing.ctot
     if ctot is None and standing.closure is None and filing.etot < day.now:
         standing.settle(filing.etot)  # taken to be airborne
-        return 0
+        return
     if ctot is None or ctot < filing.etot:
         if standing.firm:
             standing.reopen()
     elif ctot < day.now:
-        return 0
+        return
     elif new_plan and not standing.forced:
         rows = day.board.problem.rows(day.open_demand(flight_id), Decision(ctot - filing.etot))
         if not standing.firm or not day.board.has_room({flight_id: rows}):
-            standing.reopen()
-            not_before = min(ctot, day.now + notice_s(day, flight_id))
+            standing.reopen(not_before=min(ctot, day.now + notice_s(day, flight_id)))
     _suspend_or_release(day, flight_id)
     if (new_plan or day.rules.improve_issued) and filing.etot >= day.now:
         _cancel_needless_slot(day, flight_id, 0)
-    return not_before if standing.closure is None else 0
 
 
 def _after_regulation_change(day: Day, flight_id: str) -> None:
@@ -175,7 +173,7 @@ def _count_only(day: Day, demand: Demand, decision: Decision) -> None:
         day.board.remove(demand.plan.flight_id)
 
 
-def _place(day: Day, flight_id: str, not_before: int) -> None:
+def _place(day: Day, flight_id: str) -> None:
     standing = day.standings[flight_id]
     if standing.stopped:
         day.board.remove(flight_id)
@@ -189,7 +187,7 @@ def _place(day: Day, flight_id: str, not_before: int) -> None:
     elif standing.firm:
         _place_issued(day, flight_id, standing)
     else:
-        _place_provisional(day, flight_id, standing, not_before)
+        _place_provisional(day, flight_id, standing)
 
 
 def _has_left_untold(day: Day, flight_id: str) -> bool:
@@ -216,12 +214,12 @@ def _place_issued(day: Day, flight_id: str, standing: Standing) -> None:
         day.board.put(demand.fixed_at(held), held)
 
 
-def _place_provisional(day: Day, flight_id: str, standing: Standing, not_before: int) -> None:
+def _place_provisional(day: Day, flight_id: str, standing: Standing) -> None:
     problem, filing = day.board.problem, day.network.flights[flight_id]
     settings, demand = problem.settings, day.open_demand(flight_id)
     issue_at = filing.eobt - day.rules.slot_issue_min * MINUTE
-    earliest_s = ceil_to(max(0, not_before - filing.etot), settings.step_s)
-    must_wait = earliest_s > 0 and not_before > day.now
+    earliest_s = ceil_to(max(0, max(day.now, standing.not_before) - filing.etot), settings.step_s)
+    must_wait = earliest_s > 0 and standing.not_before > day.now
     concerned = (
         must_wait
         or problem.rows(demand, ON_TIME)

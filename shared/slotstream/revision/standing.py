@@ -14,6 +14,7 @@ class Standing:
     take_off: int | None = None
     route_id: str = FILED_ROUTE
     firm: bool = False
+    not_before: int = 0  # the earliest take-off that it may be given after losing a slot
     dropped: bool = False  # it would wait longer than the maximum delay
     closure: str | None = None  # the regulation that suspends it
     slots: tuple[Slot, ...] = ()
@@ -36,9 +37,9 @@ class Standing:
     def stopped(self) -> bool:
         return self.closure is not None or (self.dropped and self.firm)
 
-    def reopen(self) -> None:
+    def reopen(self, not_before: int = 0) -> None:
         """Give up the planned take-off, so that the flight is allocated anew."""
-        self.take_off, self.route_id = None, FILED_ROUTE
+        self.take_off, self.route_id, self.not_before = None, FILED_ROUTE, not_before
         self.firm = self.dropped = self.forced = False
 
     def settle(self, take_off: int) -> None:
