@@ -1,0 +1,47 @@
+"""`slotstream record`"""
+
+import sys
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from slotstream.errors import InputError
+from slotstream_services.cli import options
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=options.LIVE)(record)
+
+
+def record(
+    out: options.OutOption,
+    run_id: Annotated[str, typer.Argument(metavar="[RUN]", help="A run's id.")] = "live",
+    force: options.ForceOption = False,
+) -> None:
+    """Save what a live run has been told so far as a scenario that replays."""
+    from slotstream.formats.output import check_output
+    from slotstream.formats.scenario import save_scenario
+    from slotstream.formats.scenario.layout import FILES
+    from slotstream.revision import recording
+    from slotstream_services.cli.stored import open_store
+    from slotstream_services.store.log import read_events
+    from slotstream_services.store.runs import get_run, load_airspaces
+
+    check_output(out, force, FILES)
+    with open_store() as database, database.read() as connection:
+        run = get_run(connection, run_id)
+        day, left_out = recording.record(read_events(connection, run_id))
+        airspaces = load_airspaces(connection, run_id)
+    if not day.flights:
+        raise InputError(f"the run {run_id} has no flight plans to record")
+    save_scenario(
+        replace(day, airspaces=airspaces, name=run.name, synthetic=run.synthetic), out, force
+    )
+    print(
+        f"Recorded {len(day.flights):,} flights, {len(day.regulations):,} regulations and "
+        f"{len(day.delays):,} delays in {out}"
+    )
+    if left_out:
+        kinds = ", ".join(f"{count:,} {kind}" for kind, count in sorted(left_out.items()))
+        print(f"A scenario has no place for these events: {kinds}", file=sys.stderr)

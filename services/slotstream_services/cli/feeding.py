@@ -1,0 +1,151 @@
+"""Prepares a feed's run, plays the day into it, and reports."""
+
+import json
+import re
+import secrets
+import sys
+import time
+from collections import Counter
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median_low
+from typing import Literal
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress
+
+from slotstream.errors import InputError
+from slotstream.formats.scenario import load_scenario
+from slotstream.network.scenario import Scenario
+from slotstream.network.times import DAY, HOUR, MINUTE, floor_to, format_utc, parse_utc
+from slotstream.revision.settings import RunSettings
+from slotstream_services.bus.publisher import Publisher
+from slotstream_services.cli.live import connect, named_gateway
+from slotstream_services.feed.player import Target, ToGateway, ToKafka, play
+from slotstream_services.feed.script import Faults, Script, write_script
+from slotstream_services.gateway.client import Client, Refused
+from slotstream_services.local.discovery import running_services
+from slotstream_services.runtime.config import Config
+from slotstream_services.store.runs import check_run_id
+
+_SETTLING_S = 1800
+
+
+@dataclass(frozen=True)
+class Request:
+    to: Literal["gateway", "kafka"]
+    gateway: str | None
+    run_id: str | None
+    speed: float
+    start: str | None
+    until: str | None
+    keep_times: bool
+    settings: RunSettings | None
+    faults: Faults | None
+
+
+def run_feed(folder: Path, request: Request) -> None:
+    run_id = check_run_id(request.run_id or f"feed-{secrets.token_hex(3)}")
+    scenario = load_scenario(folder)
+    script = write_script(
+        scenario,
+        run_id,
+        request.settings or RunSettings(),
+        now=None if request.keep_times else int(time.time()),
+        start=_scenario_time(scenario, request.start, "--start"),
+        until=_scenario_time(scenario, request.until, "--until"),
+        faults=request.faults,
+    )
+    with ExitStack() as stack:
+        client, marks = None, True
+        target: Target
+        if request.to == "gateway" or named_gateway(request.gateway):
+            client = stack.enter_context(connect(request.gateway, run_id))
+        elif request.settings:
+            raise InputError("a run gets its own settings through the gateway; give --gateway")
+        if client and request.to == "gateway":
+            target = ToGateway(client)
+        else:
+            target = ToKafka(stack.enter_context(Publisher(_kafka_config())), run_id)
+        if client:
+            marks = _prepare(client, scenario, script, request)
+        print(f"Feeding the run {run_id}. To watch it: slotstream tail --run {run_id}", flush=True)
+        print(
+            f"Its clock starts at {format_utc(script.start)}, "
+            f"which is {format_utc(script.start - script.shift_s)} in the scenario.",
+            flush=True,
+        )
+        _play(script, target, request.speed, marks)
+        print(_sent(script), flush=True)
+        if client and marks:
+            run = client.wait_until_settled(_SETTLING_S, format_utc(script.end + 1))
+            print(f"Settled at {run['now']}, after {run['last_id']:,} messages.")
+
+
+def _kafka_config() -> Config:
+    config = Config.from_environment()
+    config = config.replace(kafka=config.kafka or running_services().get("kafka"))
+    config.require_kafka()
+    return config
+
+
+def _scenario_time(scenario: Scenario, text: str | None, option: str) -> int | None:
+    """A clock time is on the day of the middle flight."""
+    if text is None or not scenario.flights:
+        return None
+    if clock := re.fullmatch(r"([01]?[0-9]|2[0-4]):([0-5][0-9])", text):
+        day = floor_to(median_low(plan.eobt for plan in scenario.flights), DAY)
+        return day + int(clock[1]) * HOUR + int(clock[2]) * MINUTE
+    try:
+        return parse_utc(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}, or HH:MM") from None
+
+
+def _prepare(client: Client, scenario: Scenario, script: Script, request: Request) -> bool:
+    """Create the run or check the one that exists. Return whether it follows the feed's clock."""
+    marks = True
+    with suppress(Refused):
+        marks = client.call("GET", "/run")["clock"] == "marks"
+    if not marks and (request.speed != 1 or request.keep_times):
+        problem = f"the run {client.run_id} follows the wall clock"
+        raise InputError(f"{problem}; for another --speed, or --keep-times, use a new run")
+    sound = (each.message.value for each in script.deliveries if each.fault is None)
+    try:
+        client.look_up("events", json.loads(next(sound, b'{"event_id": "-"}'))["event_id"])
+    except Refused as refusal:
+        if refusal.status != 404:
+            raise
+    else:
+        raise InputError(f"the run {client.run_id} has been fed before; use a new run")
+    settings = request.settings and json.loads(request.settings.model_dump_json())
+    start = format_utc(script.start) if marks else None
+    wanted = {"name": scenario.name[:100], "synthetic": scenario.synthetic}
+    client.call("PUT", "/run", {**wanted, "start": start, "settings": settings})
+    if scenario.airspaces:
+        try:
+            client.load_airspaces(scenario.airspaces)
+        except Refused as refusal:
+            print(f"warning: the airspaces were not loaded: {refusal}", file=sys.stderr)
+    return marks
+
+
+def _play(script: Script, target: Target, speed: float, marks: bool) -> None:
+    console = Console(stderr=True)
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn())
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("", total=len(script.deliveries))
+
+        def show(now: int, sent: int) -> None:
+            bar.update(task, description=format_utc(now), completed=sent)
+
+        play(script, target, speed, marks=marks, progress=show)
+
+
+def _sent(script: Script) -> str:
+    faults = Counter(each.fault for each in script.deliveries if each.fault)
+    among = ", ".join(f"{count:,} {name}" for name, count in sorted(faults.items()))
+    return f"Sent {len(script.deliveries):,} events" + (f": {among}." if among else ".")

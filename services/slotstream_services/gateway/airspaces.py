@@ -1,0 +1,84 @@
+"""A run's airspaces: reading an upload, and keeping them ready for estimating entries."""
+
+import tempfile
+from collections import OrderedDict
+from functools import cache, cached_property
+from pathlib import Path
+
+from sqlalchemy import BigInteger, Connection, Text, func, literal_column, select
+
+from slotstream.errors import InputError, InputErrors
+from slotstream.formats.airspace.geojson import read_geojson
+from slotstream.formats.messages.translation import Translator
+from slotstream.formats.reading import Reading
+from slotstream.geo.crossings import AirspaceIndex
+from slotstream.network.airspaces import Airspace
+from slotstream.network.flights import FlightPlan
+from slotstream.planning.detours import Detours
+from slotstream_services.store.runs import Run, load_airspaces
+from slotstream_services.store.state import load_regulations
+from slotstream_services.store.tables import airspaces
+
+_RUNS_KEPT = 4
+
+
+def read_upload(body: bytes) -> tuple[tuple[Airspace, ...], list[str]]:
+    """Return the airspaces of a GeoJSON document, and any warnings."""
+    # The reader also unpacks archives, which would get round the limit on size.
+    if not body.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{"):
+        raise InputError("expected a GeoJSON FeatureCollection in UTF-8")
+    reading = Reading()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "airspaces.geojson")
+        path.write_bytes(body)
+        try:
+            found = read_geojson(path, reading)
+            reading.raise_faults()
+        except InputError as error:
+            fault = error.faults[0] if isinstance(error, InputErrors) else error
+            raise InputError(fault.problem, line=fault.line, field=fault.field) from None
+    return found, [warning.problem for warning in reading.warnings]
+
+
+class _Prepared:
+    def __init__(self, shapes: tuple[Airspace, ...], stamp: int | None) -> None:
+        self.shapes, self.stamp = shapes, stamp
+        self.index = AirspaceIndex(shapes)
+
+    @cached_property
+    def detours(self) -> Detours:
+        return Detours(self.shapes)
+
+
+class AirspaceCache:
+    """The airspaces of the last few runs, ready for use. The caller holds a lock."""
+
+    def __init__(self) -> None:
+        self._kept: OrderedDict[str, _Prepared] = OrderedDict()
+
+    def translator(self, connection: Connection, run: Run, now: int) -> Translator:
+        """Return a translator that reads from the store only what its plans turn out to need."""
+        prepared = cache(lambda: self._prepared(connection, run.run_id))
+        regulations = cache(lambda: load_regulations(connection, run.run_id))
+
+        def add_detours(plan: FlightPlan) -> FlightPlan:
+            if not (plan.entries and run.settings.propose_reroutes and regulations()):
+                return plan
+            return prepared().detours.add([plan], regulations())[0]
+
+        return Translator(
+            run.run_id, now, run.settings.rules, lambda: prepared().index, add_detours
+        )
+
+    def _prepared(self, connection: Connection, run_id: str) -> _Prepared:
+        # Airspaces are only ever replaced together, so the transaction that wrote them tells
+        # whether anyone, perhaps another gateway, has loaded new ones.
+        written_by = func.max(literal_column("xmin").cast(Text).cast(BigInteger))
+        stamp = connection.scalar(select(written_by).where(airspaces.c.run_id == run_id))
+        kept = self._kept.pop(run_id, None)
+        if kept is None or kept.stamp != stamp:
+            kept = _Prepared(load_airspaces(connection, run_id), stamp)
+        self._kept[run_id] = kept
+        if len(self._kept) > _RUNS_KEPT:
+            self._kept.popitem(last=False)
+        return kept

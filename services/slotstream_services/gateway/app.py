@@ -1,0 +1,83 @@
+"""Assembles and runs the gateway."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, closing
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi.responses import RedirectResponse
+from fastapi_offline import FastAPIOffline
+from kafka import KafkaAdminClient
+from sqlalchemy import select
+
+from slotstream.geo.airports import all_airports
+from slotstream_services.bus.publisher import Publisher
+from slotstream_services.bus.topics import client_options
+from slotstream_services.gateway import openapi, refusals
+from slotstream_services.gateway.intake import Intake
+from slotstream_services.gateway.limits import Limits
+from slotstream_services.gateway.routes import Gateway, router
+from slotstream_services.gateway.streams import Wakeups
+from slotstream_services.runtime.access import check_listen_address
+from slotstream_services.runtime.config import Config
+from slotstream_services.runtime.health import Health
+from slotstream_services.runtime.logs import configure_logging
+from slotstream_services.runtime.web import protect, serve
+from slotstream_services.store.database import Database
+from slotstream_services.store.heartbeats import beating, instance_name
+
+# A sender learns this soon that Kafka is away.
+_PUBLISH_TIMEOUT_S = 8
+_PROBE_TIMEOUT_MS = 3000
+
+
+def create_app(config: Config, database: Database, publisher: Publisher, limits: Limits) -> FastAPI:
+    gateway = Gateway(database, Intake(database, publisher, limits), Wakeups(database), limits)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        with gateway.wakeups.listening():
+            yield
+
+    def database_answers() -> bool:
+        with database.read() as connection:
+            return connection.scalar(select(1)) == 1
+
+    def kafka_answers() -> bool:
+        options = client_options(config) | {"bootstrap_timeout_ms": _PROBE_TIMEOUT_MS}
+        with closing(KafkaAdminClient(**options, request_timeout_ms=_PROBE_TIMEOUT_MS)) as admin:
+            return bool(admin.list_topics())
+
+    app = FastAPIOffline(
+        title="Slotstream gateway",
+        version=version("slotstream"),
+        description=openapi.DESCRIPTION,
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+        lifespan=lifespan,
+    )
+    app.state.gateway = gateway
+    app.include_router(router)
+    app.add_route("/", lambda _: RedirectResponse("docs"), include_in_schema=False)
+    refusals.install(app)
+    openapi.complete(app)
+    ready = {"database": database_answers, "kafka": kafka_answers}
+    return protect(app, Health("gateway", ready=ready), config)
+
+
+def run_gateway(
+    config: Config, host: str, port: int, limits: Limits, on_listening: Callable[[str], None]
+) -> None:
+    check_listen_address(host, config)
+    config.require_kafka()
+    configure_logging("gateway", config)
+    with (
+        Database.open(config.require_database(), "gateway") as database,
+        Publisher(config, _PUBLISH_TIMEOUT_S) as publisher,
+        beating(database, "gateway", instance_name("gateway")),
+    ):
+        app = create_app(config, database, publisher, limits)
+        app.state.gateway.intake.open_default_run()
+        all_airports()  # or the first plan would wait for them
+        serve(app, config, host, port, on_listening)

@@ -1,0 +1,98 @@
+"""What Kafka has confirmed but the event log does not show yet."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sqlalchemy import ARRAY, ColumnElement, Connection, Text, any_, literal, select
+
+from slotstream.network import events as ev
+from slotstream_services.bus.messages import Message
+from slotstream_services.store.runs import Run
+from slotstream_services.store.tables import dead_letters, events, logs, runs
+
+# Kafka may have dropped what has not been consumed for this long.
+_GIVEN_UP_S = 3600
+_OVERHEAD_BYTES = 400
+
+
+class Waiting(NamedTuple):
+    key: str
+    callsign: str | None
+    value: bytes
+
+
+@dataclass
+class RunBacklog:
+    """A run's waiting events by id, and its last tick mark."""
+
+    events: dict[str, Waiting] = field(default_factory=dict)
+    mark: int | None = None
+    touched_at: float = field(default_factory=time.monotonic)
+
+    def add(self, published: Iterable[tuple[ev.Event, Message]]) -> None:
+        for event, message in published:
+            self.events[event.event_id] = Waiting(event.key, callsign_of(event), message.value)
+        self.touched_at = time.monotonic()
+
+    def add_mark(self, mark: int) -> None:
+        self.mark, self.touched_at = mark, time.monotonic()
+
+    def now(self, run: Run) -> int:
+        if self.mark is None:
+            return run.now()
+        return max(self.mark, run.watermark or 0)
+
+
+def callsign_of(event: ev.Event) -> str | None:
+    if isinstance(event, ev.FlightPlanFiled | ev.FlightPlanChanged):
+        return event.plan.callsign
+    return None
+
+
+def one_of(column: ColumnElement[str], values: Iterable[str]) -> ColumnElement[bool]:
+    """Like `in_`, with one parameter however many the values."""
+    return column == any_(literal(list(values), ARRAY(Text)))
+
+
+class Backlog:
+    """Lets a follow-up find a plan that was accepted a moment ago. The caller holds a lock."""
+
+    def __init__(self) -> None:
+        # By the run's token, so that nothing carries over to a later run of the same name.
+        self._runs: dict[str, RunBacklog] = {}
+
+    @property
+    def bytes(self) -> int:
+        waiting = (each for run in self._runs.values() for each in run.events.values())
+        return sum(len(each.value) + _OVERHEAD_BYTES for each in waiting)
+
+    def of(self, run: Run) -> RunBacklog:
+        return self._runs.setdefault(run.token, RunBacklog())
+
+    def drop_logged(self, connection: Connection) -> None:
+        """Forget what this snapshot of the store shows, so that nothing falls between the two."""
+        self._runs = {
+            token: run
+            for token, run in self._runs.items()
+            if (run.events or run.mark is not None)
+            and time.monotonic() < run.touched_at + _GIVEN_UP_S
+        }
+        if not self._runs:
+            return
+        heads = select(runs.c.token, runs.c.run_id, logs.c.watermark)
+        heads = heads.join(logs, logs.c.run_id == runs.c.run_id).where(runs.c.token.in_(self._runs))
+        rows = connection.execute(heads).all()
+        self._runs = {row.token: self._runs[row.token] for row in rows}
+        for token, run_id, watermark in rows:
+            run = self._runs[token]
+            if run.mark is not None and run.mark <= (watermark or 0):
+                run.mark = None
+            for column in (events.c.event_id, dead_letters.c.refused_event_id):
+                if run.events:
+                    query = select(column).where(
+                        column.table.c.run_id == run_id, one_of(column, run.events)
+                    )
+                    for event_id in set(connection.scalars(query)):
+                        del run.events[event_id]

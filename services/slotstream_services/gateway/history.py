@@ -1,0 +1,73 @@
+"""The earlier events that a request refers to, from the log and from the backlog."""
+
+from collections import defaultdict
+from collections.abc import Collection
+
+from sqlalchemy import Connection, select
+
+from slotstream.formats.messages.matching import KnownFlight
+from slotstream.network import events as ev
+from slotstream_services.gateway.backlog import RunBacklog, callsign_of, one_of
+from slotstream_services.store.log import read_events
+from slotstream_services.store.tables import dead_letters, events
+
+
+class History:
+    """Grows with the request's own events, so that a batch reads like its items one by one."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        run_id: str,
+        backlog: RunBacklog,
+        *,
+        event_ids: Collection[str],
+        keys: Collection[str],
+        callsigns: Collection[str],
+    ) -> None:
+        self.by_id: dict[str, ev.Event] = {}
+        self._by_key: defaultdict[str, list[ev.Event]] = defaultdict(list)
+        self._flight_ids: defaultdict[str | None, set[str]] = defaultdict(set)
+        self._connection, self._run_id = connection, run_id
+
+        wanted = {*keys, *(w.key for w in backlog.events.values() if w.callsign in callsigns)}
+        if callsigns:
+            named = one_of(events.c.callsign, callsigns)
+            wanted.update(
+                connection.scalars(select(events.c.key).where(events.c.run_id == run_id, named))
+            )
+        for column, values in ((events.c.key, wanted), (events.c.event_id, event_ids)):
+            for event in read_events(connection, run_id, one_of(column, values)) if values else ():
+                self.add(event)
+        for event_id, waiting in backlog.events.items():
+            if waiting.key in wanted or event_id in event_ids:
+                self.add(ev.decode_event(waiting.value))
+
+    def add(self, event: ev.Event) -> None:
+        if event.event_id not in self.by_id:
+            self.by_id[event.event_id] = event
+            self._by_key[event.key].append(event)
+            self._flight_ids[callsign_of(event)].add(event.key)
+
+    def of_key(self, key: str) -> list[ev.Event]:
+        return self._by_key[key]
+
+    def of_callsign(self, callsign: str) -> list[ev.Event]:
+        return [event for key in self._flight_ids[callsign] for event in self._by_key[key]]
+
+    def flights(self, callsign: str) -> list[KnownFlight]:
+        folded = (
+            KnownFlight.from_events(self._by_key[key]) for key in sorted(self._flight_ids[callsign])
+        )
+        return [flight for flight in folded if flight is not None]
+
+    def was_refused(self, event: ev.Event) -> bool:
+        """Whether the slot rules turned the event down, so that asking again is a new request."""
+        if not isinstance(
+            event, ev.FlightReady | ev.CtotForced | ev.CtotReleased | ev.SlotsSwapped
+        ):
+            return False
+        query = select(dead_letters.c.event_id).where(
+            dead_letters.c.run_id == self._run_id, dead_letters.c.refused_event_id == event.event_id
+        )
+        return self._connection.scalar(query.limit(1)) is not None

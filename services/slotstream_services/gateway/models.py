@@ -1,0 +1,96 @@
+"""The bodies of the gateway's requests and answers, apart from events and updates."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from slotstream.network.fields import Text
+from slotstream.network.times import Instant
+from slotstream.revision.settings import LIVE_DEFAULTS, RunSettings
+
+
+class Problem(BaseModel):
+    """Why a request was refused. Nothing of a refused batch is taken."""
+
+    detail: str
+    field: str | None = Field(None, description="A JSON path, ICAO field number or ADEXP keyword")
+    index: int | None = Field(None, description="The item at fault, counted from 0")
+    line: int | None = Field(None, description="Its line in the request, counted from 1")
+
+
+class Accepted(BaseModel):
+    event_id: str
+    type: str
+    key: str = Field(description="The id of the flight, regulation or traffic volume")
+    duplicate: bool = Field(description="It was accepted before, and has no further effect")
+    eobt: Instant | None = Field(None, description="The EOBT that it sets, with its date")
+    estimated: bool | None = Field(None, description="The plan's entries are estimated")
+    note: str | None = None
+
+
+class Receipt(BaseModel):
+    run_id: str
+    events: list[Accepted]
+
+
+class EventStatus(BaseModel):
+    event_id: str
+    status: Literal["pending", "applied", "refused"]
+    reason: str | None = None
+
+
+class FlightStatus(BaseModel):
+    flight_id: str
+    callsign: str
+    status: Literal["regulated", "unregulated", "exempt", "suspended", "cancelled"]
+    eobt: Instant
+    etot: Instant
+    ctot: Instant | None
+    issued: bool = Field(description="The CTOT has been sent; until then it is provisional")
+    delay_min: int | float
+    mpr: str | None
+    regulations: tuple[str, ...]
+    plan: dict[str, object] = Field(description="The plan as last stated, with its entries")
+
+
+class RunStatus(BaseModel):
+    run_id: str
+    kind: Literal["live", "replay"]
+    status: Literal["running", "finished", "failed"]
+    error: str | None
+    clock: Literal["wall", "marks"]
+    now: Instant
+    settled: bool = Field(description="All that this gateway accepted is applied and published")
+    last_id: int = Field(description="The id of the run's last message")
+
+
+class NewRun(BaseModel):
+    """What a run is created with."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    start: Instant | None = Field(
+        None, description="Sets the run's own clock, which then stands still until it is moved"
+    )
+    name: Text = ""
+    synthetic: bool = False
+    settings: RunSettings | None = Field(None, description="Without them, the worker's apply")
+
+    @field_validator("settings", mode="before")
+    @classmethod
+    def _for_a_live_run(cls, settings: object) -> object:
+        return LIVE_DEFAULTS | settings if isinstance(settings, dict) else settings
+
+
+class ClockChange(BaseModel):
+    """The time that a run's own clock is to show."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    time: Instant
+
+
+class AirspacesLoaded(BaseModel):
+    run_id: str
+    airspaces: int
+    warnings: list[str]

@@ -1,0 +1,58 @@
+"""Tells a retry from a new message, where the sender gives no event id.
+
+The id is a digest of the content and a count. The same content is a retry until something has
+undone it: a plan that is filed, cancelled and filed again in the same words is filed twice.
+"""
+
+import hashlib
+from collections.abc import Collection, Mapping, Sequence
+
+from slotstream.network import events as ev
+
+_PLANS = (ev.FlightPlanFiled, ev.FlightPlanChanged)
+_REGULATIONS = (ev.RegulationCreated, ev.RegulationChanged, ev.RegulationCancelled)
+_REFILED = (ev.FlightPlanFiled,)
+_UNDONE_BY: Mapping[type[ev.Event], tuple[type[ev.Event], ...]] = {
+    ev.FlightPlanFiled: (ev.FlightPlanCancelled,),
+    ev.FlightPlanChanged: _PLANS,
+    ev.FlightPlanCancelled: _PLANS,
+    ev.FlightReady: (*_PLANS, ev.FlightDelayed),
+    ev.CtotForced: (*_PLANS, ev.FlightDelayed, ev.CtotForced, ev.CtotReleased),
+    ev.CtotReleased: (ev.CtotForced,),
+    ev.SlotsSwapped: (*_REFILED, ev.SlotsSwapped),
+    ev.RegulationCreated: (ev.RegulationCancelled,),
+    ev.RegulationChanged: _REGULATIONS,
+    ev.RegulationCancelled: _REGULATIONS,
+    ev.CapacityDeclared: (ev.CapacityDeclared,),
+}
+
+
+def digest(content: str) -> str:
+    return hashlib.sha256(content.encode(errors="replace")).hexdigest()[:24]
+
+
+def last_copy(content_digest: str, history: Sequence[ev.Event]) -> ev.Event | None:
+    copies = (event for event in history if _count(content_digest, event))
+    return max(copies, key=lambda event: _count(content_digest, event), default=None)
+
+
+def next_id(content_digest: str, copy: ev.Event | None) -> str:
+    return f"{content_digest}-{_count(content_digest, copy) + 1 if copy else 1}"
+
+
+def is_undone(copy: ev.Event, history: Sequence[ev.Event], still_to_come: Collection[str]) -> bool:
+    """`still_to_come` holds the digests later in the request. If what undid the copy is among
+    them, the whole request is being retried.
+    """
+    return any(
+        isinstance(event, _UNDONE_BY.get(type(copy), _REFILED))
+        and event.key == copy.key
+        and event.occurred_at > copy.occurred_at
+        and event.event_id.partition("-")[0] not in still_to_come
+        for event in history
+    )
+
+
+def _count(content_digest: str, event: ev.Event) -> int:
+    stem, _, count = event.event_id.partition("-")
+    return int(count) if stem == content_digest and count.isdecimal() and len(count) < 10 else 0

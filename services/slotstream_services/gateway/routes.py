@@ -1,0 +1,220 @@
+"""The gateway's routes. Their docstrings are the text of the OpenAPI document."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Annotated, TypeVar
+
+from fastapi import APIRouter, Depends, Header, Path, Query, Request
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, ValidationError
+from starlette.concurrency import run_in_threadpool
+
+from slotstream.network.fields import MAX_TEXT, first_fault
+from slotstream.network.updates import CTOT_UPDATES, REROUTE_PROPOSALS
+from slotstream_services.gateway import lookups, openapi
+from slotstream_services.gateway.intake import Intake
+from slotstream_services.gateway.limits import Limits, NotFound, Seats, TooLarge, TooSlow
+from slotstream_services.gateway.models import (
+    AirspacesLoaded,
+    ClockChange,
+    EventStatus,
+    FlightStatus,
+    NewRun,
+    Receipt,
+    RunStatus,
+)
+from slotstream_services.gateway.streams import Format, Stream, Wakeups
+from slotstream_services.store.database import Database
+from slotstream_services.store.runs import DEFAULT_LIVE_RUN
+
+M = TypeVar("M", bound=BaseModel)
+
+
+@dataclass
+class Gateway:
+    database: Database
+    intake: Intake
+    wakeups: Wakeups
+    limits: Limits
+
+    def __post_init__(self) -> None:
+        self.writers = Seats(self.limits.writers, "senders")
+        self.readers = Seats(self.limits.streams, "streams")
+        self.uploaders = Seats(1, "upload of airspaces")
+
+    @asynccontextmanager
+    async def body(self, request: Request, most: int | None = None) -> AsyncIterator[bytes]:
+        """Admit a sender and read its body. What can be refused unread is."""
+        most = most or self.limits.body_bytes
+        too_large = TooLarge(f"the limit is {most} bytes in a request")
+        if int(request.headers.get("content-length", 0)) > most:
+            raise too_large
+        with self.writers.taken():
+            self.intake.rate.admit()
+            body = bytearray()
+            try:
+                async with asyncio.timeout(self.limits.body_timeout_s):
+                    async for chunk in request.stream():
+                        body += chunk
+                        if len(body) > most:
+                            raise too_large
+            except TimeoutError:
+                raise TooSlow(f"the limit is {self.limits.body_timeout_s:g} s to send") from None
+            yield bytes(body)
+
+
+async def _gateway(request: Request) -> Gateway:
+    gateway: Gateway = request.app.state.gateway
+    return gateway
+
+
+This = Annotated[Gateway, Depends(_gateway)]
+
+
+async def _reader_seat(gateway: This) -> AsyncIterator[None]:
+    with gateway.readers.taken():
+        yield
+
+
+_RUN = Query(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$", description="The id of the run")
+_NAME = r"^[^\x00-\x1f]+$"
+_LAST_ID = 2**62
+RunId = Annotated[str, _RUN]
+Name = Annotated[str, Path(max_length=MAX_TEXT, pattern=_NAME)]
+Flight = Annotated[str | None, Query(max_length=MAX_TEXT, description="Only this id or callsign")]
+After = Annotated[int | None, Query(ge=0, le=_LAST_ID, description="Start after this message id")]
+LastEventId = Annotated[int | None, Header(ge=0, le=_LAST_ID, description="Overrides `after`")]
+Follow = Annotated[bool, Query(description="Stay open for new messages")]
+
+router = APIRouter(prefix="/v1", responses=openapi.REFUSALS)
+
+
+@router.post(
+    "/events", status_code=202, response_model_exclude_none=True, openapi_extra=openapi.EVENTS_BODY
+)
+async def send_events(
+    request: Request, gateway: This, run: Annotated[str | None, _RUN] = None
+) -> Receipt:
+    """Send JSON events, or ICAO or ADEXP messages, singly or in a batch.
+
+    The answer comes once Kafka has them all. Sending the same again is harmless.
+    """
+    async with gateway.body(request) as body:
+        return await run_in_threadpool(gateway.intake.accept, body, run)
+
+
+@router.get("/events/{event_id:path}", response_model_exclude_none=True)
+def event_status(gateway: This, event_id: Name, run: RunId = DEFAULT_LIVE_RUN) -> EventStatus:
+    """Whether an event has been applied, or why the slot rules refused it."""
+    with gateway.database.read() as connection:
+        found = lookups.existing_run(connection, run)
+    # The backlog comes first: an event leaves it only after it has reached the store.
+    waiting = gateway.intake.is_waiting(found, event_id)
+    with gateway.database.read() as connection:
+        status = lookups.event_status(connection, lookups.existing_run(connection, run), event_id)
+    if status is None and not waiting:
+        raise NotFound(f"the run {run} has no event {event_id}", field="event_id")
+    return status or EventStatus(event_id=event_id, status="pending")
+
+
+@router.get("/updates", dependencies=[Depends(_reader_seat)], **openapi.stream_of("CtotUpdate"))
+async def stream_updates(
+    gateway: This,
+    run: RunId = DEFAULT_LIVE_RUN,
+    format: Format = "json",
+    flight: Flight = None,
+    after: After = None,
+    follow: Follow = True,
+    last_event_id: LastEventId = None,
+) -> StreamingResponse:
+    """CTOT updates (SAM, SRM, SLC, FLS, DES) as server-sent events, from the oldest kept."""
+    after = after if last_event_id is None else last_event_id
+    stream = Stream(gateway.database, run, CTOT_UPDATES, after, format, flight)
+    return await _respond(gateway, stream, follow)
+
+
+@router.get(
+    "/proposals", dependencies=[Depends(_reader_seat)], **openapi.stream_of("RerouteProposal")
+)
+async def stream_proposals(
+    gateway: This,
+    run: RunId = DEFAULT_LIVE_RUN,
+    flight: Annotated[str | None, Query(max_length=MAX_TEXT, description="Only this id")] = None,
+    after: After = None,
+    follow: Follow = True,
+    last_event_id: LastEventId = None,
+) -> StreamingResponse:
+    """Reroute proposals as server-sent events."""
+    after = after if last_event_id is None else last_event_id
+    stream = Stream(gateway.database, run, REROUTE_PROPOSALS, after, flight=flight)
+    return await _respond(gateway, stream, follow)
+
+
+@router.get("/flights/{flight:path}")
+def flight_status(gateway: This, flight: Name, run: RunId = DEFAULT_LIVE_RUN) -> FlightStatus:
+    """Where a flight stands, by its id or callsign."""
+    with gateway.database.read() as connection:
+        return lookups.flight_status(connection, lookups.existing_run(connection, run), flight)
+
+
+@router.get("/run")
+def run_status(gateway: This, run: RunId = DEFAULT_LIVE_RUN) -> RunStatus:
+    """A run's clock, and whether it has caught up."""
+    return gateway.intake.status(run)
+
+
+@router.put("/run", openapi_extra=openapi.json_body(NewRun))
+async def create_run(request: Request, gateway: This, run: RunId) -> RunStatus:
+    """Create a run with its own settings or clock. Any other comes about with its first event."""
+    async with gateway.body(request) as body:
+        wanted = _parsed(NewRun, body or b"{}")
+        return await run_in_threadpool(gateway.intake.create_run, run, wanted)
+
+
+@router.delete("/run", status_code=204)
+async def delete_run(request: Request, gateway: This, run: RunId) -> None:
+    """Delete a run that has its own clock, such as a test's."""
+    async with gateway.body(request):
+        await run_in_threadpool(gateway.intake.delete_run, run)
+
+
+@router.put("/clock", openapi_extra=openapi.json_body(ClockChange))
+async def move_clock(request: Request, gateway: This, run: RunId) -> RunStatus:
+    """Move a run's own clock forward. Events sent before apply at the old time."""
+    async with gateway.body(request) as body:
+        time = _parsed(ClockChange, body).time
+        return await run_in_threadpool(gateway.intake.move_clock, run, time)
+
+
+@router.put("/airspaces", openapi_extra=openapi.AIRSPACES_BODY)
+async def load_airspaces(
+    request: Request, gateway: This, run: RunId = DEFAULT_LIVE_RUN
+) -> AirspacesLoaded:
+    """Replace the airspaces through which the entries of later plans are estimated."""
+    with gateway.uploaders.taken():
+        async with gateway.body(request, gateway.limits.airspace_bytes) as body:
+            return await run_in_threadpool(gateway.intake.load_airspaces, run, body)
+
+
+@router.get("/limits")
+async def limits(gateway: This) -> Limits:
+    """What this gateway takes at most."""
+    return gateway.limits
+
+
+def _parsed(model: type[M], body: bytes) -> M:
+    try:
+        return model.model_validate_json(body)
+    except ValidationError as error:
+        raise first_fault(error) from None
+
+
+async def _respond(gateway: Gateway, stream: Stream, follow: bool) -> StreamingResponse:
+    first = await run_in_threadpool(stream.next_page)  # so that a refusal still gets its status
+    return StreamingResponse(
+        stream.events(first, gateway.wakeups, follow),
+        media_type="text/event-stream",
+        headers={"Cache-Control": "no-store", "X-Accel-Buffering": "no"},
+    )

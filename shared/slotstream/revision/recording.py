@@ -1,0 +1,78 @@
+"""A run's events as a scenario: the reverse of `schedule`, as far as a scenario can hold them."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from slotstream.network import events as ev
+from slotstream.network.fields import MAX_DELAY_MIN
+from slotstream.network.regulations import Regulation
+from slotstream.network.scenario import CapacityUpdate, Delay, Scenario
+from slotstream.network.state import (
+    Filing,
+    FlightEvent,
+    NetworkState,
+    RegulationEvent,
+    RegulationState,
+)
+from slotstream.network.times import MINUTE, ceil_to
+
+
+def record(events: Iterable[ev.Event]) -> tuple[Scenario, Counter[str]]:
+    """Return the scenario, and by type the events for which it has no form.
+
+    It holds the last version of each plan and regulation, known from when it was first announced.
+    """
+    network, left_out = NetworkState(), Counter[str]()
+    announced: dict[tuple[str, int], int] = {}
+    for event in events:
+        if isinstance(event, FlightEvent):
+            network.apply_to_flight(event)
+        elif isinstance(event, RegulationEvent):
+            network.apply_to_regulation(event)
+        elif isinstance(event, ev.CapacityDeclared):
+            network.declare_capacity(event)
+        else:
+            left_out[event.type] += 1
+        if isinstance(event, ev.FlightDeparted | ev.FlightArrived):
+            left_out[event.type] += 1
+        elif isinstance(event, ev.RegulationCreated | ev.RegulationChanged):
+            for period in event.regulation.periods:
+                key = event.key, period.start
+                announced[key] = min(event.occurred_at, announced.get(key, event.occurred_at))
+
+    filings = {key: f for key, f in sorted(network.flights.items()) if f.plan and not f.cancelled}
+    applied = (_as_applied(network.regulations[key]) for key in sorted(network.regulations))
+    regulations = tuple(filter(None, applied))
+    periods = (
+        (each.regulation_id, period.start) for each in regulations for period in each.periods
+    )
+    declared = (each for key in sorted(network.capacities) for each in network.capacities[key])
+    scenario = Scenario(
+        flights=tuple(filing.plan for filing in filings.values() if filing.plan),
+        regulations=regulations,
+        delays=tuple(delay for filing in filings.values() for delay in _delays(filing)),
+        capacity_updates=tuple(CapacityUpdate(each.at, each.capacity) for each in declared),
+        filed_at={key: f.filed_at for key, f in filings.items() if f.filed_at is not None},
+        announced_at={key: announced[key] for key in periods},
+    )
+    return scenario, left_out
+
+
+def _as_applied(state: RegulationState) -> Regulation | None:
+    """A cancelled regulation ends when it was cancelled."""
+    regulation, end = state.regulation, state.cancelled_at or 0
+    if regulation is None or not state.cancelled:
+        return regulation
+    periods = tuple(replace(p, end=min(p.end, end)) for p in regulation.periods if p.start < end)
+    return replace(regulation, periods=periods) if periods else None
+
+
+def _delays(filing: Filing) -> Iterator[Delay]:
+    assert filing.plan is not None
+    eobt = filing.plan.eobt
+    for delay in filing.standing_delays():
+        delay_min = ceil_to(max(delay.by_s, delay.eobt - eobt)) // MINUTE
+        eobt += delay_min * MINUTE
+        for done_min in range(0, delay_min, MAX_DELAY_MIN):
+            yield Delay(filing.plan.flight_id, delay.at, min(MAX_DELAY_MIN, delay_min - done_min))
