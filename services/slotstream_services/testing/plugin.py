@@ -1,6 +1,8 @@
 """The pytest fixtures. Every suite on the machine loads this module, so it imports nothing more."""
 
+import warnings
 from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 import pytest
@@ -29,13 +31,18 @@ def slotstream_stack(
 ) -> Iterator["Stack"]:
     """Kafka, PostgreSQL and Slotstream's services, started once and thrown away afterwards."""
     from slotstream_services.testing.sandbox import Stack
-    from slotstream_services.testing.services import private_stack
 
     if url := pytestconfig.getoption("slotstream_gateway"):
         yield Stack(url)
-    else:
-        with private_stack(tmp_path_factory.mktemp("slotstream-logs")) as stack:
-            yield stack
+        return
+    with ExitStack() as running:
+        with warnings.catch_warnings():
+            # The Kafka client's own deprecations are not the user's to fix, nor to fail on.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            from slotstream_services.testing.services import private_stack
+
+            stack = running.enter_context(private_stack(tmp_path_factory.mktemp("slotstream-logs")))
+        yield stack
 
 
 @pytest.fixture
