@@ -143,7 +143,7 @@ def run_import(
 ) -> None:
     """Read everything, and only then write. `read` returns None if the files hold no traffic."""
     from slotstream.formats.airspace import load_airspaces
-    from slotstream.formats.airspace.geojson import Properties
+    from slotstream.formats.airspace.properties import Properties
     from slotstream.formats.importers.assemble import RegulationFiles, assemble
     from slotstream.formats.importers.b2b_regulations import RateOptions
     from slotstream.formats.importers.job import Job

@@ -128,6 +128,12 @@ def within_limit(entries: Sequence[Entry]) -> tuple[Entry, ...]:
 
 def _with_copies_across_antimeridian(rings: tuple[Ring, ...]) -> Iterator[shapely.Polygon]:
     shell, *holes = (np.array([*ring, ring[0]]) for ring in rings)
+    # Read flatly, an outline that was not cut at 180 degrees would span the rest of the world.
+    # Only one with no other corners than on that meridian is meant to.
+    remoteness = np.abs(shell[:, 0])
+    if 90 < remoteness.min() < 175 and np.abs(np.diff(shell[:, 0])).max() > 180:
+        for ring in (shell, *holes):
+            ring[:, 0] %= 360
     west, east = shell[:, 0].min(), shell[:, 0].max()
     for shift, wanted in ((0, True), (360, west < -170), (-360, east > 170)):
         if wanted:

@@ -7,7 +7,8 @@ from pathlib import Path
 from slotstream.errors import InputError
 from slotstream.formats.airspace import geojson
 from slotstream.formats.airspace.nest import NestFiles
-from slotstream.formats.airspace.sectors import collapse
+from slotstream.formats.airspace.properties import Properties
+from slotstream.formats.airspace.sectors import Group, collapse
 from slotstream.formats.reading import Reading, quoted
 from slotstream.formats.text.archives import inner_suffix
 from slotstream.network.airspaces import Airspace
@@ -19,7 +20,7 @@ SUFFIXES = (*geojson.SUFFIXES, *_PARTNERS, ".spc")
 def load_airspaces(
     paths: Iterable[str | PathLike[str]],
     reading: Reading | None = None,
-    named: geojson.Properties | None = None,
+    named: Properties | None = None,
 ) -> tuple[Airspace, ...]:
     """Read files, or folders of them, in any order. Faults are raised together."""
     own = reading or Reading()
@@ -50,7 +51,7 @@ def load_airspaces(
     own.raise_faults()
     for path in of_kind(".sls", ".gsl"):
         add(nest.read_sls(path) if inner_suffix(path) == ".sls" else nest.read_gsl(path), path)
-    groups = {}
+    groups: dict[str, Group] = {}
     for path in of_kind(".spc"):
         groups |= nest.read_spc(path)
     own.raise_faults()

@@ -6,6 +6,7 @@ Outlines are in .are (minutes of arc) or .gar (degrees). Sectors stack them betw
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +70,8 @@ class NestFiles:
 
     def read_are(self, path: Path, as_sectors: bool) -> list[Airspace]:
         """Read outlines. `as_sectors` also returns them between the levels of their headers."""
-        clean, sectors = Cleaner(path, self._reading), {}
+        clean = Cleaner(path, self._reading)
+        sectors: dict[str, list[Airblock]] = {}
         for block in self._are_blocks(path, clean):
             name, ring = block.head[0], self._outline(path, block, 60)
             if ring and as_sectors:
@@ -89,7 +91,7 @@ class NestFiles:
     def read_sls(self, path: Path) -> list[Airspace]:
         clean = Cleaner(path, self._reading)
         parts: dict[str, list[tuple[int, list[Any] | None]]] = {}
-        for line, values in self._records(path, ";,", lambda v: v[1:2] in (["+"], ["-"])):
+        for line, values in self._records(path, True, lambda v: v[1:2] in (["+"], ["-"])):
             if len(values) > len(_SLS):
                 self._reading.fault(f"expected 5 values, found {len(values)}", path, line)
             elif row := self._parse(path, line, values, _SLS, clean):
@@ -116,11 +118,11 @@ class NestFiles:
         return groups
 
     def _records(
-        self, path: Path, separators: str, starts_data: Callable[[list[str]], bool]
+        self, path: Path, spaced: bool, starts_data: Callable[[list[str]], bool]
     ) -> Iterator[tuple[int, list[str]]]:
         """Yield the records, without comments and whatever stands above the first."""
         started, above = False, []
-        for line, values in read_records(path, self._reading, (inner_suffix(path),), separators):
+        for line, values in read_records(path, self._reading, (inner_suffix(path),), spaced):
             self._lines_read += 1
             if self._lines_read > MAX_VERTICES + MAX_AIRBLOCKS:
                 raise InputError(f"has more than the limit of {MAX_VERTICES:,} vertices", file=path)
@@ -152,7 +154,7 @@ class NestFiles:
         """Read a file whose lines start with one letter for a heading and another for its items."""
         (head_tag, head_fields), (item_tag, item_fields) = layout.items()
         clean, block = Cleaner(path, self._reading), None
-        for line, (tag, *values) in self._records(path, ";,", lambda v: v[0].upper() in layout):
+        for line, (tag, *values) in self._records(path, False, lambda v: v[0].upper() in layout):
             if tag.upper() == head_tag:
                 if block and block.head:
                     yield block
@@ -174,13 +176,13 @@ class NestFiles:
             )
 
         block = None
-        for line, values in self._records(path, ";,", lambda v: v[0].isdigit() and is_header(v)):
+        for line, values in self._records(path, True, lambda v: v[0].isdigit() and is_header(v)):
             if block and not is_header(values):
                 block.items.append((line, self._parse(path, line, values, _ARE_VERTEX, clean)))
                 continue
             if block and block.head:
                 yield block
-            name = " ".join(values[14:]) or values[-1]
+            name = " ".join(dropwhile(_is_number, values[14:])) or values[-1]
             head = self._parse(path, line, (name, values[0]), _GAR["A"], clean)
             block = _Block(line, head or [], values)
         if block and block.head:

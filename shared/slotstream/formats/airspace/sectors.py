@@ -59,7 +59,8 @@ def collapse(
             incomplete.add(name)
             resolved[name] = {}
         else:
-            group, blocks = groups[name], {}
+            group = groups[name]
+            blocks: dict[int, Airblock] = {}
             if name in within or len(within) >= MAX_NESTING:
                 how = "contains itself" if name in within else f"is nested over {MAX_NESTING} deep"
                 raise InputError(f"{quoted(name)} {how}", file=group.path, line=group.line)

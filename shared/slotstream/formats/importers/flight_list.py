@@ -31,6 +31,7 @@ from slotstream.network.flights import FlightPlan
 from slotstream.network.times import DAY, HOUR, MINUTE, to_datetime
 
 _DEPARTURES, _ARRIVALS = ("std", "eobt", "etot"), ("sta", "eta")
+_DATES = ("date", "dof", "arrival_date")
 _CANCELLED = re.compile(r"cancel|\b(cnl|cnx|cxl|canx|cncl)\b", re.IGNORECASE)
 _SAYS_UTC = re.compile(r"(?<![a-z])(utc|gmt|z|zulu)\W*$", re.IGNORECASE)
 _DEFAULTS = {column.name: column.default for column in list_columns.FIELDS}
@@ -84,6 +85,7 @@ class _ListReader:
         self._home = ""
         self._in_utc: set[str] = set()
         self._other_days = 0
+        self._has_dates = False
         try:
             self._home = list_columns.airport(options.airport) if options.airport else ""
         except ValueError as error:
@@ -127,6 +129,7 @@ class _ListReader:
             advice = (advice if lacking else "name it with --map {0}=HEADING").format(name)
             problem = f"no column gives {name}; {advice}. The header has {some(headings, 25)}"
             raise InputError(problem, file=self._path, line=table.header_line)
+        self._has_dates = bool(found.keys() & _DATES)
         marks = tuple(key(mark) for mark in list_columns.LOCAL_MARKS)
         for name in times:
             if _SAYS_UTC.search(found[name]):
@@ -146,6 +149,11 @@ class _ListReader:
         job = self._job
         if row["cancelled"] or _CANCELLED.search(row["status"]):
             job.report.leave_out("cancelled flight", place)
+            return None
+        if not any(
+            row[name] for name in ("adep", "ades", "airport", "time", *_DEPARTURES, *_ARRIVALS)
+        ):
+            job.report.leave_out("row with no airport and no time, such as a total", place)
             return None
         self._place_airports(row)
         times = self._instants(row)
@@ -201,7 +209,7 @@ class _ListReader:
 
     def _is_on(self, day: date, row: Mapping[str, Any]) -> bool:
         """Tell whether a row is of the day, by the dates that it states."""
-        stated = {row["date"], row["dof"], row["arrival_date"]}
+        stated = {row[name] for name in _DATES}
         stated |= {row[name].day for name in (*_DEPARTURES, *_ARRIVALS) if row[name]}
         return day in stated or stated == {None}
 
@@ -218,6 +226,8 @@ class _ListReader:
                 day = moment.day or (row["arrival_date"] if lands else None)
                 if not day and not (times and (lands or times.keys() & _DEPARTURES)):
                     day = row["date"] or row["dof"] or (None if times else self._job.day)
+                if not times and self._has_dates and not (moment.day or any(map(row.get, _DATES))):
+                    raise ValueError("has no date, as the row's date is empty")
                 if not day and not times:
                     problem = "a clock time without a date; give the day as --date YYYY-MM-DD"
                     raise InputError(problem, file=self._path, field=name)

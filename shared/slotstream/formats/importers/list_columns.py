@@ -127,7 +127,7 @@ FIELDS = (
     _field("level", _level, None),
     _field("exempt", cells.flag, False),
     _field("sts", cells.codes(16), ()),
-    _field("weight", cells.number(1e-9, MAX_WEIGHT), 1.0),
+    _field("weight", cells.number(0.001, MAX_WEIGHT), 1.0),
     _field("status", str, ""),
     _field("cancelled", cells.flag, False),
     # A list of movements has one time and one other airport, whose meaning turns on the direction.

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -27,12 +27,16 @@ from slotstream.network.scenario import Delay
 from slotstream.network.times import DAY, MINUTE, to_datetime
 
 
-def _measure(least: float, most: float) -> Any:
+def _measure(least: float, most: float) -> Callable[[str], float | None]:
     number = cells.number(least, most)
     return lambda value: None if cells.is_placeholder(value) else number(value)
 
 
-_ID, _OFF_BLOCK = Column("ECTRL ID"), "FILED OFF BLOCK TIME"
+def _volume(value: str) -> str:
+    return cells.traffic_volume(cells.code(value))
+
+
+_ID, _OFF_BLOCK = Column("ECTRL ID", cells.serial), "FILED OFF BLOCK TIME"
 _FLIGHTS = (
     *(_ID, Column("ADEP", cells.airport, "ZZZZ", may_be_absent=False)),
     Column("ADES", cells.airport, "ZZZZ", may_be_absent=False),
@@ -46,7 +50,7 @@ _FLIGHTS = (
 )
 _PASSAGES = (
     _ID,
-    Column("FIR ID", cells.code, "", aliases=("AUA ID",), may_be_absent=False),
+    Column("FIR ID", _volume, "", aliases=("AUA ID",), may_be_absent=False),
     Column("Entry Time", moments.time, None, may_be_absent=False),
     Column("Exit Time", moments.time, None, may_be_absent=False),
 )
@@ -56,7 +60,8 @@ _POINTS = (
     Column("Longitude", _measure(-180, 180), None, may_be_absent=False),
     Column("Flight Level", _measure(-100, 9999), None, may_be_absent=False),
 )
-_KINDS = {"flights": _FLIGHTS, "passages": _PASSAGES, "points": _POINTS}
+_KINDS = {_OFF_BLOCK: "flights", "Entry Time": "passages", "Time Over": "points"}
+_NOT_FILED = "holds the profiles as flown, with their delays; give the Filed file"
 _PLAUSIBLE_TAXI_S = 45 * MINUTE
 
 
@@ -93,8 +98,6 @@ def import_rnd(
         _read_points(path, job, flights)
     job.settle_faults()
     _refuse_actual_profiles(flights, [*files["passages"], *files["points"]])
-    if files["points"] and not job.airspaces:
-        job.report.notes.append("points give entries only together with --airspace")
 
     crossed = job.index.entries(flight.track() for flight in flights.values())
     profiled = bool(files["passages"] or files["points"])
@@ -120,36 +123,42 @@ def _table(path: Path, columns: Sequence[Column], reading: Reading) -> Table:
 def _sort_files(paths: Sequence[Path], job: Job) -> dict[str, list[Path]]:
     """Tell the files apart by their headers, as people rename them."""
     files: defaultdict[str, list[Path]] = defaultdict(list)
-    listed = {
-        file: path.is_dir()
-        for path in paths
-        for file in (sorted(path.iterdir()) if path.is_dir() else [path])
-        if file == path or (file.name.lower().startswith("flight") and inner_suffix(file) == ".csv")
-    }
-    marks = [
-        optional(columns[at].name) for columns, at in ((_FLIGHTS, 3), (_PASSAGES, 2), (_POINTS, 1))
-    ]
-    for path, in_folder in listed.items():
-        with _table(path, [optional(_ID.name), *marks], Reading(job.reading.encoding)) as table:
-            kinds = [
-                kind for kind, mark in zip(_KINDS, marks, strict=True) if mark.name in table.found
-            ]
-        if not kinds:
-            names = ", ".join(mark.name for mark in marks)
-            raise InputError(
-                f"is not of the R&D archive: its header has none of {names}", file=path
-            )
-        if kinds != ["flights"] and "actual" in path.name.lower():
-            job.report.notes.append(f"{path.name} is not read: plans need the Filed profile")
-        elif kinds != ["points"] or job.airspaces or not in_folder or not files["passages"]:
-            files[kinds[0]].append(path)
+    for path in dict.fromkeys(file for named in paths for file in _files_in(named)):
+        kind = _kind_of(path, job)
+        files["actual" if kind != "flights" and "actual" in path.name.lower() else kind].append(
+            path
+        )
     if not files["flights"]:
         raise InputError(
             "the archive's Flights file is needed too, for airports and off-block times"
         )
-    if job.report.notes and not (files["passages"] or files["points"]) and not any(listed.values()):
-        raise InputError(f"{job.report.notes[-1]}; give the Filed file, or only the Flights file")
+    if files["actual"] and not (files["passages"] or files["points"]):
+        raise InputError(_NOT_FILED, file=files["actual"][0])
+    job.report.notes += [
+        f"{path.name} is not read: plans need the Filed one" for path in files["actual"]
+    ]
+    if files["points"] and not job.airspaces:
+        job.report.notes.append("points give entries only together with --airspace")
+        if files["passages"]:  # which give the taxi time too, and far sooner
+            files["points"].clear()
     return files
+
+
+def _files_in(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    named = (file for file in path.iterdir() if file.name.lower().startswith("flight"))
+    return sorted(file for file in named if inner_suffix(file) == ".csv")
+
+
+def _kind_of(path: Path, job: Job) -> str:
+    marks = [optional(name) for name in (_ID.name, *_KINDS)]
+    with _table(path, marks, Reading(job.reading.encoding)) as table:
+        for heading, kind in _KINDS.items():
+            if heading in table.found:
+                return kind
+    problem = f"is not of the R&D archive's flights: its header has none of {', '.join(_KINDS)}"
+    raise InputError(problem, file=path)
 
 
 def _read_flights(path: Path, job: Job, flights: dict[str, _Flight]) -> None:
@@ -201,6 +210,8 @@ def _rows_of_day(
             kept += 1
             yield row
     job.report.rows_read[path] += table.rows_read
+    if not kept and not table.rejected:
+        raise InputError("has no row for any flight of the day; is it of another month?", file=path)
     if others := table.rows_read - kept - len(table.rejected):
         job.report.notes.append(f"{others:,} rows of {path.name} belong to no flight of the day")
 
@@ -247,7 +258,7 @@ def _refuse_actual_profiles(flights: dict[str, _Flight], paths: Sequence[Path]) 
         if flight.taxi_out and flight.actual_off_block not in (None, flight.plan.eobt)
     ]
     if 2 * sum(as_flown) > len(as_flown):
-        raise InputError("starts at the actual off-block times; give the Filed file", file=paths[0])
+        raise InputError(_NOT_FILED, file=paths[0])
 
 
 def _plan(flight: _Flight, crossed: Sequence[Entry], job: Job, profiled: bool) -> FlightPlan:

@@ -38,10 +38,10 @@ def import_so6(paths: Sequence[Path], job: Job) -> list[FlightPlan]:
         )
 
     plans: list[FlightPlan] = []
-    airborne = other_days = 0
+    airborne = broken = other_days = 0
 
     def tracks() -> Iterator[Track]:
-        nonlocal airborne, other_days
+        nonlocal airborne, broken, other_days
         for flight_id, flight in flights.items():
             if flight_id in faulty:
                 job.report.leave_out("flight with a faulty row", flight.place)
@@ -51,13 +51,18 @@ def import_so6(paths: Sequence[Path], job: Job) -> list[FlightPlan]:
                 other_days += 1
             else:
                 airborne += track[0, LEVEL] > 100
+                broken += np.diff(track[:, TIME]).max() > DAY / 2
                 plans.append(_plan(flight, track, job.taxi_min))
                 yield track
 
     entries = job.index.entries(tracks(), _STRAIGHT_NM)
     job.report.notes.append(f"SO6 has no off-block times; EOBT is take-off less {job.taxi_min} min")
+    if not job.airspaces:
+        job.report.notes.append("without --airspace, flights enter only their airports")
     if airborne:
         job.report.notes.append(f"{airborne:,} tracks begin above FL100; ETOT is their first point")
+    if broken:
+        job.report.notes.append(f"{broken:,} tracks have a gap of over 12 hours, and are kept")
     if other_days:
         job.report.notes.append(f"{other_days:,} flights take off on other days than {job.day}")
     return [replace(plan, entries=found) for plan, found in zip(plans, entries, strict=True)]
@@ -93,7 +98,7 @@ def _track(flight: So6Flight, job: Job, per_degree: int) -> Track | None:
     # if later lines have it right.
     wrapped = (steps >= -DAY) & (steps < _LONGEST_STEP_OVER_MIDNIGHT_S - DAY)
     if wrapped.any() and not ((steps > DAY / 2) & (steps < DAY)).any():
-        days = np.cumsum(wrapped)
+        days = np.cumsum(wrapped.astype(float))
         days -= np.cumsum((days > 0) & (steps >= DAY))
         track[1:, TIME] += days * DAY
         repairs.append("date advanced at midnight")

@@ -42,6 +42,10 @@ def _name(value: str) -> str:
     return cells.text(value)
 
 
+def _flight_id(value: str) -> str:
+    return cells.serial(_name(value))
+
+
 def _airport(value: str) -> str:
     return cells.airport(_name(value))
 
@@ -55,7 +59,7 @@ _FIELDS = (
     *(("date begin", _midnight), ("date end", _midnight)),
     *(("latitude begin", _latitude), ("longitude begin", _longitude)),
     *(("latitude end", _latitude), ("longitude end", _longitude)),
-    *(("flight id", _name), ("sequence", cells.whole(0, 10**9))),
+    *(("flight id", _flight_id), ("sequence", cells.whole(0, 10**9))),
 )
 
 
@@ -77,8 +81,10 @@ class So6Flight:
 def read_segments(path: Path, job: Job, flights: dict[str, So6Flight], faulty: set[str]) -> None:
     """Add a file's segments to `flights`, and the ids of those with a faulty line to `faulty`."""
     clean, started, rows = Cleaner(path, job.reading), False, 0
-    flight, known, above = None, [], []
-    for line, values in read_records(path, job.reading, (".so6",), ";,"):
+    flight: So6Flight | None = None
+    known: list[str] = []
+    above: list[tuple[int, str]] = []
+    for line, values in read_records(path, job.reading, (".so6",)):
         rows += 1
         if rows > MAX_ROWS_KEPT or len(flights) > MAX_FLIGHTS:
             limit = f"{MAX_ROWS_KEPT:,} segments or {MAX_FLIGHTS:,} flights"

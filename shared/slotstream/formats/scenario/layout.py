@@ -46,7 +46,7 @@ FLIGHTS = (
     optional("operator", cells.operator),
     optional("exempt", cells.flag, False),
     optional("filed_at", time, None),
-    optional("weight", cells.number(1e-9, fields.MAX_WEIGHT), 1.0),
+    optional("weight", cells.number(0.001, fields.MAX_WEIGHT), 1.0),
     optional("sts", cells.codes(16), ()),
     optional("aircraft_type"),
     optional("estimated", cells.flag, False),

@@ -14,7 +14,7 @@ from slotstream.formats.scenario import layout
 from slotstream.formats.scenario.restrictions import read_capacities, read_regulations
 from slotstream.formats.scenario.traffic import Traffic
 from slotstream.formats.text import cells
-from slotstream.formats.text.decoding import read_json
+from slotstream.formats.text.decoding import Cleaner, read_json
 from slotstream.network.scenario import Scenario
 
 _DESCRIPTION_TYPES = {
@@ -150,8 +150,9 @@ def _read_description(path: Path, reading: Reading) -> dict[str, Any]:
         problem = f"version {about['format']} is newer than {layout.FORMAT}; upgrade Slotstream"
         raise InputError(problem, file=path, field="format")
     try:
-        cells.text(about.get("name", ""))
         reading.assume(about.get("encoding"), about.get("date_order"))
+        if "name" in about:
+            about["name"] = cells.text(" ".join(Cleaner(path, reading)(about["name"]).split()))
     except ValueError as error:
         raise InputError(str(error), file=path, field="name") from None
     except InputError as error:

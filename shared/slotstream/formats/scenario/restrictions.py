@@ -105,6 +105,8 @@ def read_capacities(
     for line, volume, start, end, rate, at, occupancy in read_table(
         path, layout.CAPACITIES, reading
     ):
+        if volume.lower() in ("total", "totals", "sum", "grand total"):
+            reading.fault("is a row of totals; remove it", path, line, "traffic_volume")
         if not flights and None in (start, end):
             continue
         span = (first if start is None else start, last if end is None else end)

@@ -34,7 +34,7 @@ def save_scenario(
     with output_folder(path, force, "scenario", layout.FILES) as folder:
         write_scenario(scenario, folder)
         for name, text in (extra_files or {}).items():
-            (folder / name).write_text(text, encoding="utf-8")
+            (folder / name).write_text(text, encoding="utf-8", errors="replace")
 
 
 def write_scenario(scenario: Scenario, folder: Path) -> None:

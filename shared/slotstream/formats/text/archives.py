@@ -149,6 +149,9 @@ def _unpack_7z(
     packed = path.stat().st_size
 
     class Writer(NullIO):
+        def __init__(self) -> None:
+            pass
+
         def write(self, data: bytes | bytearray) -> int:
             check_size(path, target.tell() + len(data), packed, most)
             return target.write(data)
@@ -158,7 +161,7 @@ def _unpack_7z(
             return Writer()
 
     try:
-        with py7zr.SevenZipFile(file) as archive:  # type: ignore[arg-type]
+        with py7zr.SevenZipFile(file) as archive:
             if archive.needs_password():
                 raise py7zr.PasswordRequired
             members = [member for member in archive.list() if not member.is_directory]

@@ -10,8 +10,10 @@ from slotstream.network.fields import MAX_TEXT
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]{1,3})?")
 _MAYBE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_THOUSANDS_SPACE = re.compile(r"(?<=[0-9])[ '](?=[0-9]{3}(?![0-9]))")
 _AIRPORT = re.compile(r"([A-Z0-9]{3,4})\.?")
 _AIRPORT_VOLUME = re.compile(r"([A-Z0-9]{3,4}) ?/ ?(ARR|DEP)\.?")
+_DESIGNATOR = re.compile(r"([A-Za-z0-9]+)\.?")
 _TRUE = ("true", "yes", "y", "t", "1", "1.0", "1,0", "x", "wahr", "vrai", "vero", "verdadero")
 _FALSE = ("false", "no", "n", "f", "0", "0.0", "0,0", "falsch", "faux", "falso", "onwaar")
 _FLAGS = dict.fromkeys((*_TRUE, "waar", "ja", "oui"), True) | dict.fromkeys(
@@ -64,8 +66,20 @@ def registration(value: str) -> str:
 
 
 def traffic_volume(value: str) -> str:
-    match = _AIRPORT_VOLUME.fullmatch(plain(value).upper())
-    return f"{match[1]}/{match[2]}" if match else text(value)
+    if match := _AIRPORT_VOLUME.fullmatch(plain(value).upper()):
+        return f"{match[1]}/{match[2]}"
+    match = _DESIGNATOR.fullmatch(plain(value))
+    return text(match[1] if match else value)
+
+
+def serial(value: str) -> str:
+    """Read an id that is usually a number, and that a spreadsheet may have treated as one."""
+    if value.isascii() and value.isdigit():
+        return text(value)
+    if re.fullmatch(r"[0-9][.,][0-9]+[eE]\+[0-9]+", value):
+        raise ValueError(f"{quoted(value)} has lost digits in a spreadsheet; expected the whole id")
+    match = re.fullmatch(r"([0-9]+)[.,]0+", value)
+    return text(match[1] if match else plain(value))
 
 
 def codes(most: int) -> Callable[[str], tuple[str, ...]]:
@@ -117,5 +131,5 @@ def whole(least: int, most: int) -> Callable[[str], int]:
 
 
 def _decimal(value: str) -> float | None:
-    value = plain(value)
+    value = _THOUSANDS_SPACE.sub("", plain(value))
     return float(value.replace(",", ".")) if _NUMBER.fullmatch(value) else None

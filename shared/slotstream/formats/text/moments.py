@@ -112,7 +112,8 @@ def moment(value: str) -> Moment:
     """Read a time of day, with or without a date."""
     # A spreadsheet drops the leading zeros of 0005.
     found = _read(value.zfill(4) if value.isdigit() else value)
-    if found is None or found.clock_s is None:
+    # 0.25 is how a spreadsheet shows 06:00 once the cell has lost its format.
+    if found is None or found.clock_s is None or value.startswith("0."):
         raise ValueError(
             f"expected a time such as 09:30, 0930 or 2025-07-11 09:30, found {quoted(value)}"
         )

@@ -16,32 +16,35 @@ class FieldError(ValueError):
 
 
 def read_records(
-    path: Path, reading: Reading, suffixes: Sequence[str], separators: str
+    path: Path, reading: Reading, suffixes: Sequence[str], spaced: bool = True
 ) -> Iterator[tuple[int, list[str]]]:
     """Yield the number and values of each line that is neither empty nor a comment.
 
-    Values are divided by white space, unless the line has one of `separators`, as it does after
-    a spreadsheet has saved it.
+    Values are divided by semicolons, or by white space if the format is `spaced`. Either may
+    have been saved again from a spreadsheet, with that program's separator.
     """
     with open_lines(path, reading, suffixes) as lines:
         for number, line in enumerate(lines, 1):
             if not line.isascii():
                 line = line.replace("\udca0", " ").lstrip("\ufeff")
             line = line.strip().strip("\x00\x1a")
-            values = line.split()
-            for separator in separators:
-                # Commas among spaces are decimal commas.
-                if separator in line and (separator != "," or line.count(",") >= len(values) - 1):
-                    reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
-                    values = [value.strip() for value in next(reader)]
-                    break
+            if separator := _separator(line, spaced):
+                reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
+                values = [value.strip() for value in next(reader)]
             else:
-                if '"' in line:
-                    values = [value.strip('"') for value in values]
+                values = line.replace('"', "").split()
             while values and not values[-1]:
                 values.pop()
             if values and not (values[0] == "#" or values[0].startswith(("```", "sep="))):
                 yield number, values
+
+
+def _separator(line: str, spaced: bool) -> str | None:
+    for mark in ";," if spaced else ";\t,":
+        # Where spaces divide the values, it is a decimal comma or a part of a name.
+        if mark in line and not (spaced and any(len(v.split()) > 1 for v in line.split(mark))):
+            return mark
+    return None
 
 
 def parse_fields(

@@ -1,0 +1,81 @@
+from dataclasses import replace
+from pathlib import Path
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from formats.samples import write
+from slotstream.formats.scenario import load_scenario, save_scenario
+from slotstream.network.regulations import Capacity, SubPeriod
+from slotstream.network.scenario import Scenario
+from slotstream.planning.hotspots import find_hotspots
+from support.builders import at, flight, regulation
+
+
+def traffic(minutes, **more):
+    """Flights that enter A so many minutes after 09:00, each between airports of its own."""
+    plans = (
+        flight(f"F{n}", "08:00", {"A": f"09:{minute:02}"}, "20:00", f"D{n}", f"A{n}")
+        for n, minute in enumerate(minutes)
+    )
+    return Scenario(tuple(plans), **more)
+
+
+def capacity(rate, start="00:00", end="24:00"):
+    return Capacity("A", at(start), at(end), rate)
+
+
+RUSH = range(0, 60, 2)  # 30 flights in an hour
+
+
+def test_a_regulation_lasts_until_its_queue_has_cleared():
+    (hotspot,) = find_hotspots(traffic(RUSH, capacities=(capacity(20),)))
+    # 30 flights at 20 an hour take 90 minutes, and 10 wait at the end of the rush.
+    assert hotspot.regulation.periods == (SubPeriod(at("09:00"), at("10:30"), 20),)
+    assert (hotspot.peak_demand, hotspot.queue) == (30, 10)
+    assert not find_hotspots(traffic(RUSH, capacities=(capacity(30),)))
+
+
+def test_a_short_closure_is_regulated_though_its_hour_is_not_overloaded():
+    day = traffic(RUSH, capacities=(capacity(90), capacity(0, "09:20", "09:30")))
+    (hotspot,) = find_hotspots(day)
+    assert [(p.start, p.rate) for p in hotspot.regulation.periods] == [
+        (at("09:20"), 0),
+        (at("09:30"), 90),
+    ]
+
+
+def test_a_regulated_period_is_not_regulated_twice():
+    day = traffic(RUSH, capacities=(capacity(20),))
+    assert not find_hotspots(
+        replace(day, regulations=(regulation("R", "A", "08:00", "11:00", 25),))
+    )
+
+
+@given(st.lists(st.integers(0, 400), min_size=1, max_size=60), st.integers(1, 12))
+def test_regulations_do_not_overlap_and_cover_every_overloaded_hour(minutes, rate):
+    found = find_hotspots(traffic(minutes, capacities=(capacity(rate),)))
+    spans = [(hotspot.regulation.start, hotspot.regulation.end) for hotspot in found]
+    etos = [at("09:00") + 60 * minute for minute in minutes]
+    covering = {eto: sum(start <= eto < end for start, end in spans) for eto in etos}
+    assert max(covering.values()) <= 1
+    hours = [
+        [eto for eto in etos if t <= eto < t + 3600] for t in range(at("08:00"), at("16:00"), 600)
+    ]
+    overloaded = [hour for hour in hours if len(hour) > rate]
+    assert all(covering[eto] for hour in overloaded for eto in hour)
+    assert bool(found) == bool(overloaded)
+
+
+def test_the_command_takes_capacities_or_a_share(run):
+    save_scenario(traffic(RUSH), "day")
+    Path("day/regulations.csv").unlink()
+    assert "--share" in run("regulate day", 2).err
+    assert "Nothing was written" in run("regulate day --share 50%").out
+    run("regulate day --share 0.5 --out half")
+    assert load_scenario("half").regulations[0].periods == (
+        SubPeriod(at("09:00"), at("11:00"), 15),
+    )
+    write("c.csv", "Traffic volume;Capacity\na;20\nNOWHERE;5\n")
+    assert '"NOWHERE"' in run("regulate day --capacities c.csv --out day").err
+    assert load_scenario("day").regulations[0].end == at("10:30")
