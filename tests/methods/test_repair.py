@@ -17,6 +17,7 @@ from support.builders import flight, regulation
 # One entry in each ten minutes.
 A = regulation("RA", "A", "12:00", "13:00", 6)
 B = regulation("RB", "B", "12:00", "13:00", 6)
+CHEAPEST_PUSH = {"overload_cost_min": 0, "queue_weight": 0}
 
 
 def test_one_flight_is_delayed_to_relieve_two_sectors():
@@ -45,9 +46,9 @@ def test_the_final_pass_takes_back_a_delay_that_a_later_push_made_needless():
         flight("Q", "11:00", {"A": "12:01", "B": "12:31"}),
         flight("HEAVY", "11:00", {"B": "12:30"}, weight=5),
     ]
-    plain = solved("repair", flights, [A, B], repair={"overload_cost_min": 0, "final_pass": False})
+    plain = solved("repair", flights, [A, B], repair={**CHEAPEST_PUSH, "final_pass": False})
     assert delays(plain) == {"P": 11, "Q": 9, "HEAVY": 0}
-    finished = solved("repair", flights, [A, B], repair={"overload_cost_min": 0})
+    finished = solved("repair", flights, [A, B], repair=CHEAPEST_PUSH)
     assert delays(finished) == {"P": 0, "Q": 9, "HEAVY": 0}
 
 
@@ -58,7 +59,7 @@ def test_backtracking_avoids_a_cancellation():
         flight("Y", "11:00", {"A": "12:01"}),
         flight("Z", "11:00", {"B": "12:30"}),
     ]
-    outcome = solved("repair", flights, [A, B], max_delay_min=9, repair={"overload_cost_min": 0})
+    outcome = solved("repair", flights, [A, B], max_delay_min=9, repair=CHEAPEST_PUSH)
     assert delays(outcome) == {"X": 0, "Y": 9, "Z": 0}
 
 

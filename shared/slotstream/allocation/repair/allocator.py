@@ -4,7 +4,7 @@ import numpy as np
 
 from slotstream.allocation.placement import advance_in_turn, only_held, spare_after, total_cost_min
 from slotstream.allocation.problem import Changes, Problem, Solution
-from slotstream.allocation.repair.search import remove_overloads
+from slotstream.allocation.repair.search import Worth, remove_overloads
 from slotstream.allocation.repair.settings import RepairSettings
 from slotstream.allocation.table import GROUNDED, Arrays, Choices, Table, warm_up
 
@@ -38,7 +38,10 @@ class HeuristicRepair:
 def repair(a: Arrays, start: Choices, settings: RepairSettings) -> Choices:
     room = spare_after(a, only_held(a))
     typical_weight = float(a.weight.mean()) if len(a.weight) else 1.0
-    choices, spare = remove_overloads(a, room, start, settings.overload_cost_min * typical_weight)
+    worth = Worth(
+        settings.overload_cost_min * typical_weight, settings.queue_weight * typical_weight
+    )
+    choices, spare = remove_overloads(a, room, start, worth)
     if settings.final_pass:
         # Junker, section 6. Cancelled flights have the most to gain, so they choose first.
         order = np.lexsort((a.first_eto, -a.weight, choices.route != GROUNDED))

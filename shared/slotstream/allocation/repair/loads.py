@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slotstream.allocation.compiled import Flags, Ints, ints, kernel
+from slotstream.allocation.compiled import Flags, Floats, Ints, ints, kernel
 from slotstream.allocation.placement import NO_ROW, row_at
 from slotstream.allocation.table import GROUNDED, Arrays
 
@@ -16,6 +16,7 @@ class Loads(NamedTuple):
 
     A row's crossings form a doubly linked list from `head`. Overloaded rows wait in a binary
     `heap`, earliest end first, of `queue_length[0]` entries; some may have been relieved since.
+    `price_min` is the waiting that one entry in a row causes to others.
     """
 
     # By flight
@@ -32,6 +33,9 @@ class Loads(NamedTuple):
     queued: Flags
     heap: Ints
     queue_length: Ints
+    price_min: Floats
+    # By limit: whether its prices are up to date.
+    priced: Flags
 
 
 def no_loads(a: Arrays, room: Ints) -> Loads:
@@ -48,6 +52,8 @@ def no_loads(a: Arrays, room: Ints) -> Loads:
         np.zeros(rows, np.bool_),
         ints(rows),
         np.zeros(1, np.int64),
+        np.zeros(rows),
+        np.zeros(len(a.first_edge) - 1, np.bool_),
     )
 
 
@@ -65,7 +71,7 @@ def move(a: Arrays, loads: Loads, flight: int, route: int, delay_s: int) -> None
         )
         if old == new:
             continue
-        loads.row[crossing] = new
+        loads.row[crossing], loads.priced[a.limit[crossing]] = new, False
         if old != NO_ROW:
             loads.spare[old] += 1
             before, after = loads.preceding[crossing], loads.following[crossing]
@@ -96,6 +102,40 @@ def overload_change(a: Arrays, loads: Loads, flight: int, delay_s: int) -> int:
             change += int(new != NO_ROW and loads.spare[new] <= 0)
             change -= int(old != NO_ROW and loads.spare[old] < 0)
     return change
+
+
+@kernel
+def queueing_change_min(a: Arrays, loads: Loads, flight: int, delay_s: int) -> float:
+    """Estimate what another delay for a flight would do to the waiting of all the others.
+
+    The total overload misses this: a push from one full row into the next leaves it as it is,
+    though pushing a flight that queues in three sectors does the work of three pushes.
+    """
+    change_min, route = 0.0, loads.route[flight]
+    for crossing in range(a.first_crossing[route], a.first_crossing[route + 1]):
+        old, new = loads.row[crossing], row_at(a, crossing, delay_s)
+        if old != new:
+            if not loads.priced[a.limit[crossing]]:
+                _price(a, loads, a.limit[crossing])
+            change_min += 0.0 if new == NO_ROW else loads.price_min[new]
+            change_min -= 0.0 if old == NO_ROW else loads.price_min[old]
+    return change_min
+
+
+@kernel
+def _price(a: Arrays, loads: Loads, limit: int) -> None:
+    """Price an entry in each window by how long the queue that it is part of will last."""
+    first, end = a.first_edge[limit], a.first_edge[limit + 1] - 1
+    waiting = 0
+    for row in range(first, end):
+        waiting = max(0, waiting - loads.spare[row])
+        # A short queue is made of the flights nearest the window's end, which lose only a part.
+        share = min(1.0, waiting / max(1, a.capacity[row]))
+        loads.price_min[row] = share * (a.edge[row + 1] - a.edge[row]) / 60
+    for row in range(end - 2, first - 1, -1):
+        if loads.price_min[row]:
+            loads.price_min[row] += loads.price_min[row + 1]
+    loads.priced[limit] = True
 
 
 @kernel

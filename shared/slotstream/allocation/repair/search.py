@@ -16,6 +16,7 @@ from slotstream.allocation.repair.loads import (
     next_overload,
     no_loads,
     overload_change,
+    queueing_change_min,
     sooner,
 )
 from slotstream.allocation.table import GROUNDED, UNBOUNDED, Arrays, Choices
@@ -25,6 +26,13 @@ from slotstream.allocation.table import GROUNDED, UNBOUNDED, Arrays, Choices
 _STEPS_PER_DEAD_END = 5_000
 _STEPS_IN_ALL = 200_000
 _BRANCHES_KEPT_PER_FLIGHT = 32
+
+
+class Worth(NamedTuple):
+    """The cost worth paying for one overload fewer, and for a minute less of others' queueing."""
+
+    overload_min: float
+    queueing: float
 
 
 class _Tree(NamedTuple):
@@ -45,26 +53,23 @@ class _Tree(NamedTuple):
     pushed_s: Ints
 
 
-def remove_overloads(
-    a: Arrays, room: Ints, start: Choices, overload_cost_min: float
-) -> tuple[Choices, Ints]:
+def remove_overloads(a: Arrays, room: Ints, start: Choices, worth: Worth) -> tuple[Choices, Ints]:
     """Delay the flights that are not held, from `start` on, until every row holds.
 
-    `overload_cost_min` is the cost worth paying for one overload fewer. Return the choices for
-    all flights, and what they leave of each row.
+    Return the choices for all flights, and what they leave of each row.
     """
     loads, flights = no_loads(a, room), len(a.held)
     depth = _BRANCHES_KEPT_PER_FLIGHT * flights
     blamed = np.zeros(flights, np.bool_)
     path = ints(depth), ints(depth), ints(depth), ints(depth)
     tree = _Tree(room, a.highest_s.copy(), blamed, ints(flights), *path)
-    _search(a, loads, tree, start, overload_cost_min)
+    _search(a, loads, tree, start, worth)
     route = np.where(a.held, a.first_route[:-1], loads.route)
     return Choices(route, np.where(a.held, a.held_s, loads.delay_s)), loads.spare
 
 
 @kernel
-def _search(a: Arrays, loads: Loads, tree: _Tree, start: Choices, overload_cost_min: float) -> None:
+def _search(a: Arrays, loads: Loads, tree: _Tree, start: Choices, worth: Worth) -> None:
     for flight in range(len(a.held)):
         route = start.route[flight]
         if not a.held[flight] and route != GROUNDED:
@@ -78,7 +83,7 @@ def _search(a: Arrays, loads: Loads, tree: _Tree, start: Choices, overload_cost_
         if row == NO_ROW:
             return
         steps += 1
-        flight, delay_s = _best_push(a, loads, tree, row, overload_cost_min)
+        flight, delay_s = _best_push(a, loads, tree, row, worth)
         if flight != NOBODY:
             if depth == len(tree.flight):
                 depth = _commit(a, tree, depth)
@@ -111,9 +116,7 @@ def _search(a: Arrays, loads: Loads, tree: _Tree, start: Choices, overload_cost_
 
 
 @kernel
-def _best_push(
-    a: Arrays, loads: Loads, tree: _Tree, row: int, overload_cost_min: float
-) -> tuple[int, int]:
+def _best_push(a: Arrays, loads: Loads, tree: _Tree, row: int, worth: Worth) -> tuple[int, int]:
     """Return the flight and delay that best trade added cost against overload, or `NOBODY`."""
     chosen, chosen_s, least = NOBODY, 0, np.inf
     crossing = loads.head[row]
@@ -126,7 +129,8 @@ def _best_push(
             score = (
                 cost_min(a, flight, route, delay_s)
                 - cost_min(a, flight, route, loads.delay_s[flight])
-                + overload_cost_min * overload_change(a, loads, flight, delay_s)
+                + worth.overload_min * overload_change(a, loads, flight, delay_s)
+                + worth.queueing * queueing_change_min(a, loads, flight, delay_s)
             )
             # Among equals the flight with less delay so far gives way, which spreads the delay.
             if score < least or (score == least and (delay_s, chosen) < (chosen_s, flight)):

@@ -1,0 +1,75 @@
+"""Junker's comparison of chronological scheduling and heuristic repair, with cg beside them.
+
+python -m benchmarks.repair [SCENARIO...]
+"""
+
+import argparse
+from collections.abc import Mapping
+from statistics import fmean
+
+from slotstream.formats.scenario import load_scenario
+from slotstream.network.scenario import Scenario
+from slotstream.revision.results import Outcome
+from slotstream.revision.settings import RunSettings, named_settings
+from slotstream.revision.static import solve, static_problem
+from slotstream.synthetic.day import generate
+
+SEEDS = range(5)
+MODELS = ("hourly+smoothing", "hourly", "smoothing")
+# The paper has a maximum delay and no cancellations, so here they are only a last resort.
+COMMON = {"reactionary": False, "max_delay_min": 120, "cancellation_cost_min": 10_000}
+RUNS: dict[str, Mapping[str, object]] = {
+    "chronological": {"method": "chronological"},
+    "repair as published": {
+        "method": "repair",
+        "repair.queue_weight": 0,
+        "repair.final_pass": False,
+    },
+    "with the final pass": {"method": "repair", "repair.queue_weight": 0},
+    "repair": {"method": "repair"},
+    "cg": {"method": "cg"},
+}
+
+
+def compare_on(days: list[Scenario], model: str) -> None:
+    outcomes = {
+        label: [
+            solve(day, named_settings({**COMMON, **own, "capacity.model": model})) for day in days
+        ]
+        for label, own in RUNS.items()
+    }
+    chronological_min = delay_min(outcomes["chronological"])
+    bound_min = fmean(each.lower_bound_min or 0 for each in outcomes["cg"])
+    for label, runs in outcomes.items():
+        total_min = delay_min(runs)
+        cancelled = sum(a.status == "cancelled" for each in runs for a in each.allocations)
+        print(
+            f"| {model} | {label} | {total_min:,.0f} | {change(total_min, chronological_min)} "
+            f"| {change(total_min, bound_min)} | {cancelled} "
+            f"| {fmean(each.solve_s for each in runs):.2f} |"
+        )
+
+
+def delay_min(runs: list[Outcome]) -> float:
+    return fmean(sum(a.delay_s for a in each.allocations) / 60 for each in runs)
+
+
+def change(value: float, baseline: float) -> str:
+    return f"{value / baseline - 1:+.1%}" if baseline else ""
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenarios", nargs="*", help="default: five days of the repair preset")
+    days = [load_scenario(path) for path in parser.parse_args().scenarios]
+    days = days or [generate(seed=seed, preset="repair") for seed in SEEDS]
+    regulated = (len(static_problem(day, RunSettings()).demands) for day in days)
+    print(f"Means over days of {', '.join(map(str, regulated))} regulated flights\n")
+    print("| Capacity | Method | Delay (min) | vs chronological | vs bound | Cancelled | Seconds |")
+    print("|---|---|---:|---:|---:|---:|---:|")
+    for model in MODELS:
+        compare_on(days, model)
+
+
+if __name__ == "__main__":
+    main()
