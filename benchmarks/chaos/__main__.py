@@ -26,9 +26,10 @@ from slotstream_services.runtime.config import Config
 # Short ticks leave several for each fault.
 SETTINGS = RunSettings(tick_min=2)
 
-# A worker retraces a replay if that is quick. Live runs and large days are taken over cold.
+# A worker retraces a replay if that is quick. `cold` forbids it, which makes the takeovers those
+# of a live run or a very hard day.
 TRIALS = {
-    "retraced": ([*PROCESS_FAULTS] * 2, ()),
+    "process": ([*PROCESS_FAULTS] * 2, ()),
     "cold": ([*PROCESS_FAULTS], (saboteur.COLD_TAKEOVER,)),
     "solver": ([*SOLVER_FAULTS] * 2, ()),
 }
@@ -51,7 +52,7 @@ def main() -> int:
     recoveries: dict[str, list[float]] = defaultdict(list)
     findings: dict[str, Findings] = {}
     logs = Path(tempfile.mkdtemp(prefix="slotstream-chaos-"))
-    print(f"{day.name}: {len(day.flights):,} flights. The services log to {logs}", flush=True)
+    print(f"{day.name}. The services log to {logs}", flush=True)
     with interruptible(), LocalPostgres() as postgres, LocalKafka() as kafka:
         for name in dict.fromkeys(arguments.trial or TRIALS):
             faults, switches = TRIALS[name]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from kafka import KafkaConsumer, TopicPartition
 from sqlalchemy import func, select, text
 
+from benchmarks.chaos.saboteur import COLD_TAKEOVER
 from benchmarks.chaos.trial import Trial
 from slotstream.network.updates import CTOT_UPDATES, DEAD_LETTERS, UPDATE_JSON, CtotUpdate
 from slotstream.revision.results import Outcome
@@ -46,6 +47,7 @@ class Findings:
 
 
 def examine(trial: Trial, undisturbed: Outcome, solver_faults: bool = False) -> Findings:
+    """Delay is held to the tolerance unless the solver was sabotaged or made to start cold."""
     run, found = trial.look(), Findings()
     found.require(run.status == "finished", f"the run is {run.status}: {run.error}")
     sent = Counter(json.loads(m.value)["event_id"] for c in trial.script.cues for m in c.messages)
@@ -80,7 +82,7 @@ def examine(trial: Trial, undisturbed: Outcome, solver_faults: bool = False) -> 
     else:
         found.require(not found.fallbacks, f"the solver failed {found.fallbacks} times")
         found.require(
-            abs(found.delay_change) <= DELAY_TOLERANCE,
+            abs(found.delay_change) <= DELAY_TOLERANCE or COLD_TAKEOVER in trial.environment,
             f"delay is {found.delay_change:+.2%} from the undisturbed run's",
         )
     return found

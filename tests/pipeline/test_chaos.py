@@ -17,12 +17,13 @@ SETTINGS = RunSettings(tick_min=10)
 @pytest.fixture
 def suffer(stack_config, postgres_server, kafka_server, tmp_path):
     script = Script.of(generate(600, seed=1, severity=3, all_entries=False), SETTINGS)
+    undisturbed = replay(script.scenario, SETTINGS, script.run_id)
     site = Site(stack_config, postgres_server, kafka_server, tmp_path)
 
     def run(faults, **options):
         with open_trial(site, script, seed=0, session_s=3, **options) as trial:
             list(inflict(trial, faults))
-            return examine(trial, replay(script.scenario, SETTINGS, script.run_id))
+            return examine(trial, undisturbed)
 
     return run
 
@@ -40,6 +41,7 @@ def test_nothing_is_lost_or_contradicted_under_faults(suffer):
         ]
     )
     assert found.violations == []
+    assert found.identical
     assert found.repeats > 0
     assert found.dead_letters > 0
 

@@ -95,8 +95,11 @@ def test_another_run_of_the_same_id_is_replaced_only_when_asked(database, small_
     embedded.send([filed("A", "10:00")])
     with pytest.raises(InputError, match="is a live run"):
         embedded.play(Script.of(day, SETTINGS, "live"), Playback(replace=True))
-    embedded.replay(day, SETTINGS, "mine")
-    embedded.replay(day, SETTINGS, "mine")
+    tokens = []
+    for reuse in (True, False, True):
+        embedded.play(Script.of(day, SETTINGS, "mine"), Playback(reuse=reuse))
+        tokens.append(run_of(database, "mine").token)
+    assert tokens[0] != tokens[1] == tokens[2]
     other = Script.of(day, run_settings(method="fpfs", tick_min=20), "mine")
     with pytest.raises(InputError, match="--force"):
         embedded.play(other, Playback())

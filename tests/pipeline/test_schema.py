@@ -7,7 +7,9 @@ from alembic.migration import MigrationContext
 from slotstream.errors import SlotstreamError
 from slotstream_services.runtime.addresses import free_port
 from slotstream_services.store.database import Database, StoreUnavailable, listen
+from slotstream_services.store.runs import create_run, get_run, update_run
 from slotstream_services.store.schema import SCHEMA_VERSION, VERSION_TABLE
+from slotstream_services.store.stored_run import describe
 from slotstream_services.store.tables import metadata
 from support.live import sql
 
@@ -32,6 +34,16 @@ def test_a_newer_database_is_refused(database, database_url):
     sql(database, f"UPDATE {VERSION_TABLE} SET version_num = '9001'")
     with pytest.raises(SlotstreamError, match=r"version 9001, which is newer.*upgrade Slotstream"):
         Database.open(database_url)
+
+
+def test_a_run_with_newer_settings_is_refused_but_can_be_listed(database):
+    with database.write() as connection:
+        create_run(connection, "next", lanes=None, release="9.0")
+        update_run(connection, "next", settings='{"novel": 1}')
+        run = get_run(connection, "next")
+        assert describe(connection, run)["release"] == "9.0"
+    with pytest.raises(SlotstreamError, match=r"made by Slotstream 9\.0.*novel"):
+        _ = run.settings
 
 
 def test_another_applications_tables_are_left_alone(database_url):

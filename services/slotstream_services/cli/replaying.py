@@ -36,12 +36,14 @@ class Request:
     beside: Method | None
     force: bool
     run_id: str | None
+    skip_finished: bool
 
 
 def replay_one(path: Path, out: Path, request: Request) -> None:
     check_destination(out, request.force)
     script = _script(path, request)
-    with venue(request.via) as (config, tend):
+    advice = f"The same command resumes run {script.run_id}."
+    with _if_interrupted(advice), venue(request.via) as (config, tend):
         outcome = _replay(script, request, config, tend)
     _finish(script, outcome, out, request)
 
@@ -59,7 +61,8 @@ def replay_many(paths: Sequence[Path], out: Path, request: Request, workers: int
         check_destination(out / name, request.force)
     workers = min(workers, len(paths))
     failures: list[SlotstreamError] = []
-    with venue(request.via, workers) as (config, tend), _bar() as bar:
+    advice = "The same command with --skip-finished carries on."
+    with _if_interrupted(advice), venue(request.via, workers) as (config, tend), _bar() as bar:
         task = bar.add_task("Days", total=len(paths), clock="")
         jobs = [
             partial(_job, p, out / n, request, config) for p, n in zip(paths, names, strict=True)
@@ -98,12 +101,10 @@ def _replay(script: Script, request: Request, config: Config, tend: Tend) -> Out
             clock = "" if run.clock is None else format_utc(run.clock)
             bar.update(task, completed=run.revision, clock=clock)
 
-        playback = Playback(request.speed, request.force, show, bar.console.print)
-        try:
-            return replay_day(config, request.via, script, playback)
-        except KeyboardInterrupt:
-            bar.console.print(f"Interrupted. The same command resumes run {script.run_id}.")
-            raise
+        playback = Playback(
+            request.speed, request.force, show, bar.console.print, request.skip_finished
+        )
+        return replay_day(config, request.via, script, playback)
 
 
 def _finish(script: Script, outcome: Outcome, out: Path, request: Request) -> None:
@@ -117,6 +118,15 @@ def _rival(script: Script, method: Method) -> Outcome:
     with _bar() as bar:
         task = bar.add_task(f"The same day by {method}", total=len(script.cues), clock="")
         return replay_in_memory(script.scenario, settings, on_revision=lambda *_: bar.advance(task))
+
+
+@contextmanager
+def _if_interrupted(advice: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        print(f"Interrupted. {advice}", file=sys.stderr)
+        raise
 
 
 @contextmanager

@@ -10,6 +10,8 @@ from typing import Any
 from kafka import ConsumerRebalanceListener, KafkaConsumer
 from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 
+from slotstream.allocation.methods import create_allocator
+from slotstream.revision.settings import RunSettings
 from slotstream_services.bus.publisher import Publisher
 from slotstream_services.bus.topics import (
     REVISION_REQUESTS,
@@ -124,6 +126,8 @@ class WorkerService:
 def serve(config: Config, policy: Policy) -> None:
     instance = instance_name("worker")
     collect_rarely()
+    # Loading a method's kernels takes seconds, which no first event should have to wait for.
+    create_allocator((policy.live_settings or RunSettings()).allocation.method)
     with (
         Database.open(config.require_database(), instance) as database,
         Publisher(config, timeout_s=10) as publisher,

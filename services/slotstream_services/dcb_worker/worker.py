@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 # A worker that has lost a run may not have heard yet that it has lost the lane too.
 LOST_PAUSE_S = 5.0
 FAILED_PAUSE_S = 10.0
+# A run that stands still, such as a test's, costs no memory until it moves again.
+DORMANT_S = 900.0
 
 
 class Worker:
@@ -38,9 +40,10 @@ class Worker:
             conditions.append(runs.c.kind == "replay")
         with self._database.read() as connection:
             mine = list_runs(connection, *conditions)
-        for run_id in self._writers.keys() - {run.run_id for run in mine}:
-            self._drop(run_id)
-        now = time.monotonic()
+        now, run_ids = time.monotonic(), {run.run_id for run in mine}
+        for run_id, writer in list(self._writers.items()):
+            if run_id not in run_ids or now - writer.stepped > DORMANT_S:
+                self._drop(run_id)
         self._paused = {token: until for token, until in self._paused.items() if until > now}
         self.lag = sum(map(_waiting, mine))
         worked = False
@@ -55,7 +58,6 @@ class Worker:
         try:
             if writer is not None:
                 return clock.has_work(run) and writer.step(run)
-            # A run that stands still, such as a test's, costs no memory until it moves again.
             return clock.has_work(run) and self._take_over(run)
         except (StoreUnavailable, BusUnavailable):
             raise
@@ -80,6 +82,8 @@ class Worker:
             facts = {"revision": claimed.revision, "retraced": writer.retraced}
             took_s = round(time.perf_counter() - began, 3)
             log.info("took up the run", extra=facts | {"took_s": took_s})
+            if run.kind == "live" and claimed.settings != self._policy.live_settings:
+                log.warning("the run keeps the settings that it started with, not this worker's")
         return True
 
     def _record_failure(self, run_id: str, error: Exception) -> None:

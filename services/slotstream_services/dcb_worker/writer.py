@@ -59,7 +59,7 @@ class Policy:
     live_settings: RunSettings | None = None
     deadline_s: float | None = None
     keep_days: float | None = None
-    retrace_s: float = 8.0
+    retrace_s: float = 15.0
     new_allocator: recovery.NewAllocator | None = None
 
 
@@ -71,6 +71,7 @@ class RunWriter:
 
     def __init__(self, database: Database, run: Run, publish: Publish, policy: Policy) -> None:
         self.claim = run.claim
+        self.stepped = time.monotonic()
         self._database, self._publish, self._policy = database, publish, policy
         self._settings = run.settings
         with database.read() as connection:
@@ -85,6 +86,7 @@ class RunWriter:
 
     def step(self, run: Run) -> bool:
         """Do the next piece of work on a run that was just read. False means there was none."""
+        self.stepped = time.monotonic()
         if run.claim != self.claim:
             raise RunLost(f"run {run.run_id} was taken over by {run.worker}")
         if self._uncommitted and self._engine.number == run.revision:

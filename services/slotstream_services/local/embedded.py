@@ -43,6 +43,8 @@ class Embedded:
 
     def play(self, script: Script, playback: Playback) -> None:
         with open_run(self._database, script, None, playback) as run:
+            if run.status == "finished":
+                return
             try:
                 self._take_up(run.run_id)
                 if not self._writers[run.run_id].retraced:

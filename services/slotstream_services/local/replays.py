@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import shutil
 import signal
 import threading
 import time
@@ -11,7 +12,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from typing import Literal, TypeVar
 
-from slotstream.errors import SlotstreamError
+from slotstream.errors import InputError, SlotstreamError
 from slotstream.revision.results import Outcome
 from slotstream_services.bus.publisher import Publisher
 from slotstream_services.local import folders, postgres
@@ -31,16 +32,20 @@ Tend = Callable[[], None]
 
 T = TypeVar("T")
 
+# PostgreSQL extends its log by 16 MB at a time.
+_NEARLY_FULL_BYTES = 32 * 2**20
+
 
 @contextmanager
 def venue(via: Via, workers: int = 1) -> Iterator[tuple[Config, Tend]]:
     """Yield where to replay, and a function to call now and then while waiting."""
     config = Config.from_environment()
     if via == "embedded":
-        with postgres.database(config) as url:
+        with _naming_a_full_disk(config), postgres.database(config) as url:
             yield config.replace(database_url=url), lambda: None
         return
     with (
+        _naming_a_full_disk(config),
         infrastructure(config) as config,
         Database.open(config.require_database()) as database,
         Supervisor(config, folders.home() / "logs" / "replay") as supervisor,
@@ -50,6 +55,23 @@ def venue(via: Via, workers: int = 1) -> Iterator[tuple[Config, Tend]]:
         if workers > 1:
             supervisor.wait_until_ready()  # or the first would take every day, only to give some up
         yield config, crew.tend
+
+
+@contextmanager
+def _naming_a_full_disk(config: Config) -> Iterator[None]:
+    """PostgreSQL that cannot write its log just stops, and tells its clients nothing."""
+    try:
+        yield
+    except SlotstreamError as error:
+        store = folders.store()
+        if config.database_url or isinstance(error, InputError) or not store.exists():
+            raise
+        if shutil.disk_usage(store).free > _NEARLY_FULL_BYTES:
+            raise
+        raise SlotstreamError(
+            f"the disk that holds {store} is full. Free some space and give the same command to"
+            " resume, or set SLOTSTREAM_HOME to a folder on another disk"
+        ) from None
 
 
 class _Crew:

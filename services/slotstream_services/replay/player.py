@@ -15,12 +15,16 @@ from slotstream_services.store.runs import Run
 
 @dataclass(frozen=True)
 class Playback:
-    """How to play, and whom to keep informed. `replace` lets another replay of that id go."""
+    """How to play, and whom to keep informed.
+
+    `replace` lets another replay of the same id go. `reuse` keeps a finished run of this script.
+    """
 
     speed: float | None = None
     replace: bool = False
     progress: Callable[[Run], None] = lambda run: None
     tell: Callable[[str], None] = lambda text: None
+    reuse: bool = False
 
 
 @contextmanager
@@ -42,6 +46,8 @@ def open_run(
             run = runs.find_run(connection, script.run_id)
             if run is not None and _resumable(run, script, lanes):
                 playback.tell(f"Resuming run {run.run_id} after revision {run.revision}.")
+            elif run is not None and playback.reuse and _done(run, script):
+                playback.tell(f"Run {run.run_id} is finished already.")
             else:
                 if run is not None:
                     _check_replaceable(run, script, playback.replace)
@@ -66,6 +72,10 @@ def open_run(
 def _resumable(run: Run, script: Script, lanes: int | None) -> bool:
     same_way = (run.lane is None) == (lanes is None)
     return run.status == "running" and run.fingerprint == script.fingerprint and same_way
+
+
+def _done(run: Run, script: Script) -> bool:
+    return run.status == "finished" and run.fingerprint == script.fingerprint
 
 
 def _check_replaceable(run: Run, script: Script, replace: bool) -> None:

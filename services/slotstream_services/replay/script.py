@@ -65,4 +65,6 @@ class Script:
 
 
 def _slug(name: str) -> str:
-    return "-".join(re.findall(r"[A-Za-z0-9]+", name))[:40].rstrip("-") or "replay"
+    return (
+        "-".join(re.findall(r"[a-z0-9]+", name.lower().replace(",", "")))[:30].rstrip("-") or "day"
+    )

@@ -18,6 +18,8 @@ from slotstream_services.bus.topics import SESSION_TIMEOUT_S, STATE_GROUP
 from slotstream_services.runtime.config import Config
 
 log = logging.getLogger(__name__)
+# Subclasses would otherwise chatter in this module's name.
+_FAUST_LOG = logging.getLogger("faust")
 
 # While a fetch waits on some partitions, the others are not asked. Faust fixes the wait at 1.5 s,
 # which an event on a partition that was busy a moment ago would spend in the broker.
@@ -57,7 +59,7 @@ class Fetches:
 
 
 class ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
-    logger = driver.logger
+    logger = _FAUST_LOG
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -117,7 +119,7 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
 
 
 class _Consumer(driver.Consumer):  # type: ignore[misc]
-    logger = driver.logger
+    logger = _FAUST_LOG
 
     def _new_consumer_thread(self) -> ConsumerThread:
         return ConsumerThread(self, loop=self.loop, beacon=self.beacon)
@@ -128,7 +130,7 @@ class _Transport(driver.Transport):  # type: ignore[misc]
 
 
 class _App(faust.App):  # type: ignore[misc]
-    logger = driver.logger
+    logger = _FAUST_LOG
 
     class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc]
         enable_kafka_producer = False

@@ -23,7 +23,7 @@ from slotstream_services.bus.messages import (
     request_message,
 )
 from slotstream_services.bus.publisher import Publisher
-from slotstream_services.bus.topics import REVISION_REQUESTS, BusUnavailable
+from slotstream_services.bus.topics import REVISION_REQUESTS, BusUnavailable, ensure_topics
 from slotstream_services.runtime import metrics
 from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.health import Health, serve_health
@@ -60,7 +60,7 @@ class StateService:
         self._obstacle: str | None = None
         self.health = Health(
             "state",
-            live={"progress": lambda: not self._stalled()},
+            live={"progress": lambda: self._idle_s() < 2 * STALLED_S},
             ready={"store": lambda: self._obstacle is None, "group": lambda: self._lag is not None},
         )
 
@@ -177,7 +177,7 @@ class StateService:
             self._stored = offsets | self._stored
 
     async def _watch(self) -> None:
-        while not self._stalled():
+        while self._idle_s() < STALLED_S or await self._broker_is_away():
             await asyncio.sleep(BEAT_S / 2 if self._lag is not None else 0.1)
             if not self._app.flow_control.is_active():
                 self._lag = None
@@ -202,9 +202,18 @@ class StateService:
         self._progressed = self._moved = time.monotonic()
         metrics.LAST_PROGRESS.labels("state").set_to_current_time()
 
-    def _stalled(self) -> bool:
-        """Waiting for the database is no stall: a restart would not help."""
-        return time.monotonic() - self._moved > STALLED_S
+    def _idle_s(self) -> float:
+        """Time spent waiting for the database or the broker does not count: no restart helps."""
+        return time.monotonic() - self._moved
+
+    async def _broker_is_away(self) -> bool:
+        try:
+            await asyncio.to_thread(ensure_topics, self._config)
+        except BusUnavailable as error:
+            log.error("waiting until this is over", extra={"error": error})
+            self._moved = time.monotonic()
+            return True
+        return False
 
 
 def _announcements(receipt: Receipt) -> Iterator[Message]:

@@ -104,12 +104,15 @@ class Database:
             raise self._unavailable(error) from None
 
     def _unavailable(self, cause: BaseException | None) -> StoreUnavailable:
-        if getattr(cause, "pgcode", None) == _DISK_FULL:
+        if getattr(cause, "pgcode", None) == _DISK_FULL or "No space left" in str(cause):
             return StoreUnavailable(
                 f"{self} has run out of disk space; free some, for example with"
                 f" `slotstream runs delete` ({_first_line(cause)})"
             )
-        return StoreUnavailable(f"{self} is not available: {_first_line(cause)}")
+        reason = _first_line(cause)
+        if "closed the connection" in reason:
+            reason += " (it was stopped, or it crashed, as it does when its disk is full)"
+        return StoreUnavailable(f"{self} is not available: {reason}")
 
     def __str__(self) -> str:
         url = self._url

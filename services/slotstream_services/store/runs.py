@@ -11,11 +11,13 @@ from importlib.metadata import version
 from typing import Any, Literal
 from uuid import uuid4
 
+from pydantic import ValidationError
 from sqlalchemy import ColumnElement, Connection, delete, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 
-from slotstream.errors import InputError
+from slotstream.errors import InputError, SlotstreamError
 from slotstream.network.airspaces import Airblock, Airspace
+from slotstream.network.fields import first_fault
 from slotstream.revision.settings import RunSettings
 from slotstream_services.store.database import insert_rows
 from slotstream_services.store.tables import airspaces, logs, metadata, runs
@@ -64,7 +66,13 @@ class Run:
     @cached_property
     def settings(self) -> RunSettings:
         """The defaults stand in until a worker has taken up a live run and given it its own."""
-        return RunSettings.model_validate_json(self.settings_json or "{}")
+        try:
+            return RunSettings.model_validate_json(self.settings_json or "{}")
+        except ValidationError as error:
+            raise SlotstreamError(
+                f"run {self.run_id} was made by Slotstream {self.release}, with settings that this"
+                f" release cannot read ({first_fault(error)}); upgrade, or delete the run"
+            ) from None
 
     def now(self) -> int:
         """The event time that the run's clock shows, which its worker may not have reached."""

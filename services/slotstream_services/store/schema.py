@@ -27,7 +27,7 @@ def ensure_schema(connection: Connection) -> None:
         )
     if found is None:
         _check_fit(connection)
-    _upgrade(connection)
+    upgrade(connection)
 
 
 def _version(connection: Connection) -> str | None:
@@ -52,7 +52,7 @@ def _check_fit(connection: Connection) -> None:
         raise SlotstreamError(f"the database's encoding is {encoding}; create it with UTF8")
 
 
-def _upgrade(connection: Connection) -> None:
+def upgrade(connection: Connection, version: str = "head") -> None:
     # Alembic takes a third of a second to import, and is seldom needed.
     from alembic import command
     from alembic.config import Config
@@ -60,4 +60,4 @@ def _upgrade(connection: Connection) -> None:
     config = Config(attributes={"connection": connection, "version_table": VERSION_TABLE})
     folder = str(files("slotstream_migrations"))
     config.set_main_option("script_location", folder.replace("%", "%%"))
-    command.upgrade(config, "head")
+    command.upgrade(config, version)

@@ -1,5 +1,6 @@
 """A stored run, as the scenario that it was given and the outcome that it reached."""
 
+import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -137,7 +138,7 @@ def describe(connection: Connection, run: Run) -> dict[str, Any]:
         "status": "interrupted" if abandoned else run.status,
         "error": run.error,
         "synthetic": run.synthetic,
-        "method": run.settings.allocation.method,
+        "method": json.loads(run.settings_json or "{}").get("allocation", {}).get("method"),
         "flights": connection.scalar(present),
         "revisions": run.revision,
         "clock": None if run.clock is None else format_utc(run.clock),

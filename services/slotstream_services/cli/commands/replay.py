@@ -63,6 +63,12 @@ def replay(
             metavar="N", min=1, max=64, help="Days at a time.", show_default="a core each, up to 4"
         ),
     ] = None,
+    skip_finished: Annotated[
+        bool,
+        typer.Option(
+            "--skip-finished", help="Use a day's stored run, if it is finished, as it is."
+        ),
+    ] = False,
     assignments: options.SetOption = None,
     force: options.ForceOption = False,
 ) -> None:
@@ -88,7 +94,7 @@ def replay(
     from slotstream_services.cli.replaying import Request, replay_many, replay_one
     from slotstream_services.local.stack import interruptible
 
-    request = Request(settings, via, speed, beside, force, run_id)
+    request = Request(settings, via, speed, beside, force, run_id, skip_finished)
     with interruptible():
         if len(scenarios) == 1:
             replay_one(scenarios[0], out, request)
