@@ -24,6 +24,11 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**_OPTIONS)(function))
 
 
+def inlined(function: _Function) -> _Function:
+    """Compile a kernel into its callers. A call would copy every array's description."""
+    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
 def ints(size: int) -> Ints:
     """Return an output array whose content is undefined."""
     return np.empty(size, np.int64)

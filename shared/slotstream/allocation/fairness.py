@@ -26,3 +26,8 @@ class Fairness(BaseModel):
     operator_balance: float = Field(
         0.0, ge=0, le=4, description="How strongly delay per flight is evened out among operators"
     )
+
+    @property
+    def follows_plan(self) -> bool:
+        """Whether a flight's turn under first planned, first served has a bearing."""
+        return self.max_extra_delay_min is not None or self.order_penalty > 0

@@ -13,22 +13,22 @@ from slotstream.allocation.cg.options import TOLERANCE
 from slotstream.allocation.cg.pricing import Columns
 from slotstream.allocation.compiled import Floats, Ints, spans
 
-# The limit on work for one part. If it is reached, the gap that is left is reported as it is.
-MAX_NODES = 20_000
+# The limits on work for one part. If one is reached, the gap that is left is reported as it is.
+MAX_NODES, MAX_COLUMNS = 20_000, 100_000
 
 
 def branch(
-    columns: Columns, taken: Ints, room: Ints, prices: Floats, allowed: float, deadline: Deadline
+    columns: Columns, choices: Ints, room: Ints, prices: Floats, allowed: float, deadline: Deadline
 ) -> tuple[Ints, float]:
     """Improve the `taken` columns until at most `allowed` minutes could still be saved.
 
     Return the choices, and how much at most could be saved among these columns. The problem falls
     into parts that share no row, and those with the largest gap are solved first.
     """
-    choices, free = columns.choice[taken], room.copy()
+    choices, taken, free = choices.copy(), columns.find(choices), room.copy()
     np.subtract.at(free, columns.rows_of(taken), 1)
     while True:
-        core = core_of(columns, room, prices)
+        core = core_of(columns, room, prices, room > 0)
         part, row_part = _parts(core)
         in_use = np.isin(core.column, taken)
         # A part's gap is the reduced cost of its columns in use and the price of its unused room.
@@ -52,6 +52,8 @@ def branch(
         if excess <= 0 or gaps[number] <= 0 or deadline.passed:
             break
         members = np.flatnonzero(part == number)
+        if len(members) > MAX_COLUMNS:
+            continue
         aim = max(gaps[number] - excess, allowed * gaps[number] / gaps.sum())
         found, saved, left = _solve(core, members, in_use[members], aim, deadline)
         choices[owners[core.column[found]]] = columns.choice[core.column[found]]

@@ -12,7 +12,7 @@ import numpy as np
 
 from slotstream.allocation.cg.clock import Deadline
 from slotstream.allocation.cg.core import Core
-from slotstream.allocation.compiled import Floats, Ints, Records, ints, kernel, offsets
+from slotstream.allocation.compiled import Floats, Ints, Records, inlined, ints, kernel, offsets
 
 # The last move of a chain, and the chain's totals. `estimate` values open rows at their prices.
 LINK = np.dtype(
@@ -60,17 +60,25 @@ class Tree(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """A chain is charged `toll` minutes for each row it leaves open, and `width` rows are tried."""
+    """How hard to look.
 
-    toll: float
+    A chain is charged a toll for each row that it leaves open, which puts simple chains first. One
+    search tries `width` rows. Defects below `least_defect_min` are left alone.
+    """
+
+    toll_min: float
     width: int
+    least_defect_min: float
+
+    def scaled(self, unit: float) -> "Effort":
+        return Effort(self.toll_min * unit, self.width, self.least_defect_min * unit)
 
 
 def mend(
     core: Core, taken: Ints, prices: Floats, reduced: Floats, effort: Effort, deadline: Deadline
 ) -> Ints:
     """Return better columns than those `taken`. A few overloads may be left if there were some."""
-    height, tolls = len(core.room), effort.toll + TOLL_SHARE * prices
+    height, tolls = len(core.room), effort.toll_min + TOLL_SHARE * prices
     board = Board(
         *core[:4],
         core.owners(),
@@ -84,23 +92,26 @@ def mend(
     )
     _set_up(board, board.first_user.copy())
     shift, moved = np.zeros(height, np.int64), np.zeros(len(taken), np.int64)
-    tree = Tree(np.empty(MAX_LINKS, LINK), ints(MAX_LINKS), shift, moved, ints(2 * height))
+    tree = Tree(np.empty(MAX_LINKS, LINK), ints(MAX_LINKS), shift, moved, ints(3 * height))
 
-    def search_from(defects: Ints, width: int) -> None:
+    def search_from(defects: Ints, boost: int = 1) -> None:
+        np.add(prices, boost * tolls, out=board.crowd)
         for start in range(0, len(defects), DEFECTS_PER_CALL):
             if not deadline.passed:
                 tree.visited[:] = 0
-                _mend(board, tree, defects[start : start + DEFECTS_PER_CALL], width, effort.toll)
+                some = defects[start : start + DEFECTS_PER_CALL]
+                _mend(board, tree, some, boost * effort.width, effort.toll_min)
 
     names = np.concatenate([np.arange(height), ~np.arange(len(taken))])
     tried = np.zeros(len(names))
     for sweep in range(SWEEPS):
-        search_from(np.flatnonzero(board.free < 0), effort.width << sweep)
+        # A stubborn overload needs a long and simple chain: look wider, at a higher toll.
+        search_from(np.flatnonzero(board.free < 0), 1 << sweep)
         sizes = np.concatenate([prices * np.maximum(board.free, 0), reduced[board.taken]])
-        new = np.flatnonzero((sizes > effort.toll / 4) & (sizes != tried))
+        new = np.flatnonzero((sizes > effort.least_defect_min) & (sizes != tried))
         if not len(new) and board.free.min(initial=0) == 0:
             break
-        search_from(names[new[np.argsort(-sizes[new], kind="stable")]], effort.width)
+        search_from(names[new[np.argsort(-sizes[new], kind="stable")]])
         tried = sizes
     return board.taken
 
@@ -132,7 +143,7 @@ def _mend(board: Board, tree: Tree, defects: Ints, width: int, toll: float) -> N
                 break
 
 
-@kernel
+@inlined
 def _shift(board: Board, free: Ints, old: int, new: int) -> None:
     for k in range(board.first_row[old], board.first_row[old + 1]):
         free[board.rows[k]] += 1
@@ -160,7 +171,7 @@ def _search(board: Board, tree: Tree, defect: int, stamp: int, width: int, ceili
         end = count
         if row >= 0:
             crowded = board.free[row] + tree.shift[row] < 0
-            tree.visited[2 * row + crowded] = stamp
+            tree.visited[3 * row + min(links[link]["overloads"], 2)] = stamp
             width -= 1
             for u in range(board.first_user[row], board.first_user[row + 1]):
                 column = board.users[u]
@@ -190,7 +201,7 @@ def _search(board: Board, tree: Tree, defect: int, stamp: int, width: int, ceili
         queued -= 1
 
 
-@kernel
+@inlined
 def _follow(board: Board, tree: Tree, link: int, sign: int) -> None:
     """Make a chain the one at hand, or with a negative sign, put it away."""
     while link:
@@ -204,11 +215,11 @@ def _follow(board: Board, tree: Tree, link: int, sign: int) -> None:
         link = tree.links[link]["before"]
 
 
-@kernel
+@inlined
 def _open_row(board: Board, tree: Tree, link: int, stamp: int) -> int:
     """Return a row that the chain overloads, or else the dearest that it leaves, or -1."""
-    crowded = tree.links[link]["overloads"] > 0
-    found, dearest = -1, 0.0
+    kind = min(tree.links[link]["overloads"], 2)
+    crowded, found, dearest = kind > 0, -1, 0.0
     while link:
         column = tree.links[link]["column"]
         if not crowded:
@@ -216,7 +227,7 @@ def _open_row(board: Board, tree: Tree, link: int, stamp: int) -> int:
         for k in range(board.first_row[column], board.first_row[column + 1]):
             row = board.rows[k]
             shift, left = tree.shift[row], board.free[row] + tree.shift[row]
-            if tree.visited[2 * row + crowded] == stamp:
+            if tree.visited[3 * row + kind] == stamp:
                 continue
             if crowded and shift < 0 and left < 0:
                 return row
@@ -226,7 +237,7 @@ def _open_row(board: Board, tree: Tree, link: int, stamp: int) -> int:
     return found
 
 
-@kernel
+@inlined
 def _extend(board: Board, tree: Tree, link: int, first: int, end: int, row: int, count: int) -> int:
     """Link a flight's moves to columns `first:end` that enter or leave `row`, if one is given."""
     old, before = board.taken[board.owner[first]], tree.links[link]
@@ -265,7 +276,7 @@ def _extend(board: Board, tree: Tree, link: int, first: int, end: int, row: int,
     return count
 
 
-@kernel
+@inlined
 def _push(links: Records, heap: Ints, size: int, link: int) -> None:
     while size and links[heap[(size - 1) >> 1]]["estimate"] > links[link]["estimate"]:
         heap[size] = heap[(size - 1) >> 1]
@@ -273,7 +284,7 @@ def _push(links: Records, heap: Ints, size: int, link: int) -> None:
     heap[size] = link
 
 
-@kernel
+@inlined
 def _pop(links: Records, heap: Ints, size: int) -> int:
     top, last, at = heap[0], heap[size - 1], 0
     while 2 * at + 2 < size:

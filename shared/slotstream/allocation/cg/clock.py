@@ -12,6 +12,10 @@ class Deadline:
     def left_s(self) -> float:
         return max(0.0, self._at - time.perf_counter())
 
+    def part(self, share: float) -> "Deadline":
+        """Return an earlier deadline, after a share of the time that is left."""
+        return Deadline(share * self.left_s)
+
     @property
     def passed(self) -> bool:
         return self.left_s == 0

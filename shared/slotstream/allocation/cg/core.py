@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slotstream.allocation.cg.pricing import Columns
-from slotstream.allocation.compiled import Floats, Ints, ints, kernel
+from slotstream.allocation.compiled import Flags, Floats, Ints, ints, kernel
 
 
 class Core(NamedTuple):
@@ -33,7 +33,8 @@ class Core(NamedTuple):
         return found
 
 
-def core_of(columns: Columns, room: Ints, prices: Floats) -> Core:
+def core_of(columns: Columns, room: Ints, prices: Floats, repriced: Flags) -> Core:
+    """A row with a price is kept even if no flight could enter it, if it may be `repriced`."""
     size, height = len(columns.choice), len(room)
     out = Core(
         ints(len(columns.first)),
@@ -45,7 +46,7 @@ def core_of(columns: Columns, room: Ints, prices: Floats) -> Core:
         ints(height),
     )
     uses, wanted = np.zeros((2, height), np.int64)
-    flights, size, height = _reduce(columns, prices, out, uses, wanted)
+    flights, size, height = _reduce(columns, prices, repriced, out, uses, wanted)
     return Core(
         out.first[: flights + 1],
         out.cost[:size],
@@ -59,7 +60,7 @@ def core_of(columns: Columns, room: Ints, prices: Floats) -> Core:
 
 @kernel
 def _reduce(
-    columns: Columns, prices: Floats, out: Core, uses: Ints, wanted: Ints
+    columns: Columns, prices: Floats, repriced: Flags, out: Core, uses: Ints, wanted: Ints
 ) -> tuple[int, int, int]:
     """Return the numbers of flights, columns and rows. `wanted` counts flights that may enter."""
     flights = count = used = out.first[0] = out.first_row[0] = 0
@@ -87,7 +88,8 @@ def _reduce(
     height, number = 0, uses
     for row in range(len(prices)):
         number[row] = -1
-        if prices[row] > 0 or wanted[row] > out.room[row]:
+        priced = prices[row] > 0 and (repriced[row] or wanted[row] > 0)
+        if priced or wanted[row] > out.room[row]:
             number[row], out.row[height] = height, row
             height += 1
     start = used = 0

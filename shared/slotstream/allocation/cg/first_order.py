@@ -4,10 +4,42 @@ It is the primal-dual hybrid gradient method with reflected Halpern steps. Fligh
 shares towards cheap columns, and rows raise their prices while they are over-subscribed.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from slotstream.allocation.cg.core import Core
-from slotstream.allocation.compiled import Floats, kernel
+from slotstream.allocation.compiled import Floats, Ints, kernel, spans
+
+# Unsigned, so that the compiled loops need not allow for indices that count from the end.
+Indices = NDArray[np.uint32]
+
+
+class Side(NamedTuple):
+    """The shares or the prices: where they started, are `now`, and were last feasible (`new`)."""
+
+    start: Floats
+    now: Floats
+    new: Floats
+    step: Floats
+
+    @classmethod
+    def of(cls, values: Floats, step: Floats) -> "Side":
+        return cls(values, values.copy(), values.copy(), step)
+
+
+class Matrix(NamedTuple):
+    """One entry for each row that a column uses. Flights are in order of their number of columns.
+
+    Flat loops over entries, and runs of like flights, leave the processor few branches to guess.
+    """
+
+    first: Indices
+    column: Indices
+    row: Indices
+    cost: Floats
+    room: Floats
 
 
 def relax(
@@ -16,69 +48,106 @@ def relax(
     """Return better shares and prices for a core. No price moves by more than its `radius`.
 
     The core holds only columns that were nearly the best at the starting prices, so it says
-    nothing about prices far from them. `pace` scales each row's step, in minutes per entry.
+    little about prices far from them. `pace` scales each row's step, in minutes per entry.
     """
-    flight_step, row_step = np.empty(len(core.first) - 1), np.zeros(len(prices))
-    _step_sizes(core, pace, flight_step, row_step)
-    row_step = pace / np.maximum(row_step, 1)
-    shares = np.stack([share, share, share])
+    counts = np.diff(core.first)
+    flights = np.argsort(counts.astype(np.uint8), kind="stable")
+    size, entries = len(core.cost), len(core.rows)
+    matrix = Matrix(
+        np.zeros(len(flights) + 1, np.uint32),
+        np.empty(entries, np.uint32),
+        np.empty(entries, np.uint32),
+        np.empty(size),
+        core.room.astype(np.float64),
+    )
+    order, share_step = spans(core.first[flights], core.first[flights + 1]), np.empty(size)
+    _lay_out(core, flights, pace, matrix, share_step)
+    users = np.maximum(np.bincount(core.rows, minlength=len(prices)), 1)
+    shares, duals = Side.of(share[order], share_step), Side.of(prices, pace / users)
     lowest, highest = np.maximum(prices - radius, 0), prices + radius
-    duals = np.stack([prices, prices, prices, lowest, highest, np.zeros_like(prices)])
-    _iterate(core, flight_step, row_step, shares, duals, iterations)
-    return shares[2], duals[2]
+    _iterate(
+        matrix, shares, duals, lowest, highest, np.empty(size), np.empty(len(prices)), iterations
+    )
+    share = np.empty(size)
+    share[order] = shares.new
+    return share, duals.new
 
 
 @kernel
-def _step_sizes(core: Core, pace: Floats, flight_step: Floats, row_size: Floats) -> None:
-    """Diagonal preconditioning: each step is the inverse of how much the variable touches."""
-    for f in range(len(flight_step)):
-        widest = 1e-9
+def _lay_out(core: Core, flights: Ints, pace: Floats, out: Matrix, step: Floats) -> None:
+    """Also precondition: a flight's step is the inverse of the most that a column of it touches."""
+    column = used = 0
+    for place, f in enumerate(flights):
+        widest = 0.0
         for j in range(core.first[f], core.first[f + 1]):
             width = 0.0
             for k in range(core.first_row[j], core.first_row[j + 1]):
                 width += pace[core.rows[k]]
-                row_size[core.rows[k]] += 1
-            widest = max(widest, width)
-        flight_step[f] = 1 / widest
+                out.column[used], out.row[used] = column, core.rows[k]
+                used += 1
+            out.cost[column], widest = core.cost[j], max(widest, width)
+            column += 1
+        out.first[place + 1] = column
+        for j in range(out.first[place], column):
+            step[j] = 1 / widest if widest else 1.0
 
 
 @kernel
 def _iterate(
-    core: Core, flight_step: Floats, row_step: Floats, shares: Floats, duals: Floats, count: int
+    matrix: Matrix,
+    x: Side,
+    y: Side,
+    lowest: Floats,
+    highest: Floats,
+    value: Floats,
+    load: Floats,
+    iterations: int,
 ) -> None:
-    x, x_start, x_new = shares[0], shares[1], shares[2]
-    y, y_start, y_new, lowest, highest = duals[0], duals[1], duals[2], duals[3], duals[4]
-    load = duals[5]
-    first, first_row, rows = core.first, core.first_row, core.rows
-    for iteration in range(count):
+    for iteration in range(iterations):
         pull = 1 / (iteration + 2)
-        for f in range(len(flight_step)):
-            begin, end, total = first[f], first[f + 1], 0.0
+        for j in range(len(value)):
+            value[j] = matrix.cost[j]
+        for k in range(len(matrix.row)):
+            value[matrix.column[k]] += y.now[matrix.row[k]]
+        for j in range(len(value)):
+            x.new[j] = x.now[j] - x.step[j] * value[j]
+        _project(matrix.first, x.new)
+        for j in range(len(value)):
+            value[j] = reflected = 2 * x.new[j] - x.now[j]
+            x.now[j] = reflected + pull * (x.start[j] - reflected)
+
+        for row in range(len(load)):
+            load[row] = -matrix.room[row]
+        for k in range(len(matrix.row)):
+            load[matrix.row[k]] += value[matrix.column[k]]
+        for row in range(len(load)):
+            y.new[row] = min(max(y.now[row] + y.step[row] * load[row], lowest[row]), highest[row])
+            reflected = 2 * y.new[row] - y.now[row]
+            y.now[row] = reflected + pull * (y.start[row] - reflected)
+
+
+@kernel
+def _project(first: Indices, x: Floats) -> None:
+    """Move each flight's shares to the nearest ones that are not negative and add up to one."""
+    one = np.uint32(1)
+    for f in range(len(first) - 1):
+        begin, end = first[f], first[f + 1]
+        if end - begin == 2:
+            x[begin] = min(max((x[begin] - x[begin + one] + 1) / 2, 0.0), 1.0)
+            x[begin + one] = 1 - x[begin]
+            continue
+        level = x[begin]
+        for j in range(begin + one, end):
+            level = max(level, x[j])
+        level -= 1
+        # Newton's method on the level above which the shares add up to one.
+        while True:
+            above, excess = 0.0, -1.0
             for j in range(begin, end):
-                value = core.cost[j]
-                for k in range(first_row[j], first_row[j + 1]):
-                    value += y[rows[k]]
-                x_new[j] = x[j] - flight_step[f] * value
-                total += x_new[j]
-            # Project onto the simplex: find the level above which the shares add up to one.
-            above, level = end - begin, (total - 1) / (end - begin)
-            while True:
-                before, above, total = above, 0, 0.0
-                for j in range(begin, end):
-                    above += x_new[j] > level
-                    total += x_new[j] if x_new[j] > level else 0.0
-                if above >= before or above == 0:
-                    break
-                level = (total - 1) / above
-            for j in range(begin, end):
-                x_new[j] = max(x_new[j] - level, 0.0)
-                reflected = 2 * x_new[j] - x[j]
-                x[j] = reflected + pull * (x_start[j] - reflected)
-                if reflected != 0:
-                    for k in range(first_row[j], first_row[j + 1]):
-                        load[rows[k]] += reflected
-        for row in range(len(y)):
-            moved = y[row] + row_step[row] * (load[row] - core.room[row])
-            y_new[row] = min(max(moved, lowest[row]), highest[row])
-            reflected = 2 * y_new[row] - y[row]
-            y[row], load[row] = reflected + pull * (y_start[row] - reflected), 0.0
+                above += x[j] > level
+                excess += max(x[j] - level, 0.0)
+            if not excess > 1e-9 * (1 + abs(level)):
+                break
+            level += excess / above
+        for j in range(begin, end):
+            x[j] = max(x[j] - level, 0.0)

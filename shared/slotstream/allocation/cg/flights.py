@@ -10,7 +10,7 @@ import numpy as np
 
 from slotstream.allocation.cg.choices import NEVER, NO_CHOICE, encode
 from slotstream.allocation.cg.rows import Numbering
-from slotstream.allocation.compiled import Ints, Records, ints, offsets, spans
+from slotstream.allocation.compiled import Flags, Floats, Ints, Records, ints, offsets, spans
 from slotstream.allocation.problem import Decision, Demand
 from slotstream.network.flights import FlightPlan, Route, arrivals, departures
 from slotstream.network.times import MINUTE
@@ -47,6 +47,10 @@ class FlightTable:
         self.plans: list[FlightPlan] = []
         self.margins_s: Ints = np.full((0, 1), NEVER)
         self.traffic = Traffic(np.zeros(0, FLIGHT), np.zeros(0, ROUTE), np.zeros(0, PASSAGE))
+        self.awake: Flags = np.zeros(0, np.bool_)
+        # Of a flight that is awake: its present cost, and its least cost plus prices.
+        self.cost: Floats = np.zeros(0)
+        self.best: Floats = np.zeros(0)
         self._route_count = self._passage_count = 0
         self._volumes = volumes
         self._departures = cache(lambda airport: volumes[departures(airport)])
@@ -73,7 +77,7 @@ class FlightTable:
                 if name in numbers and (
                     name not in demands or demands[name].plan is not self.plans[numbers[name]]
                 ):
-                    del numbers[name]
+                    self.awake[numbers.pop(name)] = False
         names = [name for name in flight_ids if name in demands]
         if not names:
             return ints(0)
@@ -138,6 +142,9 @@ class FlightTable:
             _appended(self.traffic.routes, self._route_count, routes),
             _appended(self.traffic.passages, self._passage_count, passages),
         )
+        self.awake = _appended(self.awake, first, np.zeros(len(plans), np.bool_))
+        self.cost = _appended(self.cost, first, np.zeros(len(plans)))
+        self.best = _appended(self.best, first, np.zeros(len(plans)))
         self._route_count += len(routes)
         self._passage_count += len(passages)
 

@@ -12,17 +12,20 @@ from slotstream.allocation.cg.choices import (
 )
 from slotstream.allocation.cg.flights import ROUTE, FlightTable, Traffic
 from slotstream.allocation.cg.options import CROSSING, MOVABLE, Instance, Terms
-from slotstream.allocation.cg.rows import Network, RowTable
-from slotstream.allocation.compiled import Flags, Ints, Records, kernel
+from slotstream.allocation.cg.placement import Allocation
+from slotstream.allocation.cg.rows import Network, Numbering, RowTable
+from slotstream.allocation.compiled import Floats, Ints, Records, inlined, kernel
 from slotstream.allocation.problem import Changes, Decision, Problem
 from slotstream.allocation.settings import Settings
 from slotstream.network.times import MINUTE
 
+UNUSED_FLIGHTS_KEPT = 1000
+
 
 class Model:
-    """The flights, the rows with their prices, and the load of the fixed flights.
+    """The flights, the rows with their prices and loads, and each flight's part in cost and bound.
 
-    A flight is `awake` unless it is fixed, or on time and clear of every limit. Only a change to
+    A flight is awake unless it is fixed, or on time and clear of every limit. Only a change to
     the flight or to the limits wakes it.
     """
 
@@ -30,40 +33,67 @@ class Model:
         self.settings = settings
         self.rows = RowTable()
         self.flights = FlightTable(self.rows.volumes)
-        self._fixed_load: Ints = np.zeros(0, np.int64)
-        self._awake: Flags = np.zeros(0, np.bool_)
+        # What the present choices put in each row: of the flights that can move, and of the fixed.
+        self._loads: Ints = np.zeros((2, 0), np.int64)
+        self._decided: dict[str, Decision] = {}
 
-    def update(self, problem: Problem, changes: Changes) -> None:
-        names = sorted(dict.fromkeys(changes.flights))
-        before = self.flights.known(names)
-        self._count_fixed(before, -1)
-        self._awake[before] = False
-        after = self.flights.load(names, problem.demands, problem.decisions)
-        if (more := len(self.flights.traffic.flights) - len(self._awake)) > 0:
-            self._awake = np.append(self._awake, np.zeros(more, np.bool_))
+    @property
+    def room(self) -> Ints:
+        return np.maximum(self.rows.capacity - self._loads[1], 0)
+
+    @property
+    def free(self) -> Ints:
+        free: Ints = self.room - self._loads[0]
+        return free
+
+    def awake(self) -> Ints:
+        return np.flatnonzero(self.flights.awake)
+
+    @property
+    def wasteful(self) -> bool:
+        """Whether most of the flight table is taken up by plans that are gone."""
+        return self.flights.unused > max(len(self.flights.numbers), UNUSED_FLIGHTS_KEPT)
+
+    def forget(self, problem: Problem) -> Changes:
+        """Drop everything but the prices, and return the changes that bring the rest back."""
+        self.rows.volumes = Numbering()
+        self.flights = FlightTable(self.rows.volumes)
+        self._load_rows(problem)
+        return Changes(list(problem.demands), list(problem.limits))
+
+    def update(self, problem: Problem, changes: Changes) -> Ints:
+        """Catch up with the problem, and return the numbers of the flights read again."""
+        table, names = self.flights, sorted(dict.fromkeys(changes.flights))
+        self._count(table.known(names), -1)
+        numbers = table.load(names, problem.demands, problem.decisions)
         if changes.volumes:
-            self.rows.load(problem.limits)
-            self._fixed_load = np.zeros_like(self.rows.capacity)
-            after = np.fromiter(self.flights.numbers.values(), np.int64)
-        self._count_fixed(after, 1)
-        flights = self.flights.traffic.flights
-        self._awake[after] = flights["latest_s"][after] >= flights["earliest_s"][after]
+            self._load_rows(problem)
+            numbers = np.fromiter(table.numbers.values(), np.int64)
+        flights = table.traffic.flights
+        table.awake[numbers] = movable = (
+            flights["latest_s"][numbers] >= flights["earliest_s"][numbers]
+        )
+        fixed = numbers[~movable]
+        self._set(fixed, np.maximum(flights["held"][fixed], 0))
+        self._count(numbers, 1)
+        return numbers
 
-    def instance(self) -> tuple[Instance, Ints]:
-        """Return the instance of the flights that are awake, and their numbers."""
-        settings, traffic, network = self.settings, self.flights.traffic, self.rows.network()
-        numbers = np.flatnonzero(self._awake)
-        route_count, crossing_count = _sizes(traffic, network, numbers)
-        flights = np.empty(len(numbers), MOVABLE)
+    def instance(self, numbers: Ints) -> tuple[Instance, Ints]:
+        """Return the instance of those of these flights that stay awake, and their numbers."""
+        settings, table, network = self.settings, self.flights, self.rows.network()
+        route_count, crossing_count = _sizes(table.traffic, network, numbers)
+        flights, numbers = np.empty(len(numbers), MOVABLE), numbers.copy()
         routes, crossings = np.empty(route_count, ROUTE), np.empty(crossing_count, CROSSING)
         longest_s = NEVER if settings.max_delay_min is None else settings.max_delay_min * MINUTE
-        self._awake[numbers] = False
+        table.awake[numbers] = False
         count = _gather(
-            traffic, network, numbers, settings.step_s, longest_s, settings.reroute,
+            table.traffic, network, numbers, settings.step_s, longest_s, settings.reroute,
             flights, routes, crossings,
         )  # fmt: skip
         numbers = numbers[:count]
-        self._awake[numbers] = True
+        table.awake[numbers] = True
+        own = np.zeros_like(self._loads)
+        self._count(numbers, 1, own)
         terms = Terms(
             settings.step_s,
             float(settings.fairness.delay_exponent),
@@ -71,36 +101,54 @@ class Model:
             float(settings.cancellation_cost_min),
             float(settings.fairness.order_penalty),
         )
-        room = np.maximum(self.rows.capacity - self._fixed_load, 0)
-        margins_s = self.flights.margins_s[numbers]
-        start, end = network.start, network.end
-        instance = Instance(flights[:count], margins_s, routes, crossings, start, end, room, terms)
-        return instance, numbers
+        return Instance(
+            flights[:count],
+            table.margins_s[numbers],
+            routes,
+            crossings,
+            network.start,
+            network.end,
+            self.room,
+            self.free + own[0],
+            terms,
+        ), numbers
 
     def present(self, numbers: Ints) -> Ints:
         choices: Ints = self.flights.traffic.flights["present"][numbers]
         return choices
 
-    def decide(self, numbers: Ints, choices: Ints) -> dict[str, Decision]:
-        """Put choices in force, and return the decisions that change, of fixed flights too."""
-        flights = self.flights.traffic.flights[: len(self.flights.plans)]
-        decided = flights["present"].copy()
-        fixed = flights["latest_s"] < flights["earliest_s"]
-        decided[fixed] = np.maximum(flights["held"][fixed], 0)
-        decided[numbers] = choices
-        changed = np.flatnonzero(decided != flights["present"])
-        flights["present"] = decided
-        plans = map(self.flights.plans.__getitem__, changed.tolist())
-        pairs = zip(plans, decided[changed].tolist(), strict=True)
-        return {plan.flight_id: decode(choice, plan) for plan, choice in pairs}
+    def adopt(self, numbers: Ints, allocation: Allocation, best: Floats, prices: Floats) -> None:
+        """Put an allocation of these flights in force."""
+        self._set(numbers, allocation.choice)
+        self.rows.prices = prices
+        self._loads[0] = self.room - allocation.free
+        self.flights.cost[numbers], self.flights.best[numbers] = allocation.cost, best
 
-    def _count_fixed(self, numbers: Ints, sign: int) -> None:
+    def take_decisions(self) -> dict[str, Decision]:
+        """Return the decisions that have changed since this was last asked."""
+        decided, self._decided = self._decided, {}
+        return decided
+
+    def _load_rows(self, problem: Problem) -> None:
+        self.rows.load(problem.limits)
+        self._loads = np.zeros((2, len(self.rows.capacity)), np.int64)
+
+    def _set(self, numbers: Ints, choices: Ints) -> None:
+        changed = choices != self.present(numbers)
+        self.flights.traffic.flights["present"][numbers] = choices
+        for number, choice in zip(
+            numbers[changed].tolist(), choices[changed].tolist(), strict=True
+        ):
+            plan = self.flights.plans[number]
+            self._decided[plan.flight_id] = decode(choice, plan)
+
+    def _count(self, numbers: Ints, sign: int, loads: Ints | None = None) -> None:
         traffic, network = self.flights.traffic, self.rows.network()
         scratch = np.empty(len(network.limits), CROSSING)
-        _count_fixed(traffic, network, numbers, sign, self._fixed_load, scratch)
+        _count(traffic, network, numbers, sign, self._loads if loads is None else loads, scratch)
 
 
-@kernel
+@inlined
 def _cross(traffic: Traffic, network: Network, f: int, r: int, out: Records, used: int) -> int:
     """`Problem.crossings`: write them from `out[used]` on, and return the new number used."""
     flight, passages = traffic.flights[f], traffic.passages
@@ -137,20 +185,20 @@ def _cross(traffic: Traffic, network: Network, f: int, r: int, out: Records, use
 
 
 @kernel
-def _count_fixed(
-    traffic: Traffic, network: Network, numbers: Ints, sign: int, load: Ints, scratch: Records
+def _count(
+    traffic: Traffic, network: Network, numbers: Ints, sign: int, loads: Ints, scratch: Records
 ) -> None:
     for f in numbers:
         flight = traffic.flights[f]
-        choice = max(flight["held"], 0)
-        if flight["latest_s"] >= flight["earliest_s"] or choice == CANCEL:
+        choice, fixed = flight["present"], int(flight["latest_s"] < flight["earliest_s"])
+        if not 0 <= choice < CANCEL:
             continue
         route = flight["first_route"] + (choice >> ROUTE_SHIFT)
         for c in range(_cross(traffic, network, f, route, scratch, np.int64(0))):
             entry = scratch[c]["eto"] + (choice & DELAY_MASK)
             for row in range(scratch[c]["row"], scratch[c]["end_row"]):
                 if entry < network.end[row]:
-                    load[row] += sign * (network.start[row] <= entry)
+                    loads[fixed, row] += sign * (network.start[row] <= entry)
                     break
 
 
@@ -195,11 +243,12 @@ def _gather(
             used = _cross(traffic, network, f, source["first_route"] + k, crossings, used)
             route["end"] = used
 
-        asleep = source["present"] == 0 and source["earliest_s"] <= 0 and first_open == 0
-        if asleep:
-            for c in range(first_crossing, routes[route_count]["end"]):
-                asleep &= crossings[c]["eto"] < network.start[crossings[c]["row"]]
-        if asleep and held <= 0:
+        first_eto = NEVER
+        for c in range(first_crossing, routes[route_count + first_open]["end"]):
+            if crossings[c]["eto"] >= network.start[crossings[c]["row"]]:
+                first_eto = min(first_eto, crossings[c]["eto"])
+        on_time = source["present"] == 0 and source["earliest_s"] <= 0 and held <= 0
+        if on_time and first_eto == NEVER:
             used = first_crossing
             continue
         earliest_s = max(source["earliest_s"], 0)
@@ -207,7 +256,8 @@ def _gather(
         flight["first_open"], flight["end_open"] = route_count + first_open, route_count + end_open
         flight["earliest_s"] = earliest_s + -earliest_s % step_s
         flight["latest_s"] = min(source["latest_s"], longest_s)
-        flight["anchor"], flight["may_cancel"] = held, held == NO_CHOICE and longest_s != NEVER
+        flight["held"], flight["anchor"], flight["first_eto"] = held, held, first_eto
+        flight["may_cancel"] = held == NO_CHOICE and longest_s != NEVER
         flight["weight"], flight["emphasis"], flight["turn_s"] = source["weight"], 1.0, NEVER
         numbers[count] = f
         count, route_count = count + 1, route_count + end_open

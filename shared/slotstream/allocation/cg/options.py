@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slotstream.allocation.cg.choices import CANCEL, DELAY_MASK, NEVER, ROUTE_SHIFT
-from slotstream.allocation.compiled import Floats, Ints, Records, ints, kernel
+from slotstream.allocation.cg.choices import CANCEL, DELAY_MASK, NEVER, NO_CHOICE, ROUTE_SHIFT
+from slotstream.allocation.compiled import Floats, Ints, Records, inlined, ints, kernel
 
 # The `anchor` choices of all flights fit together. `turn_s` and `emphasis` serve fairness.
 MOVABLE = np.dtype(
@@ -19,8 +19,10 @@ MOVABLE = np.dtype(
         ("end_open", "i8"),
         ("earliest_s", "i8"),
         ("latest_s", "i8"),
+        ("held", "i8"),
         ("anchor", "i8"),
         ("may_cancel", "i8"),
+        ("first_eto", "i8"),
         ("turn_s", "i8"),
         ("weight", "f8"),
         ("emphasis", "f8"),
@@ -44,8 +46,9 @@ class Terms(NamedTuple):
 
 
 class Instance(NamedTuple):
-    """The flights that can be moved, and the `room` that fixed flights leave them in each row.
+    """Flights that can be moved, with the places in each row.
 
+    Fixed flights leave `room`. If only some of the others are here, the rest leave `spare`.
     A route's `first` and `end` delimit its crossings.
     """
 
@@ -56,6 +59,7 @@ class Instance(NamedTuple):
     start: Ints
     end: Ints
     room: Ints
+    spare: Ints
     terms: Terms
 
 
@@ -95,7 +99,7 @@ def _largest_flight(instance: Instance) -> tuple[int, int]:
     return most_options, most_crossings
 
 
-@kernel
+@inlined
 def cost_of(instance: Instance, f: int, choice: int) -> float:
     """`Problem.cost_min`, plus the penalties of fairness."""
     flight, terms = instance.flights[f], instance.terms
@@ -116,13 +120,13 @@ def cost_of(instance: Instance, f: int, choice: int) -> float:
     return weight * cost
 
 
-@kernel
+@inlined
 def allows(instance: Instance, f: int, choice: int) -> bool:
     """`Problem.allows`."""
     flight, delay_s = instance.flights[f], choice & DELAY_MASK
     if choice < 0:
         return False
-    if choice == flight["anchor"]:
+    if choice == flight["held"]:
         return True
     if choice == CANCEL:
         return bool(flight["may_cancel"])
@@ -133,7 +137,7 @@ def allows(instance: Instance, f: int, choice: int) -> bool:
     )
 
 
-@kernel
+@inlined
 def rows_of(instance: Instance, f: int, choice: int, rows: Ints, used: int) -> int:
     """`Problem.rows`: write them from `rows[used]` on, and return the new number used."""
     if choice == CANCEL:
@@ -162,7 +166,7 @@ def sweep(
     """
     flight, step_s = instance.flights[f], instance.terms.step_s
     count, used, best, best_value = 0, 0, -1, np.inf
-    anchor = flight["anchor"]
+    held = flight["held"]
     for r in range(flight["first_open"], flight["end_open"]):
         first, end = instance.routes[r]["first"], instance.routes[r]["end"]
         for c in range(first, end):
@@ -192,14 +196,14 @@ def sweep(
                     best, best_value = count, value
                 count += 1
             used = out.first_row[count]
-            if choice == anchor:
-                anchor = -1
+            if choice == held:
+                held = NO_CHOICE
             if next_s == NEVER:
                 break
             delay_s = next_s + -next_s % step_s
 
-    for choice in (anchor, CANCEL if flight["may_cancel"] and anchor != CANCEL else -1):
-        if choice >= 0:
+    for choice in (held, CANCEL if flight["may_cancel"] else NO_CHOICE):
+        if choice != NO_CHOICE:
             value = cost = cost_of(instance, f, choice)
             used = rows_of(instance, f, choice, out.rows, out.first_row[count])
             for k in range(out.first_row[count], used):

@@ -14,8 +14,12 @@ from slotstream.allocation.cg.options import (
     rows_of,
     sweep,
 )
-from slotstream.allocation.compiled import Floats, Ints, kernel
+from slotstream.allocation.compiled import Floats, Ints, inlined, kernel
 from slotstream.errors import SlotstreamError
+
+
+class NoPlace(SlotstreamError):
+    """A flight fits nowhere, and no other can be made to give way."""
 
 
 class Allocation(NamedTuple):
@@ -40,13 +44,13 @@ def place(
     anchors, wishes = instance.flights["anchor"], wishes.copy()
     first = np.zeros(len(wishes), np.bool_)
     while True:
-        placed = Allocation(wishes.copy(), np.zeros(len(wishes)), instance.room.copy())
+        placed = Allocation(wishes.copy(), np.zeros(len(wishes)), instance.spare.copy())
         _place(instance, order, prices, placed, prices.copy(), work)
         stuck = placed.choice == NO_CHOICE
         if not stuck.any():
             return placed
         if (first[stuck] & (wishes[stuck] == anchors[stuck])).any():
-            raise SlotstreamError("No allocation was found within the delays that flights may take")
+            raise NoPlace("No allocation was found within the delays that flights may take")
         first |= stuck
         wishes[stuck] = anchors[stuck]
         order = order[np.argsort(~first[order], kind="stable")]
@@ -154,7 +158,7 @@ def _advance(instance: Instance, out: Allocation, closed: Floats, work: Options)
     return moved
 
 
-@kernel
+@inlined
 def _take(out: Allocation, f: int, work: Options, option: int, prices: Floats) -> None:
     out.choice[f], out.cost[f] = work.choice[option], work.cost[option]
     for k in range(work.first_row[option], work.first_row[option + 1]):

@@ -92,6 +92,26 @@ def price(
     return Priced(columns, best, float(best.sum()) - dot(prices, instance.room))
 
 
+def price_closed_rows(instance: Instance, prices: Floats, best: Floats, work: Options) -> Floats:
+    """Return the prices, with what a first place would save in each row that has none."""
+    asked = np.where(instance.room > 0, prices, 0.0)
+    prices = asked.copy()
+    _bid(instance, asked, best, prices, work)
+    return prices
+
+
+@kernel
+def _bid(instance: Instance, asked: Floats, best: Floats, bids: Floats, work: Options) -> None:
+    for f in range(len(best)):
+        for i in range(sweep(instance, f, asked, 0.0, best[f], work)[0]):
+            closed = row = 0
+            for k in range(work.first_row[i], work.first_row[i + 1]):
+                if instance.room[work.rows[k]] == 0:
+                    closed, row = closed + 1, work.rows[k]
+            if closed == 1:
+                bids[row] = max(bids[row], best[f] - work.value[i])
+
+
 @kernel
 def _generate(
     instance: Instance,

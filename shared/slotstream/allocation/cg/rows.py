@@ -1,6 +1,7 @@
 """The problem's limits as arrays, with one row for each window."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,30 @@ class Network(NamedTuple):
     captures: Flags
     start: Ints
     end: Ints
+
+
+class PriceList(Mapping[Row, float]):
+    """The rows that have a price. Few revisions are asked for them, so they are named late."""
+
+    def __init__(self, limits: list[Limit], first_row: Ints, prices: Floats) -> None:
+        self._limits, self._first_row, self._prices = limits, first_row, prices
+
+    @cached_property
+    def _named(self) -> dict[Row, float]:
+        rows = np.flatnonzero(self._prices > 1e-6)
+        owners = np.searchsorted(self._first_row, rows, side="right") - 1
+        limits = map(self._limits.__getitem__, owners.tolist())
+        names = zip(limits, (rows - self._first_row[owners]).tolist(), strict=True)
+        return dict(zip(names, self._prices[rows].tolist(), strict=True))
+
+    def __getitem__(self, row: Row) -> float:
+        return self._named[row]
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self._named)
+
+    def __len__(self) -> int:
+        return len(self._named)
 
 
 class RowTable:
@@ -85,11 +110,8 @@ class RowTable:
             )
         return self._network
 
-    def named(self, rows: Ints) -> Iterable[Row]:
-        first_row = self._records["first_row"]
-        owners = np.searchsorted(first_row, rows, side="right") - 1
-        limits = map(self.limits.__getitem__, owners.tolist())
-        return zip(limits, (rows - first_row[owners]).tolist(), strict=True)
+    def price_list(self) -> Mapping[Row, float]:
+        return PriceList(self.limits, self._records["first_row"], self.prices)
 
     def _carried_prices(self, limits: list[Limit], records: Records) -> Floats:
         """A limit keeps its prices, and one that replaces it takes those of the same times."""

@@ -1,0 +1,103 @@
+"""Fairness, as other costs and other limits on delay for the same solver."""
+
+import numpy as np
+
+from slotstream.allocation.cg.choices import CANCEL, DELAY_MASK, NEVER, NO_CHOICE, ROUTE_SHIFT
+from slotstream.allocation.cg.flights import FlightTable
+from slotstream.allocation.cg.rows import Numbering
+from slotstream.allocation.compiled import Floats, Ints, Records, ints
+from slotstream.allocation.fairness import Fairness
+from slotstream.allocation.placement import served_in_order
+from slotstream.allocation.problem import Changes, Problem
+from slotstream.allocation.table import GROUNDED, Table
+from slotstream.network.times import MINUTE
+
+# Solves that the first revision spends on finding operators' weights. Later ones take one.
+BALANCING_ROUNDS = 8
+# An operator counts as having this many more flights of average delay, so that one with few
+# flights does not swing from end to end.
+PRIOR_FLIGHTS = 5
+# The part of the way to its target that a weight goes in one round.
+DAMPING = 0.15
+
+
+class PlannedOrder:
+    """Ties each flight to its turn: the delay that first planned, first served would give it."""
+
+    def __init__(self) -> None:
+        self._table = Table()
+
+    def impose(
+        self,
+        problem: Problem,
+        changes: Changes,
+        table: FlightTable,
+        numbers: Ints,
+        flights: Records,
+    ) -> None:
+        self._table.update(problem, changes)
+        arrays = self._table.arrays
+        served = served_in_order(arrays, arrays.first_eto)
+        place = ints(len(table.plans))
+        place[table.known(self._table.flight_ids)] = np.arange(len(served.route))
+        listed = flights["held"] != CANCEL
+        at = np.where(listed, place[numbers], 0)
+        if not listed.any():
+            return
+        flies = listed & (served.route[at] != GROUNDED)
+        flights["turn_s"] = np.where(flies, served.delay_s[at], NEVER)
+
+        extra_min = problem.settings.fairness.max_extra_delay_min
+        if extra_min is not None:
+            route = flights["first_open"] - flights["first_route"]
+            route += served.route[at] - arrays.first_route[at]
+            longest_s = flights["turn_s"] + extra_min * MINUTE
+            # The turns fit together, so there always is an allocation within the guarantee.
+            flights["anchor"] = np.where(flies, route << ROUTE_SHIFT | served.delay_s[at], CANCEL)
+            flights["latest_s"] = np.minimum(flights["latest_s"], longest_s)
+            flights["held"][flights["held"] & DELAY_MASK > longest_s] = NO_CHOICE
+            flights["may_cancel"] &= ~flies
+
+
+class OperatorBalance:
+    """Makes delay dearer for operators whose flights have more of it than the average.
+
+    A weight tends to (operator's mean delay / mean delay) ** `operator_balance`. That is the slope
+    of a convex cost on each operator's mean, so the rounds descend on that cost.
+    """
+
+    def __init__(self) -> None:
+        self._strength = 0.0
+        self._names: list[str] = []
+        self._operator: Ints = ints(0)
+        self._log_weights: Floats | None = None
+
+    def start(self, fairness: Fairness, table: FlightTable, numbers: Ints) -> int:
+        """Note whose flights these are, and return how many times to solve."""
+        self._strength = fairness.operator_balance
+        if not (self._strength and len(numbers)):
+            return 1
+        operators = Numbering()
+        self._operator = np.array([operators[table.plans[n].operator] for n in numbers.tolist()])
+        if self._log_weights is None:
+            self._names = list(operators)
+            return BALANCING_ROUNDS
+        known = dict(zip(self._names, self._log_weights.tolist(), strict=True))
+        self._names = list(operators)
+        self._log_weights = np.array([known.get(name, 0.0) for name in operators])
+        return 1
+
+    def weigh(self, flights: Records, present: Ints) -> None:
+        if not (self._strength and len(flights)):
+            return
+        if self._log_weights is None:
+            self._log_weights = np.zeros(len(self._names))
+            return
+        # A minute is added to every flight, so that no mean is nothing.
+        delay_min = (np.maximum(present, 0) & DELAY_MASK) / MINUTE + 1
+        relative = np.bincount(self._operator, delay_min / delay_min.mean()) + PRIOR_FLIGHTS
+        target = self._strength * np.log(relative / (np.bincount(self._operator) + PRIOR_FLIGHTS))
+        step = DAMPING / max(1, self._strength)
+        self._log_weights += step * (target - self._log_weights)
+        # Rounded, because the last digit of a logarithm can differ between processors.
+        flights["emphasis"] = np.maximum(np.exp(self._log_weights).round(3), 0.05)[self._operator]
