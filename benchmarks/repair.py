@@ -1,12 +1,14 @@
 """Junker's comparison of chronological scheduling and heuristic repair, with cg beside them.
 
 python -m benchmarks.repair [SCENARIO...]
+python -m benchmarks.repair --speed [SCENARIO...]    repair's time beside HiGHS's
 """
 
 import argparse
 from collections.abc import Mapping
 from statistics import fmean
 
+from benchmarks.compact import solve_whole
 from slotstream.formats.scenario import load_scenario
 from slotstream.network.scenario import Scenario
 from slotstream.revision.results import Outcome
@@ -58,17 +60,40 @@ def change(value: float, baseline: float) -> str:
     return f"{value / baseline - 1:+.1%}" if baseline else ""
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenarios", nargs="*", help="default: five days of the repair preset")
-    days = [load_scenario(path) for path in parser.parse_args().scenarios]
-    days = days or [generate(seed=seed, preset="repair") for seed in SEEDS]
+def quality(days: list[Scenario]) -> None:
     regulated = (len(static_problem(day, RunSettings()).demands) for day in days)
     print(f"Means over days of {', '.join(map(str, regulated))} regulated flights\n")
     print("| Capacity | Method | Delay (min) | vs chronological | vs bound | Cancelled | Seconds |")
     print("|---|---|---:|---:|---:|---:|---:|")
     for model in MODELS:
         compare_on(days, model)
+
+
+def speed(days: list[Scenario]) -> bool:
+    """Return whether repair, with all that `solve` does around it, is never the slower."""
+    print("| Day | repair (s) | HiGHS (s) | Times as fast | Cost above HiGHS's bound |")
+    print("|---|---:|---:|---:|---:|")
+    settings, ratios = named_settings({"method": "repair"}), []
+    for day in days:
+        ours, highs = solve(day, settings), solve_whole(static_problem(day, settings), "highs")
+        ratios.append(highs.seconds / ours.solve_s)
+        print(
+            f"| {day.name} | {ours.solve_s:.2f} | {highs.seconds:.1f} | {ratios[-1]:.1f} "
+            f"| {change(ours.cost_min or 0, highs.bound_min or 0)} |"
+        )
+    return min(ratios) >= 1
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenarios", nargs="*", help="default: generated days")
+    parser.add_argument("--speed", action="store_true")
+    arguments = parser.parse_args()
+    days = [load_scenario(path) for path in arguments.scenarios]
+    if not arguments.speed:
+        quality(days or [generate(seed=seed, preset="repair") for seed in SEEDS])
+    elif not speed(days or [generate(all_entries=False)]):
+        raise SystemExit("repair was slower than HiGHS")
 
 
 if __name__ == "__main__":

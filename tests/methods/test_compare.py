@@ -111,5 +111,5 @@ def test_the_command_draws_the_price_of_fairness(day, tmp_path):
     _, rows = run_command(day, tmp_path, "--fairness", "--jobs", "1")
     delay_min = {row["label"]: float(row["total_delay_min"]) for row in rows}
     assert 0.99 * delay_min["cg"] <= min(delay_min[label] for label in list(delay_min)[3:])
-    assert delay_min["cg"] <= delay_min["fpfs + 0 min"] <= delay_min["fpfs"]
+    assert delay_min["cg"] < delay_min["fpfs + 0 min"] <= delay_min["fpfs"]
     assert "The price of keeping the order" in (tmp_path / "out/report.html").read_text()

@@ -11,7 +11,7 @@ from methods import tiny
 from slotstream.allocation.capacity import CapacityModel
 from slotstream.allocation.ledger import Ledger
 from slotstream.allocation.methods import create_allocator
-from slotstream.allocation.problem import CANCELLED, Changes, Problem
+from slotstream.allocation.problem import CANCELLED, ON_TIME, Changes, Problem
 from slotstream.allocation.settings import Settings
 from slotstream.revision.replay import replay
 from slotstream.revision.settings import RunSettings
@@ -56,17 +56,19 @@ def test_frozen_flights_stay_and_issued_slots_never_worsen(method, data):
 @given(data=st.data())
 def test_each_flight_in_turn_gets_the_best_that_is_left(method, data):
     problem = data.draw(tiny.problems(method, most=8))
-    ledger = Ledger()
+    ledger, planned = Ledger(), Ledger()
     for name, demand in problem.demands.items():
         ledger.book(name, problem.rows(demand, demand.held or CANCELLED))
+        planned.book(name, problem.rows(demand, ON_TIME))
     tiny.allocate(problem)
 
     def turn(name):
         demand = problem.demands[name]
         time = demand.plan.etot + demand.shift_s
         if method == "fpfs":
-            crossings = problem.crossings(demand)
-            time = min((eto for x, eto in crossings if x.window(eto) is not None), default=time)
+            rows = planned.rows(name)
+            restricted = (row for row in rows if row in planned.overloaded or not row[0].declared)
+            time = min((rows[row] for row in restricted), default=time)
         return time, -demand.plan.weight, name
 
     for name in sorted(problem.demands, key=turn):

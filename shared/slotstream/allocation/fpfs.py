@@ -1,12 +1,12 @@
 """First planned, first served, under the same capacity rule as the optimiser."""
 
-from slotstream.allocation.placement import served_in_order, total_cost_min
+from slotstream.allocation.placement import first_restricted_etos, served_in_order, total_cost_min
 from slotstream.allocation.problem import Changes, Problem, Solution
 from slotstream.allocation.table import Table, warm_up
 
 
 class FirstPlannedFirstServed:
-    """In order of their first regulated entry, flights take the least delay that fits everywhere.
+    """In order of their first restricted entry, flights take the least delay that fits everywhere.
 
     Unlike CASA it never forces a flight into a full window, so what separates it from `cg` is
     the optimising alone.
@@ -21,5 +21,5 @@ class FirstPlannedFirstServed:
     ) -> Solution:
         self._table.update(problem, changes)
         arrays = self._table.arrays
-        choices = served_in_order(arrays, arrays.first_eto)
+        choices = served_in_order(arrays, first_restricted_etos(arrays))
         return self._table.solution(choices, total_cost_min(arrays, choices))

@@ -118,6 +118,27 @@ def spare_after(a: Arrays, choices: Choices) -> Ints:
     return spare
 
 
+def first_restricted_etos(a: Arrays) -> Ints:
+    """Return when each flight is planned to meet its first restriction, or else to take off.
+
+    A regulation always restricts; a declared capacity only where the planned demand exceeds it.
+    """
+    planned = Choices(a.first_route[:-1].copy(), np.zeros_like(a.etot))
+    etos = np.full_like(a.etot, UNBOUNDED)
+    _first_restricted(a, spare_after(a, planned), etos)
+    return np.where(etos == UNBOUNDED, a.etot, etos)
+
+
+@kernel
+def _first_restricted(a: Arrays, spare: Ints, etos: Ints) -> None:
+    for flight in range(len(etos)):
+        route = a.first_route[flight]
+        for crossing in range(a.first_crossing[route], a.first_crossing[route + 1]):
+            row = row_at(a, crossing, 0)
+            if row != NO_ROW and (spare[row] < 0 or not a.declared[a.limit[crossing]]):
+                etos[flight] = min(etos[flight], a.eto[crossing])
+
+
 def only_held(a: Arrays) -> Choices:
     """Return where every heuristic starts: issued slots in place, and no others."""
     return Choices(np.where(a.held, a.first_route[:-1], GROUNDED), a.held_s.copy())

@@ -24,6 +24,7 @@ from slotstream.allocation.problem import (
     Solution,
 )
 from slotstream.allocation.settings import Settings
+from slotstream.network.flights import Route
 from slotstream.network.times import MINUTE, ceil_to, floor_to
 
 UNBOUNDED = 1 << 40
@@ -47,7 +48,6 @@ class Arrays(NamedTuple):
     held_s: Ints
     late: Flags
     etot: Ints
-    first_eto: Ints
     weight: Floats
     first_route: Ints
     first_margin: Ints
@@ -60,6 +60,7 @@ class Arrays(NamedTuple):
     limit: Ints
     eto: Ints
     # By limit, and by row
+    declared: Flags
     first_edge: Ints
     edge: Ints
     capacity: Ints
@@ -88,7 +89,7 @@ class _Packed(NamedTuple):
     volumes: frozenset[str]
 
 
-_FLIGHT = Struct("=11qd")
+_FLIGHT = Struct("=10qd")
 _ROUTE = Struct("=2qd")
 _CROSSING = Struct("=2q")
 _MARGIN = Struct("=q")
@@ -157,6 +158,7 @@ class Table:
         serials = np.array([self._serials[limit] for limit in self.limits], np.int64)
         self._by_serial = np.argsort(serials)
         self._sorted_serials = serials[self._by_serial]
+        self._declared = np.array([limit.declared for limit in self.limits], np.bool_)
         self._first_edge = offsets(np.array([len(x.edges) for x in self.limits], np.int64))
         self._edge = np.fromiter(chain.from_iterable(x.edges for x in self.limits), np.int64)
         counts = chain.from_iterable((*limit.capacities, 0) for limit in self.limits)
@@ -169,32 +171,28 @@ class Table:
         if settings.max_delay_min is not None:
             highest_s = min(highest_s, settings.max_delay_min * MINUTE)
 
-        route_ids, first_eto = problem.routes(demand), UNBOUNDED
-        routes, crossings = [], []
+        route_ids, routes = problem.routes(demand), []
+        crossings: list[bytes] = []
         volumes: set[str] = set()
         for route_id in route_ids:
             volumes.update(plan.first_entries(route_id))
             before = len(crossings)
             for limit, eto in problem.crossings(demand, route_id):
                 crossings.append(_CROSSING.pack(self._serials[limit], eto))
-                if not routes and eto < first_eto and limit.edges[0] <= eto < limit.edges[-1]:
-                    first_eto = eto
             route = plan.route(route_id)
-            detour_min = getattr(route, "extra_cost_min", 0.0)
+            detour_min = route.extra_cost_min if isinstance(route, Route) else 0.0
             routes.append(_ROUTE.pack(len(crossings) - before, route.eta - plan.eta, detour_min))
 
         now = problem.decisions.get(plan.flight_id, ON_TIME)
         # One past the last route stands for a route that is no longer open.
         now_route = route_ids.index(now.route_id) if now.route_id in route_ids else len(route_ids)
-        etot = plan.etot + demand.shift_s
         flight = _FLIGHT.pack(
             lowest_s,
             floor_to(highest_s, settings.step_s),
             demand.held is not None,
             demand.held.delay_s if demand.held else 0,
             demand.late,
-            etot,
-            etot if first_eto == UNBOUNDED else first_eto,
+            plan.etot + demand.shift_s,
             len(routes),
             len(demand.margins_s),
             GROUNDED if now.cancelled else now_route,
@@ -216,7 +214,6 @@ class Table:
             held_s,
             late,
             etot,
-            first_eto,
             routes,
             margins,
             now_route,
@@ -235,7 +232,6 @@ class Table:
             held_s,
             late > 0,
             etot,
-            first_eto,
             weight.view(np.float64),
             first_route,
             offsets(margins),
@@ -245,6 +241,7 @@ class Table:
             offsets(crossings),
             self._by_serial[np.searchsorted(self._sorted_serials, serial)],
             eto,
+            self._declared,
             self._first_edge,
             self._edge,
             self._capacity,

@@ -15,7 +15,7 @@ from slotstream.allocation.casa.seating import (
 )
 from slotstream.allocation.casa.slot_lists import SlotLists
 from slotstream.allocation.compiled import Ints, ints, offsets
-from slotstream.allocation.placement import total_cost_min
+from slotstream.allocation.placement import first_restricted_etos, total_cost_min
 from slotstream.allocation.problem import Changes, Problem, Slot, Solution
 from slotstream.allocation.table import GROUNDED, Arrays, Choices, Table, warm_up
 
@@ -53,7 +53,7 @@ class Casa:
         seat_issued(a, self._slots, seating, remembered)
         preallocate(a, self._slots, seating)
         waiting = np.flatnonzero(a.held & (a.lowest_s <= a.highest_s))
-        in_turn = waiting[np.argsort(a.first_eto[waiting], kind="stable")]
+        in_turn = waiting[np.argsort(first_restricted_etos(a)[waiting], kind="stable")]
         if improve_issued(a, self._slots, seating, in_turn):
             preallocate(a, self._slots, seating)
 

@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from slotstream.allocation.placement import advance_in_turn, only_held, spare_after, total_cost_min
+from slotstream.allocation.placement import (
+    advance_in_turn,
+    first_restricted_etos,
+    only_held,
+    spare_after,
+    total_cost_min,
+)
 from slotstream.allocation.problem import Changes, Problem, Solution
 from slotstream.allocation.repair.search import Worth, remove_overloads
 from slotstream.allocation.repair.settings import RepairSettings
@@ -44,7 +50,7 @@ def repair(a: Arrays, start: Choices, settings: RepairSettings) -> Choices:
     choices, spare = remove_overloads(a, room, start, worth)
     if settings.final_pass:
         # Junker, section 6. Cancelled flights have the most to gain, so they choose first.
-        order = np.lexsort((a.first_eto, -a.weight, choices.route != GROUNDED))
+        order = np.lexsort((first_restricted_etos(a), -a.weight, choices.route != GROUNDED))
         while advance_in_turn(a, spare, choices, order):
             pass
     return choices
