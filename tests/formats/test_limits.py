@@ -58,9 +58,15 @@ def test_a_pipe_is_refused_rather_than_waited_for():
 
 def test_a_file_full_of_faults_is_given_up(run):
     scenario(entries=ENTRIES + "x,y,z\n" * 5000)
-    assert "reading stopped after 1000 faults" in run("validate day", 2).err
+    assert "reading stopped here, after 1000" in run("validate day", 2).err
     with pytest.raises(InputError, match="and 981 more; `slotstream validate`"):
         load_scenario("day")
+
+
+def test_an_import_that_is_given_up_still_says_what_is_wrong(run):
+    write("list.csv", "ADEP,ADES,STD\n" + "AMS,London,0800\n" * 2000)
+    result = run("import flights list.csv --date 2025-07-11 --out day", 2)
+    assert "field ades: expected an ICAO or IATA airport code" in result.err
 
 
 def test_too_many_entries_for_an_event_are_refused():

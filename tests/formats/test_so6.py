@@ -142,6 +142,15 @@ def test_the_command_writes_a_scenario_and_its_report(run, arguments):
     )
 
 
+def test_where_not_all_shapes_fit_the_regulated_ones_are_saved(run, monkeypatch):
+    monkeypatch.setattr("slotstream.formats.importers.assemble._VERTICES_SAVED", 10)
+    for name, text in {"t.so6": SO6, "a.are": ARE, "a.sls": SLS}.items():
+        write(name, text)
+    write("r.csv", REGULATIONS.replace("SOUTH", "WEST"))
+    run("import so6 t.so6 --airspace a.are --regulations r.csv --out day")
+    assert [a.traffic_volume for a in load_scenario("day").airspaces] == ["WEST", "EASTL"]
+
+
 def test_a_failed_import_writes_nothing(run):
     write("t.so6", "name,size\n")
     assert "holds no SO6 segment" in run("import so6 t.so6 --out new/day", 2).err

@@ -1,6 +1,7 @@
 """One pass over a user's files: what settles their ambiguities, and what was found wrong."""
 
 import codecs
+import gc
 import logging
 import os
 from collections import Counter
@@ -66,7 +67,8 @@ class Reading:
         """Note a fault and go on, unless the file has so many that it is of another kind."""
         self._faults_in[file] += 1
         if self._faults_in[file] > MAX_FAULTS_PER_FILE:
-            raise InputError(f"reading stopped after {MAX_FAULTS_PER_FILE} faults", file=file)
+            stopped = f"{problem}; reading stopped here, after {MAX_FAULTS_PER_FILE} other faults"
+            raise InputError(stopped, file=file, line=line, field=field)
         self.faults.append(InputError(problem, file=file, line=line, field=field))
 
     def warn(
@@ -96,6 +98,18 @@ class Reading:
             logging.getLogger(__name__).warning("warning: %s", warning)
         self.warnings.clear()
         self.raise_faults(for_the_rest)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Spare the garbage collector its passes over a growing day, which has no cycles to find."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def quoted(value: object) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 
 from slotstream.errors import InputError
@@ -131,12 +132,19 @@ def _with_exemptions(
 
 
 def _worth_saving(job: Job, entered: set[str], regulated: set[str]) -> tuple[Airspace, ...]:
-    shaped = [airspace for airspace in job.airspaces if airspace.blocks]
-    for kept, which in ((None, ""), (entered | regulated, "entered"), (regulated, "regulated")):
-        chosen = tuple(a for a in shaped if kept is None or a.traffic_volume in kept)
-        if sum(len(r) for a in chosen for b in a.blocks for r in b.rings) <= _VERTICES_SAVED:
-            if which:
-                job.report.notes.append(f"of so many shapes, only the {which} airspaces' are saved")
-            return chosen
-    job.report.notes.append("the airspaces' shapes are too large to be saved with the scenario")
-    return ()
+    """Keep the shapes that fit: the regulated, then the entered, the simplest of each first."""
+    sizes = {
+        airspace.traffic_volume: sum(len(ring) for block in airspace.blocks for ring in block.rings)
+        for airspace in job.airspaces
+        if airspace.blocks
+    }
+    ranked = sorted(
+        sizes, key=lambda name: (name not in regulated, name not in entered, sizes[name])
+    )
+    totals = accumulate(sizes[name] for name in ranked)
+    kept = {name for name, total in zip(ranked, totals, strict=True) if total <= _VERTICES_SAVED}
+    if len(kept) < len(sizes):
+        job.report.notes.append(
+            f"of {len(sizes):,} airspaces, the shapes of {len(kept):,} are saved"
+        )
+    return tuple(airspace for airspace in job.airspaces if airspace.traffic_volume in kept)

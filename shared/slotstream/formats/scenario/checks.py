@@ -23,7 +23,7 @@ def doubts(scenario: Scenario) -> list[str]:
 
 def idle_restrictions(scenario: Scenario) -> Iterator[str]:
     """Name the regulations and capacities that no flight enters, with the likely cause."""
-    passing = _passing(scenario.flights)
+    passing = _passing(scenario)
     for regulation in scenario.regulations:
         if cause := _why_idle(regulation, passing):
             yield f"no flight enters regulation {quoted(regulation.regulation_id)}: {cause}"
@@ -44,7 +44,7 @@ def probably_meant(volume: str, entered: Collection[str]) -> str | None:
 
 def summary(scenario: Scenario) -> Iterator[tuple[int, str]]:
     """Yield counts with what they count, leaving out most of those that are zero."""
-    plans, passing = scenario.flights, _passing(scenario.flights)
+    plans, passing = scenario.flights, _passing(scenario)
     span = ""
     if plans:
         first, last = min(p.eobt for p in plans), max(p.eta for p in plans)
@@ -68,13 +68,18 @@ def summary(scenario: Scenario) -> Iterator[tuple[int, str]]:
     yield len(scenario.regulations), f"regulations, which {len(regulated):,} flights enter"
 
 
-def _passing(plans: Sequence[FlightPlan]) -> Passing:
-    passing = defaultdict(list)
-    for plan in plans:
+def _passing(scenario: Scenario) -> Passing:
+    """Return every volume that is entered and, for the regulated ones, when and by whom."""
+    regulated = {regulation.traffic_volume for regulation in scenario.regulations}
+    passing: defaultdict[str, list[tuple[int, FlightPlan]]] = defaultdict(list)
+    entered: set[str] = set()
+    for plan in scenario.flights:
         for route_id in ("", *(route.route_id for route in plan.routes)):
-            for volume, eto in plan.first_entries(route_id).items():
-                passing[volume].append((eto, plan))
-    return dict(passing)
+            etos = plan.first_entries(route_id)
+            entered.update(etos)
+            for volume in regulated.intersection(etos):
+                passing[volume].append((etos[volume], plan))
+    return {volume: passing[volume] for volume in sorted(entered)}
 
 
 def _captured(regulation: Regulation, passing: Passing) -> Iterator[FlightPlan]:
@@ -136,7 +141,8 @@ def _flight_doubts(scenario: Scenario) -> Iterator[str]:
         "have an entry before take-off or after landing": [
             name
             for name, p in plans.items()
-            if any(not p.etot - MINUTE <= entry.eto <= p.eta + MINUTE for entry in p.entries)
+            if (etos := [entry.eto for entry in p.entries])
+            and (min(etos) < p.etot - MINUTE or max(etos) > p.eta + MINUTE)
         ],
         "leave before their aircraft's previous leg has landed": [
             later.flight_id

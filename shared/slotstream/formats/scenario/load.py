@@ -9,7 +9,7 @@ from typing import Any
 
 from slotstream.errors import InputError
 from slotstream.formats.airspace.geojson import read_geojson
-from slotstream.formats.reading import Reading, closest, quoted
+from slotstream.formats.reading import Reading, closest, collector_paused, quoted
 from slotstream.formats.scenario import layout
 from slotstream.formats.scenario.restrictions import read_capacities, read_regulations
 from slotstream.formats.scenario.traffic import Traffic
@@ -41,6 +41,7 @@ def load_scenario(
     return scenario
 
 
+@collector_paused()
 def read_scenario(folder: Path, reading: Reading, need_regulations: bool = True) -> Scenario:
     """Return all that is sound in a folder, and note the rest in `reading`."""
     files = find_files(folder, reading)

@@ -23,7 +23,7 @@ from slotstream.formats.text import cells, moments
 from slotstream.formats.text.decoding import Cleaner, as_western
 from slotstream.formats.text.formulas import unescape_formula
 
-_BATCH = 2000
+_BATCH = 500
 _MEMO_SIZE = 100_000
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -207,6 +207,8 @@ class Table:
                 return parse(unescape_formula(value))
             return parse(value if value[:4].isdigit() else self._in_iso_order(value, column))
 
+        if parse is moments.time:
+            return lambda raw: moments.standard_time(raw) or parse_cell(raw)
         return parse_cell
 
     def _in_iso_order(self, value: str, column: Column) -> str:

@@ -75,13 +75,18 @@ def in_range(instant: int) -> int:
     return instant
 
 
+def standard_time(value: str) -> int | None:
+    """Read a time quickly if it is written as Slotstream writes it, as nearly all are."""
+    if value[10::3] != "T::Z" or len(value) != 20 or not "1970" < value < "2100":
+        return None
+    try:
+        return int(datetime.fromisoformat(value).timestamp())
+    except ValueError:
+        return None
+
+
 def time(value: str) -> int:
     """Read a date with a time of day, as seconds since 1970."""
-    if len(value) == 20 and value[19] == "Z" and value[10] == "T" and value[16] == ":":
-        try:
-            return in_range(int(datetime.fromisoformat(value).timestamp()))
-        except ValueError:
-            pass
     found = _read(value)
     if found is None or found.day is None or found.clock_s is None:
         raise ValueError(
