@@ -1,55 +1,107 @@
-"""One allocation of a whole day, with every plan and regulation known and no delay events."""
+"""One allocation of a whole day, with every plan and regulation known and no delay events.
 
+The solver takes a fraction of a second, so the work around it is kept off the many flights that
+no limit concerns, and done once for the others.
+"""
+
+import gc
 import time
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from slotstream.allocation.capacity import volume_limits
 from slotstream.allocation.ledger import Ledger
+from slotstream.allocation.limits import Limit
 from slotstream.allocation.methods import create_allocator
 from slotstream.allocation.problem import ON_TIME, Changes, Demand, Problem, Slot
 from slotstream.allocation.slots import by_penalty, deal_slots, needs_ctot
 from slotstream.allocation.verification import verify
 from slotstream.network.closures import Closures
-from slotstream.network.flights import FlightPlan
+from slotstream.network.flights import FILED_ROUTE, FlightPlan, arrivals, departures
 from slotstream.network.rotations import knock_on_thresholds, margin_s, rotations
 from slotstream.network.scenario import Scenario
 from slotstream.network.times import MINUTE
-from slotstream.revision.results import FlightAllocation, Outcome, list_overloads, list_prices
+from slotstream.revision.results import (
+    FlightAllocation,
+    Outcome,
+    Status,
+    list_overloads,
+    list_prices,
+)
 from slotstream.revision.settings import RunSettings
+
+# For a flight that has a next leg: its aircraft's legs from this one on, as far as they matter.
+Onward = dict[str, list[FlightPlan]]
+
+
+@dataclass
+class _Unchanging(Problem):
+    """A problem whose flights and limits stay as they are, so that crossings can be remembered."""
+
+    _filed: dict[str, list[tuple[Limit, int]]] = field(default_factory=dict)
+
+    def crossings(self, demand: Demand, route_id: str = FILED_ROUTE) -> Iterator[tuple[Limit, int]]:
+        if route_id != FILED_ROUTE:
+            return super().crossings(demand, route_id)
+        known = self._filed.get(demand.plan.flight_id)
+        if known is None:
+            known = self._filed[demand.plan.flight_id] = list(super().crossings(demand))
+        return iter(known)
 
 
 def solve(scenario: Scenario, settings: RunSettings, deadline_s: float | None = None) -> Outcome:
+    """Allocate and verify. `deadline_s` ends the search; checking and describing come after it."""
     allocator = create_allocator(settings.allocation.method)
     began = time.perf_counter()
-    problem = static_problem(scenario, settings)
-    changes = Changes(list(problem.demands), list(problem.limits))
-    if deadline_s is not None:
-        deadline_s = max(0.0, deadline_s - (time.perf_counter() - began))
-    solution = allocator.revise(problem, changes, deadline_s)
-    problem.decisions.update(solution.decisions)
-    ledger = Ledger.of(problem)
-    verify(problem, ledger, problem.demands)
-    slots = _deal(problem, ledger) if solution.slots is None else solution.slots
-    allocations = _describe(scenario, settings, problem, ledger, slots)
-    return Outcome(
-        "solve",
-        scenario,
-        settings,
-        allocations,
-        list_overloads(ledger),
-        solve_s=time.perf_counter() - began,
-        cost_min=solution.cost_min,
-        lower_bound_min=solution.lower_bound_min,
-        prices=list_prices(solution.prices),
-    )
+    with _no_garbage_collection():
+        problem = _Unchanging(settings.allocation)
+        onward = _fill(problem, scenario, settings)
+        changes = Changes(list(problem.demands), list(problem.limits))
+        if deadline_s is not None:
+            deadline_s = max(0.0, deadline_s - (time.perf_counter() - began))
+        solution = allocator.revise(problem, changes, deadline_s)
+        problem.decisions.update(solution.decisions)
+        ledger = Ledger.of(problem)
+        verify(problem, ledger, problem.demands)
+        slots = _deal(problem, ledger) if solution.slots is None else solution.slots
+        allocations = _describe(scenario, settings, problem, ledger, slots, onward)
+        return Outcome(
+            "solve",
+            scenario,
+            settings,
+            allocations,
+            list_overloads(ledger),
+            solve_s=time.perf_counter() - began,
+            cost_min=solution.cost_min,
+            lower_bound_min=solution.lower_bound_min,
+            prices=list_prices(solution.prices),
+        )
 
 
 def static_problem(scenario: Scenario, settings: RunSettings) -> Problem:
     """Return the problem of the flights that some limit concerns and no closure suspends."""
-    allocation = settings.allocation
-    problem = Problem(allocation)
+    problem = Problem(settings.allocation)
+    _fill(problem, scenario, settings)
+    return problem
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """A solve makes no cycles, and each collection would walk through the whole scenario."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _fill(problem: Problem, scenario: Scenario, settings: RunSettings) -> Onward:
+    allocation, rules = settings.allocation, settings.rules
     regulations, capacities = defaultdict(list), defaultdict(list)
     for regulation in sorted(scenario.regulations, key=lambda each: each.regulation_id):
         regulations[regulation.traffic_volume].append(regulation)
@@ -59,23 +111,59 @@ def static_problem(scenario: Scenario, settings: RunSettings) -> Problem:
         if limits := volume_limits(regulations[volume], capacities[volume], allocation.capacity):
             problem.limits[volume] = limits
 
-    thresholds_s: dict[str, tuple[int, ...]] = {}
-    for legs in rotations(scenario.flights) if settings.reactionary else ():
-        margins_s = [margin_s(*pair, allocation.turnaround_min * MINUTE) for pair in pairwise(legs)]
-        for n, leg in enumerate(legs[:-1]):
-            thresholds_s[leg.flight_id] = knock_on_thresholds(
-                margins_s[n : n + allocation.knock_on_legs], allocation.margin_buffer_min * MINUTE
-            )
-    closures, late_s = Closures(scenario.regulations), settings.rules.late_filing_min * MINUTE
-    for plan in sorted(scenario.flights, key=lambda each: each.flight_id):
-        late = scenario.filed_at.get(plan.flight_id, 0) > plan.eobt - late_s
-        demand = Demand(plan, 0, thresholds_s.get(plan.flight_id, ()), late=late)
-        if problem.rows(demand, ON_TIME):
-            if settings.rules.exempts(plan):
-                problem.demands[plan.flight_id] = demand.fixed_at(ON_TIME)
-            elif closures.stopping(plan, 0, allocation.reroute) is None:
-                problem.demands[plan.flight_id] = demand
-    return problem
+    plans = {plan.flight_id: plan for plan in _near_limits(scenario.flights, problem.limits)}
+    onward = _onward(scenario, plans, allocation.knock_on_legs) if settings.reactionary else {}
+    closures, late_s = Closures(scenario.regulations), rules.late_filing_min * MINUTE
+    turnaround_s, buffer_s = (
+        allocation.turnaround_min * MINUTE,
+        allocation.margin_buffer_min * MINUTE,
+    )
+    for name in sorted(plans):
+        plan = plans[name]
+        margins_s = [margin_s(a, b, turnaround_s) for a, b in pairwise(onward.get(name, ()))]
+        late = scenario.filed_at.get(name, 0) > plan.eobt - late_s
+        demand = Demand(plan, 0, knock_on_thresholds(margins_s, buffer_s), late=late)
+        for limit, eto in problem.crossings(demand):
+            if limit.edges[0] <= eto < limit.edges[-1]:
+                if rules.exempts(plan):
+                    problem.demands[name] = demand.fixed_at(ON_TIME)
+                elif closures.stopping(plan, 0, allocation.reroute) is None:
+                    problem.demands[name] = demand
+                break
+    return onward
+
+
+def _near_limits(
+    plans: Iterable[FlightPlan], limits: Mapping[str, tuple[Limit, ...]]
+) -> Iterator[FlightPlan]:
+    """Yield the flights that enter a volume between its first limit's start and its last's end."""
+    hours = {
+        volume: range(min(limit.edges[0] for limit in of), max(limit.edges[-1] for limit in of))
+        for volume, of in limits.items()
+    }
+    airports = [volume.rpartition("/")[0] for volume in hours]
+    leaving = {name: hours[departures(name)] for name in airports if departures(name) in hours}
+    landing = {name: hours[arrivals(name)] for name in airports if arrivals(name) in hours}
+    for plan in plans:
+        if (plan.ades in landing and plan.eta in landing[plan.ades]) or (
+            plan.adep in leaving and plan.etot in leaving[plan.adep]
+        ):
+            yield plan
+            continue
+        for entry in plan.entries:
+            if entry.traffic_volume in hours and entry.eto in hours[entry.traffic_volume]:
+                yield plan
+                break
+
+
+def _onward(scenario: Scenario, plans: Mapping[str, FlightPlan], later_legs: int) -> Onward:
+    aircraft = {plan.registration for plan in plans.values()}
+    return {
+        leg.flight_id: legs[n : n + 1 + later_legs]
+        for legs in rotations([plan for plan in scenario.flights if plan.registration in aircraft])
+        for n, leg in enumerate(legs[:-1])
+        if leg.flight_id in plans
+    }
 
 
 def _deal(problem: Problem, ledger: Ledger) -> dict[str, tuple[Slot, ...]]:
@@ -94,51 +182,52 @@ def _describe(
     problem: Problem,
     ledger: Ledger,
     slots: Mapping[str, tuple[Slot, ...]],
+    onward: Onward,
 ) -> list[FlightAllocation]:
-    knock_on_s = _knock_on_s(scenario, settings, problem)
-    closures = Closures(scenario.regulations)
+    knock_on_s = _knock_on_s(problem, onward)
+    closures, exempts = Closures(scenario.regulations), settings.rules.exempts
+    special = {*problem.demands, *slots, *knock_on_s}
 
     def describe(plan: FlightPlan) -> FlightAllocation:
         name, etot = plan.flight_id, plan.etot
-        held, received_s = slots.get(name, ()), knock_on_s.get(name, 0)
-        flight = FlightAllocation(
-            name, "unregulated", plan.eobt, etot, slots=held, reactionary_s=received_s
-        )
         demand, decision = problem.demands.get(name), problem.decisions.get(name, ON_TIME)
-        if settings.rules.exempts(plan):
-            return flight._replace(status="exempt")
-        if demand is None:
-            if (closure := closures.stopping(plan, 0)) is None:
-                return flight
-            mpr = closure.regulation.regulation_id
-            return flight._replace(status="suspended", mpr=mpr, regulations=(mpr,))
-        if decision.cancelled:
-            return flight._replace(status="cancelled")
-        if not needs_ctot(decision, ledger.rows(name)):
-            return flight
-        regulations = by_penalty(problem, demand, decision, held)
-        return flight._replace(
-            status="regulated",
-            ctot=etot + decision.delay_s,
-            delay_s=decision.delay_s,
-            mpr=regulations[0] if regulations else None,
-            regulations=regulations,
-            route_id=decision.route_id,
-            offset_s=decision.delay_s,
-        )
+        held, ctot, given = slots.get(name, ()), None, ON_TIME
+        status: Status = "unregulated"
+        regulations: tuple[str, ...] = ()
+        if exempts(plan):
+            status = "exempt"
+        elif demand is None:
+            if (closure := closures.stopping(plan, 0)) is not None:
+                status, regulations = "suspended", (closure.regulation.regulation_id,)
+        elif decision.cancelled:
+            status = "cancelled"
+        elif needs_ctot(decision, ledger.rows(name)):
+            status, ctot, given = "regulated", etot + decision.delay_s, decision
+            regulations = by_penalty(problem, demand, decision, held)
+        mpr = regulations[0] if regulations else None
+        return FlightAllocation(
+            name, status, plan.eobt, etot, ctot, given.delay_s, mpr, regulations, held,
+            given.route_id, given.delay_s, knock_on_s.get(name, 0),
+        )  # fmt: skip
 
-    return [describe(plan) for plan in scenario.flights]
+    if closures:
+        return [describe(plan) for plan in scenario.flights]
+    return [
+        describe(plan)
+        if plan.flight_id in special or exempts(plan)
+        else FlightAllocation(plan.flight_id, "unregulated", plan.eobt, plan.etot)
+        for plan in scenario.flights
+    ]
 
 
-def _knock_on_s(scenario: Scenario, settings: RunSettings, problem: Problem) -> dict[str, int]:
+def _knock_on_s(problem: Problem, onward: Onward) -> dict[str, int]:
     """Return the delay that each flight would receive from the leg before it."""
-    turnaround_s, received_s = settings.allocation.turnaround_min * MINUTE, {}
-    for legs in rotations(scenario.flights) if settings.reactionary else ():
-        for leg, following in pairwise(legs):
-            decision = problem.decisions.get(leg.flight_id, ON_TIME)
-            if decision != ON_TIME and not decision.cancelled:
-                late_s = decision.delay_s + leg.route(decision.route_id).eta - leg.eta
-                received_s[following.flight_id] = max(
-                    0, late_s - margin_s(leg, following, turnaround_s)
-                )
+    turnaround_s, received_s = problem.settings.turnaround_min * MINUTE, {}
+    for name, decision in problem.decisions.items():
+        if name in onward and decision != ON_TIME and not decision.cancelled:
+            leg, following = onward[name][:2]
+            late_s = decision.delay_s + leg.route(decision.route_id).eta - leg.eta
+            received_s[following.flight_id] = max(
+                0, late_s - margin_s(leg, following, turnaround_s)
+            )
     return received_s
