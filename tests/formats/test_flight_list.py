@@ -62,6 +62,12 @@ def test_an_estimate_past_midnight_belongs_to_the_next_day(imported):
     assert (plan.eobt, plan.eta) == (at("24:20"), at("25:30"))
 
 
+def test_the_timetable_in_utc_is_preferred_and_an_unread_date_is_warned_of(run):
+    write("list.csv", "day,origin,dest,STD local,dep_time,sched_dep_time\n1,AMS,LHR,1000,812,800")
+    assert '"day" is not read' in run(f"import flights list.csv {DAY} --out day").err
+    assert load_scenario("day").flights[0].eobt == at("08:00")
+
+
 def test_local_times_are_those_of_each_airport(imported):
     (plan,) = imported("ADEP,ADES,STD,STA\nAMS,LHR,10:00,09:59", f"{DAY} --timezone local")
     assert (plan.eobt, plan.eta) == (at("08:00"), at("08:59"))

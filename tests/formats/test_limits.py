@@ -67,6 +67,9 @@ def test_an_import_that_is_given_up_still_says_what_is_wrong(run):
     write("list.csv", "ADEP,ADES,STD\n" + "AMS,London,0800\n" * 2000)
     result = run("import flights list.csv --date 2025-07-11 --out day", 2)
     assert "field ades: expected an ICAO or IATA airport code" in result.err
+    write("list.csv", Path("list.csv").read_text() + "AMS,LHR,0800")
+    result = run("import flights list.csv --date 2025-07-11 --skip-bad-rows --out day")
+    assert "2,000  faulty row" in result.out
 
 
 def test_too_many_entries_for_an_event_are_refused():

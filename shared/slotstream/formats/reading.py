@@ -39,6 +39,7 @@ class Reading:
         self._encoding = _known_encoding(encoding)
         self._date_order = _known_order(date_order)
         self.progress, self.has_flags = progress, has_flags
+        self.most_faults = MAX_FAULTS_PER_FILE
         self.faults: list[InputError] = []
         self.warnings: list[InputError] = []
         self._faults_in: Counter[Path | None] = Counter()
@@ -66,8 +67,8 @@ class Reading:
     ) -> None:
         """Note a fault and go on, unless the file has so many that it is of another kind."""
         self._faults_in[file] += 1
-        if self._faults_in[file] > MAX_FAULTS_PER_FILE:
-            stopped = f"{problem}; reading stopped here, after {MAX_FAULTS_PER_FILE} other faults"
+        if self._faults_in[file] > self.most_faults:
+            stopped = f"{problem}; reading stopped here, after {self.most_faults} other faults"
             raise InputError(stopped, file=file, line=line, field=field)
         self.faults.append(InputError(problem, file=file, line=line, field=field))
 

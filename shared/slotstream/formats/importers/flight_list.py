@@ -34,6 +34,7 @@ _DEPARTURES, _ARRIVALS = ("std", "eobt", "etot"), ("sta", "eta")
 _DATES = ("date", "dof", "arrival_date")
 _CANCELLED = re.compile(r"cancel|\b(cnl|cnx|cxl|canx|cncl)\b", re.IGNORECASE)
 _SAYS_UTC = re.compile(r"(?<![a-z])(utc|gmt|z|zulu)\W*$", re.IGNORECASE)
+_SAYS_DATE = re.compile("^(day|dag|tag|jour|dia|data|fecha)$|(?<!up)dat(e|um)")
 _DEFAULTS = {column.name: column.default for column in list_columns.FIELDS}
 
 
@@ -142,6 +143,10 @@ class _ListReader:
         notes.append("columns read: " + ", ".join(f"{quoted(h)} as {n}" for n, h in found.items()))
         if unread := [heading for heading in headings if heading not in found.values()]:
             notes.append(f"columns not read, for which there is --map: {some(unread, 25)}")
+        dated = [heading for heading in unread if _SAYS_DATE.search(key(heading))]
+        if dated and self._job.day and not self._has_dates:
+            problem = f"{quoted(dated[0])} is not read, so clock times are all put on one day"
+            self._job.reading.warn(f"{problem}; see --map date=HEADING", self._path)
         if "taxi_min" not in found and "etot" not in found:
             notes.append(f"taxi time is taken as {self._job.taxi_min} min")
 

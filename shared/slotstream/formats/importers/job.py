@@ -9,6 +9,7 @@ from pathlib import Path
 
 from slotstream.errors import InputError
 from slotstream.formats.importers.report import Place, Report
+from slotstream.formats.limits import MAX_FAULTS_SKIPPED
 from slotstream.formats.reading import Reading, some
 from slotstream.geo.airports import Position, find_airport
 from slotstream.geo.crossings import AirspaceIndex
@@ -31,6 +32,10 @@ class Job:
     taxi_min: int = DEFAULT_TAXI_MIN
     skip_bad_rows: bool = False
     report: Report = field(default_factory=Report)
+
+    def __post_init__(self) -> None:
+        if self.skip_bad_rows:
+            self.reading.most_faults = MAX_FAULTS_SKIPPED
 
     @cached_property
     def index(self) -> AirspaceIndex:

@@ -96,15 +96,16 @@ def _level(value: str) -> float | None:
 
 
 def _field(name: str, parse: Callable[[str], Any], default: Any) -> Column:
-    names = list(filter(None, _HEADINGS.get(name, "").split(", ")))
+    endings = [""]
     if parse is airport:
-        names += [
-            f"{n} {kind}" for kind in ("icao", "iata", "code", "airport") for n in (name, *names)
-        ]
+        endings += ["icao", "iata", "code", "airport"]
     if parse is moments.moment:
-        names += [f"{n} time" for n in (name, *names)]
-        names += [f"{n} {mark}" for mark in LOCAL_MARKS for n in (name, *names)]
-    return Column(name, parse, default, tuple(names))
+        endings += ["time", *(f"{word} {mark}" for word in ("", "time") for mark in LOCAL_MARKS)]
+    stems = [name, *filter(None, _HEADINGS.get(name, "").split(", "))]
+    names = [f"{stem} {ending}".strip() for stem in stems for ending in endings]
+    # Where a list has both, a time in UTC is taken before any local one.
+    names.sort(key=lambda heading: heading.endswith(tuple(f" {mark}" for mark in LOCAL_MARKS)))
+    return Column(name, parse, default, tuple(names[1:]))
 
 
 FIELDS = (
