@@ -192,7 +192,9 @@ def main() -> None:
     parser.add_argument("--factor", type=int, default=10, help="of the larger day; 1 for none")
     arguments = parser.parse_args()
     collect_rarely()
-    given = [partial(load_scenario, path) for path in arguments.scenarios]
+    given: list[Callable[[], Scenario]] = [
+        partial(load_scenario, path) for path in arguments.scenarios
+    ]
 
     def generated(factor: int = 1, seed: int = 0) -> Callable[[], Scenario]:
         return partial(generate, arguments.flights * factor, seed, all_entries=False)

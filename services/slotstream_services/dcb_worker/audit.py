@@ -137,6 +137,6 @@ def _differences(
         elif key not in derived:
             yield f"{what} {key}: is stored, but does not follow from {source}"
         elif stored[key] != derived[key]:
-            names = getattr(stored[key], "_fields", None) or getattr(stored[key], "__slots__", ())
+            names = getattr(stored[key], "_fields", getattr(stored[key], "__slots__", ()))
             other = [n for n in names if getattr(stored[key], n) != getattr(derived[key], n)]
             yield f"{what} {key}: differs from {source} in {', '.join(other)}"

@@ -79,7 +79,8 @@ class _Crew:
 
     def __init__(self, database: Database, supervisor: Supervisor, workers: int) -> None:
         self._database, self._supervisor = database, supervisor
-        self._wanted = {"state": [[]], "worker": [["--replays-only"]] * workers}
+        self._wanted: dict[str, list[list[str]]] = {"state": [[]]}
+        self._wanted["worker"] = [["--replays-only"]] * workers
         self._due = 0.0
 
     def tend(self) -> None:

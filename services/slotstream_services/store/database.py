@@ -2,7 +2,7 @@
 
 import select
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any, Self
 
@@ -86,6 +86,9 @@ class Database:
             try:
                 yield connection.execution_options(isolation_level="AUTOCOMMIT")
             finally:
+                # Closing would release the locks too, but only a moment after we had moved on.
+                with suppress(exc.SQLAlchemyError):
+                    connection.exec_driver_sql("SELECT pg_advisory_unlock_all()")
                 connection.invalidate()
 
     @contextmanager
