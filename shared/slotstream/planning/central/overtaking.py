@@ -1,0 +1,92 @@
+"""Constraint (14), whose millions of rows are made only when a solution calls for them.
+
+A term stands for one period in which a flight has yet to enter a volume that a flight scheduled
+after it has entered. It is a pair of variables: `behind`, which says that the first flight is
+that late, and `ahead`, which says that the second is too late to have entered. Rows (15) to (17)
+only cap the penalty, which minimising does anyway.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from slotstream.planning.central.formulation import Formulation
+from slotstream.planning.central.rows import EPSILON, Floats, Ints, Mask, Rows, matrix_of
+
+
+class Terms(NamedTuple):
+    """The penalty `price` is due when y[behind] = 1 and y[flown] - y[ahead] = 1."""
+
+    key: Ints
+    behind: Ints
+    flown: Ints
+    ahead: Ints
+    price: Floats
+
+    def where(self, kept: Mask) -> "Terms":
+        return Terms(*(field[kept] for field in self))  # type: ignore[arg-type]
+
+    def without(self, known: "Terms") -> "Terms":
+        return self.where(~np.isin(self.key, known.key))
+
+    def joined(self, more: "Terms") -> "Terms":
+        return Terms(*map(np.concatenate, zip(self, more, strict=True)))
+
+    def excess(self, y: Floats) -> Floats:
+        return y[self.behind] + y[self.flown] - y[self.ahead] - 1
+
+    def rows(self, size: int) -> Rows:
+        at = np.arange(len(self.key))
+        terms = [(at, self.behind, 1.0), (at, self.flown, 1.0), (at, self.ahead, -1.0)]
+        return Rows(matrix_of(terms, (len(at), size)), np.ones(len(at)), self.price)
+
+
+class Overtaking:
+    def __init__(self, model: Formulation) -> None:
+        self._model = model
+        settings = model.instance.settings
+        prices = {
+            "sector": settings.sector_overtaking_cost,
+            "arrival": settings.airport_overtaking_cost,
+            "departure": 0.0,
+        }
+        # Each volume has its own stretch of one time axis, so that one search serves them all.
+        stretch = max(path.periods[-1] for path in model.paths) + 2 * model.width
+        volumes: dict[tuple[str, str], int] = {}
+        visits = sorted(
+            (
+                volumes.setdefault((p.volume, p.place), len(volumes)) * stretch
+                + path.periods[p.enter],
+                first + p.enter,
+                prices[p.place],
+            )
+            for path, first in zip(model.paths, model.first.tolist(), strict=True)
+            for p in path.passages
+            if p.counts and prices[p.place]
+        )
+        table = np.array(visits, float).reshape(-1, 3)
+        self._due, self._checkpoint = table[:, :2].T.astype(np.int64)
+        self._price = settings.authority_weight * table[:, 2]
+
+    def terms(self, late: Mask) -> Terms:
+        """All the terms in which the overtaken flight's variable is one of `late`."""
+        model, due, checkpoint = self._model, self._due, self._checkpoint
+        visit, delay = np.nonzero(late.reshape(-1, model.width)[checkpoint, 2:])
+        delay += 2  # a flight that is one period late can be joined, but not passed
+        period = due[visit] + delay - 1
+        first = np.searchsorted(due, due[visit], side="right")
+        counts = np.searchsorted(due, period, side="right") - first
+        other = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+        visit, delay, period = (np.repeat(x, counts) for x in (visit, delay, period))
+        terms = Terms(
+            (visit * len(due) + other) * model.width + delay,
+            checkpoint[visit] * model.width + delay,
+            model.flown[checkpoint[other]],
+            checkpoint[other] * model.width + period - due[other] + 1,
+            self._price[visit],
+        )
+        return terms.where(model.flight_of[checkpoint[visit]] != model.flight_of[checkpoint[other]])
+
+    def incurred(self, y: Floats, least: float = EPSILON) -> Terms:
+        terms = self.terms(y > least)
+        return terms.where(terms.excess(y) > least)

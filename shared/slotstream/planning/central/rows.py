@@ -1,0 +1,70 @@
+"""Sparse constraints, and the array types of the solvers."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Matrix = sparse.csr_array
+Coefficients = tuple[Ints, Ints, float]
+EPSILON = 1e-6
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`matrix` y <= `bound`. A unit of excess costs the row's `price`; infinity forbids any."""
+
+    matrix: Matrix
+    bound: Floats
+    price: Floats
+
+    @classmethod
+    def hard(cls, matrix: Matrix, bound: Floats) -> "Rows":
+        return cls(matrix, bound, np.full(len(bound), np.inf))
+
+    @classmethod
+    def stack(cls, parts: Sequence["Rows"]) -> "Rows":
+        return cls(
+            sparse.vstack([part.matrix for part in parts], format="csr"),
+            np.concatenate([part.bound for part in parts]),
+            np.concatenate([part.price for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.bound)
+
+    def where(self, kept: Mask | slice) -> "Rows":
+        return Rows(self.matrix[kept], self.bound[kept], self.price[kept])
+
+    def excess(self, y: Floats) -> Floats:
+        excess: Floats = np.maximum(self.matrix @ y - self.bound, 0)
+        return excess
+
+    def holding(self, y: Floats, free: Mask) -> "Rows":
+        """The same rows over the `free` variables alone, with the others at their values."""
+        held = self.matrix @ np.where(free, 0, y)
+        return Rows(self.matrix[:, np.flatnonzero(free)], self.bound - held, self.price)
+
+    def ignoring(self, variables: Mask) -> "Rows":
+        return Rows(self.matrix.multiply(~variables).tocsr(), self.bound, self.price)
+
+    def can_bind(self) -> Mask:
+        """The rows that variables between 0 and 1 could exceed."""
+        binds: Mask = self.matrix.maximum(0).sum(axis=1) > self.bound + EPSILON
+        return binds
+
+
+def matrix_of(groups: Iterable[Coefficients], shape: tuple[int, int]) -> Matrix:
+    """Sum groups of (rows, columns, coefficient)."""
+    parts = [(np.zeros(0, np.int64), np.zeros(0, np.int64), 0.0), *groups]
+    rows = np.concatenate([rows for rows, _, _ in parts])
+    columns = np.concatenate([columns for _, columns, _ in parts])
+    values = np.concatenate([np.full(len(rows), value) for rows, _, value in parts])
+    matrix = sparse.csr_array((values, (rows, columns)), shape)
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,168 @@
+"""Plans the network, and solves the variants against which the plan is judged."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from slotstream.network.scenario import Scenario
+from slotstream.planning.central.evaluation import Evaluation, checked
+from slotstream.planning.central.exact import solve_exactly
+from slotstream.planning.central.heuristic import fix_and_relax
+from slotstream.planning.central.instance import Instance
+from slotstream.planning.central.periods import build_instance
+from slotstream.planning.central.practice import Practice, current_practice
+from slotstream.planning.central.search import Search
+from slotstream.planning.central.settings import NetworkSettings
+from slotstream.planning.runner import Runner, Status, relative_gap
+
+
+@dataclass(frozen=True)
+class Solution:
+    evaluation: Evaluation
+    bound: float
+    status: Status
+    solve_s: float
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.evaluation.objective, self.bound) or 0.0
+
+
+class Figures(NamedTuple):
+    """A plan in the terms of the paper's tables. Costs are in euros, without weights."""
+
+    cost: float
+    operating_cost: float
+    delayed: int
+    ground_delay_min: int
+    air_delay_min: int
+    rerouted: int
+    diverted: int
+    cancelled: int
+    overtaking_periods: int
+    degree_of_fairness: float
+
+
+@dataclass(frozen=True)
+class NetworkStudy:
+    """The variants are judged by the plan's own costs. One is None if it was not solved."""
+
+    scenario: Scenario
+    instance: Instance
+    central: Solution
+    free_overtaking: Evaluation | None = None
+    no_airline_fairness: Evaluation | None = None
+    practice: Practice | None = None
+    interrupted: bool = False
+
+    def variants(self) -> dict[str, Evaluation]:
+        found = {
+            "central": self.central.evaluation,
+            "free_overtaking": self.free_overtaking,
+            "no_airline_fairness": self.no_airline_fairness,
+            "practice_first": self.practice and self.practice.rounds[0],
+            "practice": self.practice and self.practice.best,
+        }
+        return {key: evaluation for key, evaluation in found.items() if evaluation}
+
+    @property
+    def price_of_flight_fairness(self) -> float | None:
+        """Observation 4: what keeping flights in their order adds to the operating cost."""
+        other = self.free_overtaking
+        return other and _rise(other.operating_cost, self.central.evaluation.operating_cost)
+
+    @property
+    def price_of_airline_fairness(self) -> float | None:
+        """Observation 5."""
+        other = self.no_airline_fairness
+        return other and _rise(other.cost, self.central.evaluation.cost)
+
+    @property
+    def saving_on_practice(self) -> float | None:
+        """Observation 1."""
+        rise = self.practice and _rise(self.practice.best.cost, self.central.evaluation.cost)
+        return rise and -rise
+
+    def figures(self, evaluation: Evaluation) -> Figures:
+        pairs = zip(self.instance.flights, evaluation.plan, strict=True)
+        kinds = Counter(flight.paths[choice.path].kind for flight, choice in pairs)
+        period_min = self.instance.settings.period_min
+        return Figures(
+            round(evaluation.cost, 2),
+            round(evaluation.operating_cost, 2),
+            sum(cost.ground_delay + cost.air_delay > 0 for cost in evaluation.flights),
+            period_min * sum(cost.ground_delay for cost in evaluation.flights),
+            period_min * sum(cost.air_delay for cost in evaluation.flights),
+            *(kinds[kind] for kind in ("rerouted", "diverted", "cancelled")),
+            evaluation.overtaking_periods,
+            round(evaluation.degree_of_fairness, 4),
+        )
+
+    def notes(self) -> list[str]:
+        settings, solution = self.instance.settings, self.central
+        left_out = len(self.scenario.flights) - len(self.instance.flights)
+        overload = sum(max(0, x.exempt - x.limit.capacity) for x in solution.evaluation.loads)
+        advice = {
+            "work limit": "--method exact goes on",
+            "time limit": "--time-limit allows longer",
+        }
+        notes = {
+            "Interrupted: this is the best plan found until then.": self.interrupted,
+            f"The proven gap is above the target of {settings.gap:.2%}; "
+            f"{advice.get(solution.status)}.": solution.status in advice,
+            f"{left_out:,} flights land before the plan's start or leave after its last period, "
+            "and are left out.": left_out,
+            f"Exempt flights, which are never moved, exceed capacities by {overload:,}.": overload,
+            "No capacity or regulation applies in these periods.": not self.instance.limits,
+            "Current practice did not settle, so its cheapest round is shown.": (
+                self.practice and not self.practice.converged
+            ),
+        }
+        return [note for note, applies in notes.items() if applies]
+
+
+def _rise(before: float, after: float) -> float | None:
+    return after / before - 1 if before else None
+
+
+def solve(instance: Instance, runner: Runner, title: str = "") -> Solution:
+    search = Search(instance, runner, title)
+    relaxation = fix_and_relax(search)
+    if instance.settings.method == "exact":
+        solve_exactly(search, relaxation.terms)
+    return conclude(search)
+
+
+def conclude(search: Search) -> Solution:
+    evaluation = checked(search.model.instance, search.model.plan(search.y))
+    return Solution(
+        evaluation, min(search.bound, search.objective), search.status, search.elapsed_s
+    )
+
+
+def plan_network(
+    scenario: Scenario,
+    settings: NetworkSettings,
+    runner: Runner | None = None,
+    *,
+    practice: bool = False,
+) -> NetworkStudy:
+    """The plan comes first, so that an interruption costs only the comparisons."""
+    runner, instance = runner or Runner(), build_instance(scenario, settings)
+    central = solve(instance, runner)
+
+    def variant(title: str, **changes: float) -> Evaluation | None:
+        if runner.interrupted or not any(getattr(settings, name) for name in changes):
+            return None
+        # A price is a small difference between two costs, so the baseline is solved more finely.
+        other = settings.model_copy(update={**changes, "gap": settings.gap / 4})
+        plan = solve(replace(instance, settings=other), runner, title).evaluation.plan
+        return None if runner.interrupted else checked(instance, plan)
+
+    free = variant("with free overtaking: ", sector_overtaking_cost=0, airport_overtaking_cost=0)
+    unfair = variant("without airline fairness: ", airline_fairness=0)
+    today = None
+    if practice and not runner.interrupted:
+        today = current_practice(instance, runner, central.evaluation.objective / 4)
+    today = None if runner.interrupted else today
+    return NetworkStudy(scenario, instance, central, free, unfair, today, runner.interrupted)
