@@ -73,7 +73,7 @@ class Casa:
         for volume in changes.volumes:
             self._lists.replace(volume, problem.limits.get(volume, ()))
         settings = problem.settings.model_copy(update={"reroute": False})
-        listed = replace(problem, settings=settings, limits=self._lists.by_volume)
+        listed = Problem(settings, problem.demands, self._lists.by_volume, problem.decisions)
         changed = self._table.update(listed, changes)
         if changes.volumes:
             self._slots = self._lists.flatten(self._table.limits)
