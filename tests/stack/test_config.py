@@ -13,7 +13,7 @@ from sqlalchemy.engine import URL, make_url
 from slotstream.errors import InputError
 from slotstream_services.runtime import metrics, redaction
 from slotstream_services.runtime.config import Config, variable
-from slotstream_services.runtime.logs import JsonFormatter, log_context
+from slotstream_services.runtime.logs import JsonFormatter, RepeatFilter, log_context
 
 ROOT = Path(__file__).parents[2]
 
@@ -95,6 +95,15 @@ def test_logs_carry_ids_and_no_secrets():
     assert line["exception"] == "RuntimeError: refused *** and ***"
     assert "cret" not in str(line)
     assert "wörd" not in str(line)
+
+
+def test_only_a_librarys_repeats_are_dropped():
+    def passed(name):
+        repeats = RepeatFilter()
+        records = (logging.makeLogRecord({"name": name, "created": 100 + n}) for n in range(25))
+        return sum(map(repeats.filter, records))
+
+    assert (passed("aiokafka"), passed("slotstream_services.state")) == (3, 25)
 
 
 def test_the_reference_lists_every_variable_and_metric_and_alerts_use_only_those():

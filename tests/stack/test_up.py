@@ -43,7 +43,7 @@ def test_up_runs_everything_mends_a_crash_and_leaves_nothing_after_ctrl_c(kafka_
     assert not alive(family)
     assert discovery.running_services() == {}
     password = json.loads((home / "postgres" / "server.json").read_text())["password"]
-    assert not [log for log in home.rglob("*.log") if password in log.read_text()]
+    assert not [log for log in home.rglob("*.log") if password.encode() in log.read_bytes()]
 
 
 def test_addresses_left_by_a_dead_stack_are_not_believed(home):

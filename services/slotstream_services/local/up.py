@@ -3,7 +3,7 @@
 import contextlib
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
 from slotstream.errors import InputError
@@ -14,14 +14,17 @@ from slotstream_services.local.supervisor import WEB_SERVICES, Supervisor
 from slotstream_services.runtime.addresses import GATEWAY_PORT, MONITOR_PORT, free_port
 from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.health import listen
+from slotstream_services.store.database import Database
+from slotstream_services.store.runs import DEFAULT_LIVE_RUN, find_run
 
 _USUAL_PORTS = {"monitor": MONITOR_PORT, "gateway": GATEWAY_PORT}
 _WATCH_S = 3
 
 
 def run_stack(
-    config: Config, host: str, ports: Mapping[str, int | None], copies: Mapping[str, int]
+    config: Config, host: str, ports: Mapping[str, int | None], processes: Sequence[Sequence[str]]
 ) -> None:
+    """`ports` are the web services' by name; `processes` are the others' command lines."""
     with contextlib.suppress(KeyboardInterrupt), interruptible(), discovery.sole_stack():
         chosen = {name: ports[name] or free_port(_USUAL_PORTS[name]) for name in WEB_SERVICES}
         if len(set(chosen.values())) < len(chosen):
@@ -34,18 +37,28 @@ def run_stack(
             infrastructure(config) as running,
             Supervisor(running, folders.home() / "logs") as supervisor,
         ):
+            continued = _has_live_run(running)
             for name, port in chosen.items():
                 supervisor.start(name, host=host, port=port)
-            for kind, count in copies.items():
-                for _ in range(count):
-                    supervisor.start(kind)
+            for command in processes:
+                supervisor.start(*command)
             supervisor.wait_until_ready()
             supervisor.patient = True  # from here on, a failure is an outage to be waited out
             _announce(supervisor, config)
+            if continued:
+                _tell(
+                    f"The stored run {DEFAULT_LIVE_RUN!r} continues, with its own settings. "
+                    f"`slotstream runs delete {DEFAULT_LIVE_RUN}` makes way for a new one."
+                )
             try:
                 _watch(supervisor, config)
             finally:
                 _tell("Stopping.")
+
+
+def _has_live_run(config: Config) -> bool:
+    with Database.open(config.require_database()) as database, database.read() as connection:
+        return find_run(connection, DEFAULT_LIVE_RUN) is not None
 
 
 def _announce(supervisor: Supervisor, given: Config) -> None:

@@ -48,6 +48,26 @@ class JsonFormatter(logging.Formatter):
         return json.dumps({name: _printable(value) for name, value in line.items()})
 
 
+class RepeatFilter(logging.Filter):
+    """Lets each line of a library speak once in a while: in an outage, clients repeat theirs
+    hundreds of times a second."""
+
+    def __init__(self, quiet_s: float = 10) -> None:
+        super().__init__()
+        self._quiet_s = quiet_s
+        self._spoke_at: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        # An error in one of our own routes reaches the log through uvicorn.
+        if record.name.startswith(("slotstream", "uvicorn")):
+            return True
+        line = (record.pathname, record.lineno)
+        if abs(record.created - self._spoke_at.get(line, 0)) < self._quiet_s:
+            return False
+        self._spoke_at[line] = record.created
+        return True
+
+
 def _printable(value: object) -> object:
     # Masked before encoding, which would escape a secret beyond recognition.
     return value if value is None or isinstance(value, int | float) else redact(str(value))
@@ -57,6 +77,7 @@ def configure_logging(service: str, config: Config) -> None:
     """Send all of this process's logs, warnings and uncaught errors through the JSON format."""
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter(service))
+    handler.addFilter(RepeatFilter())
     # Libraries stay at warnings: when debugging, Kafka's clients print their credentials.
     libraries = "ERROR" if config.log_level == "ERROR" else "WARNING"
     logging.basicConfig(handlers=[handler], level=libraries, force=True)

@@ -1,6 +1,6 @@
 """`slotstream up`: the whole system on this machine."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,6 +9,7 @@ from slotstream_services.runtime.addresses import GATEWAY_PORT, LOOPBACK, MONITO
 
 
 def up(
+    context: typer.Context,
     host: Annotated[
         str, typer.Option(help="Where gateway and monitor listen. Beyond loopback, set a token.")
     ] = LOOPBACK,
@@ -23,14 +24,20 @@ def up(
 ) -> None:
     """Run Kafka, PostgreSQL and every service until Ctrl-C.
 
+    Options of `slotstream worker`, such as --method, --rules and --set, are passed on to it.
     Set SLOTSTREAM_KAFKA or SLOTSTREAM_DATABASE_URL to use a server of your own instead.
     """
     from slotstream_services.local.up import run_stack
     from slotstream_services.runtime.config import Config
 
+    root: Any = context.find_root()
+    # Parsed here too, so that a mistake is reported before anything starts.
+    root.command.get_command(root, "worker").make_context("worker", [*context.args], root)
+    processes = [["state"]] * states + [["worker", *context.args]] * workers
     ports = {"monitor": monitor_port, "gateway": gateway_port}
-    run_stack(Config.from_environment(), host, ports, {"state": states, "worker": workers})
+    run_stack(Config.from_environment(), host, ports, processes)
 
 
 def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=LIVE)(up)
+    passing_on = {"allow_extra_args": True, "ignore_unknown_options": True}
+    app.command(rich_help_panel=LIVE, context_settings=passing_on)(up)
