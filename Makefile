@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test install up lint bench chaos pins clean
+.PHONY: demo test install up lint bench chaos docs pins clean
 
 demo: install  ## Replay a synthetic day, and show the result beside CASA's
 	$(BIN)/slotstream generate --flights 12000 --seed 1 --out out/demo-day
@@ -28,6 +28,10 @@ bench: .venv/.dev  ## Time the solver beside HiGHS and SCIP; SCENARIO=folder for
 
 chaos: .venv/.dev  ## Replay a day under a seeded schedule of faults
 	$(BIN)/python -m benchmarks.chaos $(ARGS)
+
+docs: .venv/.dev  ## Rewrite the pages and schemas that come from the code
+	$(BIN)/python -m docs.generate
+	$(BIN)/slotstream export schemas --out docs/schemas --force
 
 pins:  ## Move constraints.txt to the newest versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear build/pins

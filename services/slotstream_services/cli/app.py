@@ -10,6 +10,7 @@ import typer
 
 from slotstream.errors import InputError, SlotstreamError
 from slotstream_services.cli import commands
+from slotstream_services.cli.options import PANELS
 from slotstream_services.runtime.redaction import redact
 
 
@@ -33,6 +34,8 @@ def create_app() -> typer.Typer:
     app.callback()(_root)
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}").register(app)
+    # The help shows its panels in the order of their first commands.
+    app.registered_commands.sort(key=lambda command: PANELS.index(str(command.rich_help_panel)))
     return app
 
 

@@ -17,6 +17,7 @@ DAYS = "Prepare a day"
 ALLOCATE = "Allocate and study"
 LIVE = "Run live"
 RUNS = "Stored runs"
+PANELS = (DAYS, ALLOCATE, LIVE, RUNS)
 
 ScenarioArgument = Annotated[
     Path, typer.Argument(metavar="SCENARIO", help="A scenario folder.", show_default=False)
