@@ -1,1 +1,1 @@
-"""The operations monitor: pages and a JSON API over the store, which it only reads."""
+"""The operations monitor: pages and a JSON API over the store. It changes no run."""

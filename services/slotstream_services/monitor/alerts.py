@@ -121,8 +121,9 @@ def _overload(sight: Sight) -> Iterator[Alert]:
     overloads = state.load_overloads(sight.connection, sight.run.run_id, sight.revision)
     if ahead := [each for each in overloads if each.end > (sight.now or 0)]:
         worst = max(ahead, key=lambda each: each.entries - each.capacity)
+        places = "1 place" if worst.capacity == 1 else f"{worst.capacity} places"
         message = (
-            f"{worst.source} has {worst.entries} entries for {worst.capacity} places"
+            f"{worst.source} has {worst.entries} entries for {places}"
             f" from {clock(worst.start)} to {clock(worst.end)} UTC."
         )
         if len(ahead) > 1:

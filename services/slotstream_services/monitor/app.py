@@ -15,7 +15,7 @@ from slotstream.analysis.report.pages import style_sheet
 from slotstream.errors import InputError, SlotstreamError
 from slotstream_services.monitor import pages
 from slotstream_services.monitor.routes import API, Routes
-from slotstream_services.monitor.sandboxes import Sandboxes
+from slotstream_services.monitor.sandboxes import Busy, Sandboxes
 from slotstream_services.monitor.sight import NotFound
 from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.health import Health
@@ -94,7 +94,7 @@ def _described(error: Exception) -> tuple[int, str]:
     if isinstance(error, HTTPException):
         missing = error.status_code == 404
         return error.status_code, "there is nothing at this address" if missing else error.detail
-    for kind, status in ((NotFound, 404), (InputError, 400), (StoreUnavailable, 503)):
+    for kind, status in ((NotFound, 404), (InputError, 400), (StoreUnavailable, 503), (Busy, 429)):
         if isinstance(error, kind):
             return status, str(error)
     return 500, str(error)

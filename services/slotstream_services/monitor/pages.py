@@ -15,6 +15,7 @@ from starlette.responses import HTMLResponse, Response
 from slotstream.analysis.charts.network_map import network_map
 from slotstream.analysis.overview import RegulationDelay
 from slotstream.analysis.report.pages import environment
+from slotstream.geo.airports import find_airport
 from slotstream.network.times import MINUTE, format_utc
 from slotstream_services.monitor import reasons
 from slotstream_services.monitor.alerts import Alert, run_alerts, service_alerts
@@ -58,6 +59,13 @@ class Surround:
     links: Links | None = None
     now: int | None = None
     span: Span | None = None
+
+
+def warm_up() -> None:
+    """Load now what the first page would otherwise wait for."""
+    for name in _TEMPLATES.list_templates(extensions=["html"]):
+        _TEMPLATES.get_template(name)
+    find_airport("EHAM")
 
 
 def surround(connection: Connection, sight: Sight | None) -> Surround:

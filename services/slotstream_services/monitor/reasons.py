@@ -36,8 +36,11 @@ def summary(view: WhyView) -> list[str]:
         said.append(f"Its MPR is {flight.mpr}{also}.")
     if flight.route_id:
         said.append(f"It flies the alternative route {flight.route_id}.")
+    windows = [window for stretch in view.explanation.earlier for window in stretch.full]
     if view.cause in _IMPOSED:
         said.append(_IMPOSED[view.cause])
+    elif any(h.issued and h.planned_later for window in windows for h in window.holders):
+        said.append("Flights planned after it hold issued CTOTs, which are not taken away.")
     return said
 
 
@@ -56,8 +59,8 @@ def knock_on(explanation: Explanation) -> Iterator[str]:
     if holder := explanation.gave_way_to:
         yield (
             f"{holder.callsign or holder.flight_id} was planned later and goes first, which avoids"
-            f" the {minutes(holder.swap_knock_on_min)} min of knock-on that it would pass on if the"
-            " two changed places."
+            f" {minutes(explanation.giving_way_avoids_min)} min of knock-on against the two"
+            " changing places."
         )
     elif not explanation.knock_on_avoided_min:
         yield "Its place in the queue avoids no knock-on."
@@ -95,5 +98,6 @@ def taken(window: FullWindow) -> str:
 
 def standing(holder: Holder) -> str:
     if holder.fixed:
-        return "cannot be moved"
-    return "planned later" if holder.planned_later else "planned earlier"
+        return "Cannot be moved"
+    order = "Planned later" if holder.planned_later else "Planned earlier"
+    return f"{order}, CTOT issued" if holder.issued else order

@@ -2,12 +2,13 @@
 
 import threading
 import time
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from sqlalchemy import select
 
 from slotstream.analysis.what_if import Effect, Sandbox, Traffic, movable_demands
+from slotstream.errors import SlotstreamError
 from slotstream.network.regulations import Regulation
 from slotstream_services.monitor import reading
 from slotstream_services.monitor.sight import Sight
@@ -23,6 +24,10 @@ _REFRESH_S = 60.0
 Question = tuple[str, Regulation | None]
 
 
+class Busy(SlotstreamError):
+    """The question may be answered when it is asked again."""
+
+
 @dataclass
 class Copy:
     """A run after `revision`. Flights near off-block at `now` stay put; without it, none do."""
@@ -33,6 +38,14 @@ class Copy:
     made_at: float = field(default_factory=time.monotonic)
     answers: dict[Question, Future[tuple[Effect, Traffic]]] = field(default_factory=dict)
     successor: "Copy | None" = None
+
+    def when_ready(self) -> Sandbox:
+        try:
+            return self.sandbox.result()
+        except CancelledError:
+            raise Busy(
+                "copies of other runs or times were asked for meanwhile; ask again"
+            ) from None
 
 
 class Sandboxes:
@@ -65,11 +78,12 @@ class Sandboxes:
                     copy.successor = self._start(sight)
             self._copies[key] = copy
             if len(self._copies) > _COPIES_KEPT:
-                del self._copies[next(iter(self._copies))]
+                # Stepping through the day asks for a copy at every step; only the last are made.
+                self._copies.pop(next(iter(self._copies))).sandbox.cancel()
         return copy
 
     def ask(self, copy: Copy, question: Question) -> tuple[Effect, Traffic]:
-        sandbox = copy.sandbox.result()
+        sandbox = copy.when_ready()
         with self._lock:
             if question not in copy.answers:
                 copy.answers[question] = self._solver.submit(sandbox.what_if, *question)

@@ -1,7 +1,9 @@
 """The monitor as a process."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
+from slotstream_services.monitor import pages
 from slotstream_services.monitor.app import create_app
 from slotstream_services.monitor.links import Links
 from slotstream_services.runtime.config import Config
@@ -24,6 +26,7 @@ def run_monitor(
     if run_id is not None:
         with database.read() as connection:
             path = Links(get_run(connection, run_id).run_id).to("network")
+    pages.warm_up()
     app = create_app(database, config, run_id)
-    with beating(database, "monitor", instance_name("monitor")):
+    with beating(database, "monitor", instance_name("monitor")), suppress(KeyboardInterrupt):
         serve(app, config, host, port, lambda url: on_listening(url + path))

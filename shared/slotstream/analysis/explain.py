@@ -20,7 +20,8 @@ class Holder:
 
     `planned_later` marks one whose ETO is after that of the flight explained. Were the two to
     change places, the holder would wait `swap_delay_min` longer and pass `swap_knock_on_min` more
-    on to its next legs; its other regulations could add to both. A `fixed` one cannot be moved.
+    on to its next legs; its other regulations could add to both. A `fixed` one cannot be moved,
+    and an `issued` one has a CTOT that is not taken away to serve another flight.
     """
 
     flight_id: str
@@ -28,6 +29,7 @@ class Holder:
     entry_time: Instant
     delay_min: float
     fixed: bool
+    issued: bool
     planned_later: bool
     swap_delay_min: float
     swap_knock_on_min: float
@@ -65,8 +67,8 @@ class Explanation:
 
     `delay_in_turn_min` is what the flight would wait if the entries of each of its regulations
     were dealt out in planned order, and `knock_on_avoided_min` what it would then pass on beyond
-    its present `knock_on_min`. `gave_way_to` is the holder, planned later, for which changing
-    places with this flight would add the most knock-on.
+    its present `knock_on_min`. `gave_way_to` is the holder, planned later, whose going first avoids
+    the most knock-on: `giving_way_avoids_min`, net of what this flight passes on by waiting.
     """
 
     flight_id: str
@@ -79,6 +81,7 @@ class Explanation:
     delay_in_turn_min: float
     knock_on_avoided_min: float
     gave_way_to: Holder | None
+    giving_way_avoids_min: float
 
 
 def explain(problem: Problem, flight_id: str) -> Explanation:
@@ -88,13 +91,7 @@ def explain(problem: Problem, flight_id: str) -> Explanation:
     earlier = list(_stretches(problem, ledger, demand, decision))
     in_turn_s = _delay_in_turn_s(problem, demand, decision)
     passed_on_s = knock_on_s(demand, decision.delay_s)
-    spared = (
-        holder
-        for stretch in earlier
-        for window in stretch.full
-        for holder in window.holders
-        if holder.planned_later and holder.swap_knock_on_min and not holder.fixed
-    )
+    holder, avoided_min = _gave_way(demand, decision, earlier)
     return Explanation(
         flight_id,
         etot,
@@ -105,7 +102,8 @@ def explain(problem: Problem, flight_id: str) -> Explanation:
         knock_on_min=passed_on_s / MINUTE,
         delay_in_turn_min=in_turn_s / MINUTE,
         knock_on_avoided_min=max(0, knock_on_s(demand, in_turn_s) - passed_on_s) / MINUTE,
-        gave_way_to=max(spared, key=lambda holder: holder.swap_knock_on_min, default=None),
+        gave_way_to=holder,
+        giving_way_avoids_min=avoided_min,
     )
 
 
@@ -150,6 +148,7 @@ def _window(problem: Problem, ledger: Ledger, row: Row, flight_id: str, eto: int
                     entry_time,
                     delay_s / MINUTE,
                     other.fixed,
+                    issued=other.held is not None,
                     planned_later=entry_time - delay_s > eto,
                     swap_delay_min=longer_s / MINUTE,
                     swap_knock_on_min=more_s / MINUTE,
@@ -162,6 +161,21 @@ def _start_of_place(limit: Limit, entry_time: int) -> int:
     """Return the start of the window that an entry is in, or the limit's end if it is past it."""
     window = limit.window(entry_time)
     return min(entry_time, limit.edges[-1]) if window is None else limit.edges[window]
+
+
+def _gave_way(
+    demand: Demand, decision: Decision, earlier: Sequence[Stretch]
+) -> tuple[Holder | None, float]:
+    best: tuple[Holder | None, float] = None, 0.0
+    etot = demand.plan.etot + demand.shift_s
+    # Where two windows are full, changing places with one flight would not be enough.
+    for stretch in (stretch for stretch in earlier if len(stretch.full) == 1):
+        own_s = knock_on_s(demand, decision.delay_s) - knock_on_s(demand, stretch.first - etot)
+        for holder in stretch.full[0].holders:
+            net_min = holder.swap_knock_on_min - own_s / MINUTE
+            if holder.planned_later and not holder.fixed and net_min > best[1]:
+                best = holder, net_min
+    return best
 
 
 def _delay_in_turn_s(problem: Problem, demand: Demand, decision: Decision) -> int:

@@ -58,11 +58,15 @@ class Affected:
 
 @dataclass(frozen=True)
 class Effect:
-    """`stopped` flights are suspended or cancelled. `affected` has the largest change first."""
+    """`stopped` flights are suspended or cancelled. `affected` has the largest change first.
+
+    `gap_min` is the most by which a perfect allocation of the re-optimised flights could cost less.
+    """
 
     before: Totals
     after: Totals
     affected: list[Affected]
+    gap_min: float | None
     flights_reoptimised: int
     solve_s: float
 
@@ -116,19 +120,23 @@ class Sandbox:
         self.regulations = {regulation.regulation_id: regulation for regulation in regulations}
         self._capacities = list(capacities)
         self._demands = {demand.plan.flight_id: demand for demand in demands}
-        self._through: defaultdict[str, list[str]] = defaultdict(list)
-        for name, demand in sorted(self._demands.items()):
-            for volume in _volumes(demand, settings.allocation.reroute):
-                self._through[volume].append(name)
+        # By volume, the ETO of each flight on each route that is open to it.
+        self._through: defaultdict[str, list[tuple[int, str]]] = defaultdict(list)
+        self._problem = problem = Problem(settings.allocation)
+        for name, demand in self._demands.items():
+            for route_id in problem.routes(demand):
+                for volume, eto in demand.plan.first_entries(route_id).items():
+                    self._through[volume].append((eto + demand.shift_s, name))
 
         capacity = settings.allocation.capacity
         limits = limits_by_volume(self.regulations.values(), self._capacities, capacity)
-        self._problem = problem = Problem(settings.allocation, limits=limits)
-        crossing = {name for volume in limits for name in self._through.get(volume, ())}
+        problem.limits = limits
+        crossing = {name for volume in limits for _, name in self._through.get(volume, ())}
         waiting = {name for name, demand in self._demands.items() if demand.earliest_s}
         self._suspended = self._admit(problem, crossing | waiting, self.regulations.values())
         solution = _solve(problem)
         self._ledger = Ledger.of(problem)
+        verify(problem, self._ledger, problem.demands)
         self.prices = list_prices(solution.prices)
         self.totals = self._totals(problem.decisions, self._suspended)
 
@@ -143,27 +151,31 @@ class Sandbox:
         regulations = [r for r in self.regulations.values() if r.regulation_id != regulation_id]
         regulations += [changed] if changed else []
         problem = Problem(base.settings, limits=self._limits(regulation_id, changed, volume))
-        own = self._concerned(problem, regulation_id, volume)
+        own, others = self._concerned(problem, regulation_id, volume), set[str]()
         if changed == self.regulations.get(regulation_id):
-            names: set[str] = set()
+            own = set()
         elif self._is_local():
-            names = own | self._neighbours(problem, own)
-            problem.limits = self._left_over(problem, names)
+            others = self._neighbours(problem, own) - own
+            problem.limits = self._left_over(problem, own | others)
         else:
-            names = own | base.demands.keys()
+            others = base.demands.keys() - own
 
-        suspended = (self._suspended - names) | self._admit(problem, names, regulations)
+        names = own | others
+        suspended = (self._suspended - own) | self._admit(problem, own, regulations)
+        demands = problem.demands | {name: base.demands[name] for name in others}
+        problem.demands = dict(sorted(demands.items()))
         if self._is_local():
             problem.decisions = {n: base.decisions.get(n, ON_TIME) for n in problem.demands}
-        if problem.demands:
-            _solve(problem)
+        solution = _solve(problem) if problem.demands else Solution({}, 0.0, 0.0)
         decisions = {n: d for n, d in base.decisions.items() if n not in names} | problem.decisions
 
+        bound_min = solution.lower_bound_min
         changes = (self._affected(n, n in own, decisions, suspended) for n in sorted(names))
         effect = Effect(
             self.totals,
             self._totals(decisions, suspended),
             sorted(filter(None, changes), key=_largest_first),
+            gap_min=None if bound_min is None else max(0.0, solution.cost_min - bound_min),
             flights_reoptimised=sum(not demand.fixed for demand in problem.demands.values()),
             solve_s=time.perf_counter() - began,
         )
@@ -206,20 +218,15 @@ class Sandbox:
 
     def _entering(self, volume: str, start: int, end: int) -> set[str]:
         """Return the flights that enter a volume in a period, with their delay or with less."""
-        base, found = self._problem, set()
-        for name in self._through.get(volume, ()):
-            demand, decision = self._demands[name], base.decisions.get(name, ON_TIME)
-            for route_id in base.routes(demand):
-                planned = demand.plan.first_entries(route_id).get(volume)
-                if (
-                    planned is not None
-                    and start - decision.delay_s <= planned + demand.shift_s < end
-                ):
-                    found.add(name)
-        return found
+        decisions = self._problem.decisions
+        return {
+            name
+            for eto, name in self._through.get(volume, ())
+            if eto < end and start <= eto + decisions.get(name, ON_TIME).delay_s
+        }
 
     def _neighbours(self, problem: Problem, names: Iterable[str]) -> set[str]:
-        """Return the flights that queue in the same limits at about the same time."""
+        """Return the movable flights that queue in the same limits at about the same time."""
         base, reach = self._problem, defaultdict[str, list[int]](list)
         for name in names:
             demand, delay_s = self._demands[name], base.decisions.get(name, ON_TIME).delay_s
@@ -227,13 +234,10 @@ class Sandbox:
                 for limit, eto in problem.crossings(demand, route_id):
                     if eto < limit.edges[-1] and eto + delay_s + _AHEAD_S >= limit.edges[0]:
                         reach[limit.traffic_volume] += eto, eto + delay_s
-        near = (
-            self._entering(volume, min(times) - _AHEAD_S, max(times) + _BEHIND_S)
-            for volume, times in reach.items()
-        )
-        return {
-            n for found in near for n in found if n in base.demands and not base.demands[n].fixed
-        }
+        near: set[str] = set()
+        for volume, times in reach.items():
+            near |= self._entering(volume, min(times) - _AHEAD_S, max(times) + _BEHIND_S)
+        return {name for name in near & base.demands.keys() if not base.demands[name].fixed}
 
     def _left_over(self, problem: Problem, names: Iterable[str]) -> dict[str, tuple[Limit, ...]]:
         """Return the limits, less what the flights other than these hold."""
@@ -300,7 +304,7 @@ class Sandbox:
         self, regulation: Regulation, decisions: Mapping[str, Decision], suspended: set[str]
     ) -> list[traffic.Passage]:
         passages = []
-        for name in self._through.get(regulation.traffic_volume, ()):
+        for name in {name for _, name in self._through.get(regulation.traffic_volume, ())}:
             demand, decision = self._demands[name], self._decision(name, decisions)
             plan = demand.plan
             planned = plan.first_entries(decision.route_id).get(regulation.traffic_volume)
@@ -315,16 +319,7 @@ def _solve(problem: Problem) -> Solution:
     changes = Changes(list(problem.demands), list(problem.limits))
     solution = create_allocator(problem.settings.method).revise(problem, changes)
     problem.decisions.update(solution.decisions)
-    verify(problem, Ledger.of(problem), problem.demands)
     return solution
-
-
-def _volumes(demand: Demand, reroute: bool) -> set[str]:
-    plan = demand.plan
-    volumes = set(plan.first_entries())
-    for route in plan.routes if reroute else ():
-        volumes.update(plan.first_entries(route.route_id))
-    return volumes
 
 
 def _fate(decision: Decision, suspended: bool) -> Fate:

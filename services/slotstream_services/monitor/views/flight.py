@@ -46,6 +46,7 @@ class SlotHeld:
 
     regulation_id: str
     slot_time: Instant | None
+    past_end: bool
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,6 @@ def _entries(sight: Sight, plan: FlightPlan, allocation: FlightAllocation) -> It
     etos = plan.first_entries(allocation.route_id)
     for volume in sorted(etos, key=etos.__getitem__):
         cto = etos[volume] + allocation.offset_s
-        here = [r.regulation_id for r in subject_to if r.traffic_volume == volume]
-        held = [SlotHeld(name, slots.get(name)) for name in here]
+        here = [r for r in subject_to if r.traffic_volume == volume]
+        held = [SlotHeld(r.regulation_id, slots.get(r.regulation_id), cto >= r.end) for r in here]
         yield EntryRow(volume, cto - allocation.delay_s, cto, held)

@@ -61,7 +61,10 @@ class Answer:
 
 @dataclass(frozen=True)
 class WhatIfView:
-    """`as_of` is when the run was copied, or None if a whole day is planned afresh."""
+    """`as_of` is when the run was copied, or None if a whole day is planned afresh.
+
+    `savings` has the best window of each regulation, the best of all first.
+    """
 
     run: RunInfo
     as_of: Instant | None
@@ -78,8 +81,11 @@ def is_ready(sandboxes: Sandboxes, sight: Sight, timeout_s: float) -> bool:
 def what_if(sandboxes: Sandboxes, sight: Sight, query: WhatIfQuery) -> WhatIfView:
     """The effect of changing, adding or dropping a regulation, and where a slot saves most."""
     copy = sandboxes.copy_of(sight)
-    sandbox, info = copy.sandbox.result(), sight.info()
-    savings = [Saving(*price) for price in sandbox.prices[:_SAVINGS_SHOWN]]
+    sandbox, info = copy.when_ready(), sight.info()
+    dearest: dict[str, Saving] = {}
+    for price in sandbox.prices:
+        dearest.setdefault(price.source, Saving(*price))
+    savings = list(dearest.values())[:_SAVINGS_SHOWN]
     view = WhatIfView(info, copy.now, sandbox.totals, list(sandbox.regulations.values()), savings)
     if query.action is None:
         return view

@@ -102,9 +102,11 @@ def _surroundings(sight: Sight, plan: FlightPlan, flight: FlightAllocation) -> P
             demand, decision = standing_demand(other, stands, ahead_s, late=late)
             off_block = other.etot + stands.offset_s - other.taxi_min * MINUTE
             gone = off_block - settings.rules.trs_min * MINUTE < (sight.clock or 0)
-            immovable = name != plan.flight_id and (stands.status == "exempt" or gone)
-            problem.demands[name] = demand.fixed_at(decision) if immovable else demand
-            problem.decisions[name] = decision
+            if name != plan.flight_id and (stands.status == "exempt" or gone):
+                demand = demand.fixed_at(decision)
+            elif name != plan.flight_id and stands.issued:
+                demand = demand._replace(held=decision)
+            problem.demands[name], problem.decisions[name] = demand, decision
     return problem
 
 

@@ -23,7 +23,7 @@ def delay_by_hour(
     stacks = {hour.hour: _stack(hour) for hour in hours}
     worst = max(stacks, key=lambda hour: sum(stacks[hour]))
     frame = Frame(
-        time_axis(min(stacks), max(stacks) + HOUR, "Hour of estimated take-off (UTC)", ticks=12),
+        time_axis(min(stacks), max(stacks) + HOUR, "Hour of estimated take-off (UTC)"),
         value_axis(max(sum(_stack(hour)) for hour in (*hours, *beside)), "Minutes"),
     )
     for n, (label, style) in enumerate(_TYPES):

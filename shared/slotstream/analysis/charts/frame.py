@@ -21,6 +21,15 @@ SHAPES = {
     "cross": "M-2-6h4v4h4v4h-4v4h-4v-4h-4v-4h4z",
 }
 _KEY_SHAPES = {"box": "M-6-6h12v12h-12z", "line": "M-8 0h16", **SHAPES}
+# Drawing programs know neither variables nor dark mode, so a file has a plain sheet of its own.
+_FILE_STYLE = (
+    "svg{overflow:visible}text{font-family:Arial,sans-serif;font-size:13px;fill:#1a2633;"
+    "text-anchor:middle}.left{text-anchor:end}.right{text-anchor:start}path{fill:currentColor}"
+    ".line{fill:none;stroke:currentColor;stroke-width:1.5;vector-effect:non-scaling-stroke}"
+    ".grid{color:#dde2e9;stroke-width:1}.mark{stroke:#fff}.primary{color:#1f5a9e}"
+    ".secondary{color:#e0902a}.third{color:#1b8573}.fourth{color:#8a5bb5}.ink{color:#1a2633}"
+    ".over{color:#b9262d}"
+)
 
 
 class Span(NamedTuple):
@@ -37,7 +46,7 @@ class Frame:
         self.x, self.y = x, y
         self._paths: list[str] = []
         self._over: list[str] = []
-        self._keys: list[str] = []
+        self._keys: list[tuple[str, str, str]] = []
 
     def bars(self, spans: Iterable[Span], style: str, fill: float = 0.8) -> None:
         """Draw bars that take the share `fill` of their spans."""
@@ -93,10 +102,35 @@ class Frame:
         self._over.append(f'<rect class="tip" {box}><title>{escape(text)}</title></rect>')
 
     def key(self, label: str, style: str, shape: str = "box") -> None:
-        self._keys.append(legend_key(label, style, shape))
+        self._keys.append((label, style, shape))
 
     def draw(self, description: str) -> Markup:
-        """Return the chart. `description` is what a screen reader says in its place."""
+        """Return the chart for a page. `description` is what a screen reader says in its place."""
+        keys = "".join(legend_key(*key) for key in self._keys)
+        return Markup(
+            f'<div class="chart"><div class="keys"><span class="unit">{escape(self.y.title)}</span>'
+            f'{keys}</div><svg class="plot" role="img" aria-label="{escape(description)}">'
+            f'{self._plot()}</svg><div class="unit below">{escape(self.x.title)}</div></div>'
+        )
+
+    def as_file(self, title: str) -> str:
+        """Return an SVG document that needs no page around it."""
+        keys = "".join(
+            f'<g transform="translate(700 {56 + 22 * n})">{_sample(style, shape)}'
+            f'<text class="right" x="14" y="5">{escape(label)}</text></g>'
+            for n, (label, style, shape) in enumerate(self._keys)
+        )
+        return (
+            '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 900 460" width="900" '
+            f'height="460"><style>{_FILE_STYLE}</style><rect width="900" height="460" fill="#fff"/>'
+            f'<text class="right" x="80" y="26" font-weight="bold">{escape(title)}</text>'
+            f'<svg x="80" y="50" width="590" height="350" overflow="visible">{self._plot()}</svg>'
+            f'<text x="375" y="445">{escape(self.x.title)}</text>'
+            f'<text transform="translate(18 225) rotate(-90)">{escape(self.y.title)}</text>'
+            f"{keys}</svg>\n"
+        )
+
+    def _plot(self) -> str:
         grid = "".join(f"M0 {self._y(value)}H1000" for value, _ in self.y.ticks)
         labels = [
             f'<text class="left" y="{100 - self.y.percent(value):.1f}%" dx="-.5em" dy=".35em">'
@@ -106,13 +140,10 @@ class Frame:
             f'<text x="{self.x.percent(value):.1f}%" y="100%" dy="1.4em">{escape(text)}</text>'
             for value, text in self.x.ticks
         ]
-        return Markup(
-            f'<div class="chart"><div class="keys"><span class="unit">{escape(self.y.title)}</span>'
-            f'{"".join(self._keys)}</div><svg class="plot" role="img" '
-            f'aria-label="{escape(description)}"><svg viewBox="0 0 1000 1000" '
-            f'preserveAspectRatio="none"><path class="line grid" d="{grid}"/>'
-            f"{''.join(self._paths)}</svg>{''.join(labels + self._over)}</svg>"
-            f'<div class="unit below">{escape(self.x.title)}</div></div>'
+        return (
+            '<svg viewBox="0 0 1000 1000" preserveAspectRatio="none">'
+            f'<path class="line grid" d="{grid}"/>{"".join(self._paths)}</svg>'
+            f"{''.join(labels + self._over)}"
         )
 
     def _path(self, steps: Sequence[str], style: str) -> None:
@@ -130,8 +161,9 @@ class Frame:
 
 
 def legend_key(label: str, style: str, shape: str = "box") -> str:
-    kind = "line " if shape == "line" else ""
-    sample = f'<path class="{kind}{style}" d="{_KEY_SHAPES[shape]}"/>'
-    return (
-        f'<span><svg viewBox="-8 -8 16 16" aria-hidden="true">{sample}</svg>{escape(label)}</span>'
-    )
+    sample = f'<svg viewBox="-8 -8 16 16" aria-hidden="true">{_sample(style, shape)}</svg>'
+    return f"<span>{sample}{escape(label)}</span>"
+
+
+def _sample(style: str, shape: str) -> str:
+    return f'<path class="{"line " if shape == "line" else ""}{style}" d="{_KEY_SHAPES[shape]}"/>'

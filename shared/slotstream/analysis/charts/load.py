@@ -89,6 +89,7 @@ def load_chart(
     frame.key("After", "primary")
     if in_force:
         frame.key("Rate", "limit", "line")
+        frame.key("Lapsed rate", "limit lapsed", "line")
         frame.band(regulation.start, regulation.end, "Regulated")
     frame.bars((Span(a, b, w.before) for a, b, w in bars), "before", fill=0.9)
     frame.bars((Span(a, b, w.after) for a, b, w in bars), "primary", fill=0.5)

@@ -20,12 +20,15 @@ from slotstream.network.airspaces import Airspace
 
 _Points = NDArray[np.float64]
 
-_WIDTH, _HEIGHT = 1000, 720
+_WIDTH, _HEIGHT = 1000, 880
 # The box on the page may have another shape, so land is drawn this far beyond the edges.
 _OVERSCAN = 900
 _LEAST_SPAN_DEG = 14
 _LABELS = 6
-_CHARACTER_WIDTH, _LINE_HEIGHT = 13, 27
+_CHARACTER_WIDTH, _LINE_HEIGHT = 14, 29
+_LABEL_OFFSETS = [
+    (side * dx, dy) for dx in (36, 70) for dy in (0, -36, 36, -70, 70) for side in (1, -1)
+]
 
 
 @dataclass
@@ -50,12 +53,10 @@ def network_map(
     highest = max(1.0, places[0].delay_min)
     top = value_axis(highest).ticks[1][0]
     cuts = [0, top / 2, top, 2 * top]
-    # Airports lie over airspaces, and small airports over large ones.
-    airports = [place for place in places if place.is_airport]
-    marks = [
-        _mark(place, view, bisect_left(cuts, place.delay_min), highest, link)
-        for place in (*reversed([p for p in places if not p.is_airport]), *airports)
-    ]
+    # The worst of several stacked airspaces lies on top, and a small airport over a large one.
+    marks = [(p, _mark(p, view, bisect_left(cuts, p.delay_min), highest, link)) for p in places]
+    areas = "".join(mark for place, mark in reversed(marks) if not place.is_airport)
+    airports = "".join(mark for place, mark in marks if place.is_airport)
     names = ["0", *(f"\N{LESS-THAN OR EQUAL TO}{cut:,g}" for cut in cuts[1:]), f">{cuts[-1]:,g}"]
     keys = "".join(legend_key(name, f"place heat{n}") for n, name in enumerate(names))
     missing = len(ranked) - sum(len(place.regulations) for place in places)
@@ -63,7 +64,8 @@ def network_map(
     return Markup(
         f'<div class="map"><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="Map of '
         f'regulated volumes; {escape(places[0].name)} has the most delay"><path class="land" '
-        f'd="{"".join(map(view.path, _land()))}"/>{"".join(marks)}{"".join(_labels(places, view))}'
+        f'd="{"".join(map(view.path, _land()))}"/><g class="areas">{areas}</g>{airports}'
+        f"{''.join(_labels(places, view))}"
         f'</svg><div class="keys"><span class="unit">Minutes of delay</span>{keys}</div>'
         f'<p class="quiet small">{note}Circles are airports. Land: Natural Earth.</p></div>'
     )
@@ -136,7 +138,7 @@ def _mark(place: _Place, view: _View, heat: int, highest: float, link: Callable[
         shape = f'<circle class="place heat{heat}" cx="{x}" cy="{y}" r="{radius:.0f}"/>'
     else:
         outlines = ("".join(map(view.path, block)) for block in place.blocks)
-        shape = "".join(f'<path class="place area heat{heat}" d="{d}"/>' for d in outlines)
+        shape = "".join(f'<path class="place heat{heat}" d="{d}"/>' for d in outlines)
     tip = f"{place.name}: {number(place.delay_min)} min ({', '.join(place.regulations)})"
     # The table beside the map has the same links, so the keyboard need not visit hundreds here.
     target = f'href="{escape(link(place.regulations[0]))}" tabindex="-1"'
@@ -145,17 +147,22 @@ def _mark(place: _Place, view: _View, heat: int, highest: float, link: Callable[
 
 def _labels(places: Sequence[_Place], view: _View) -> Iterator[str]:
     """Name the worst places with their delay, so that the map does not rest on colour."""
-    taken: list[tuple[float, float, float, float]] = []
-    for place in places[:_LABELS]:
-        outline = view.place(max((block[0] for block in place.blocks), key=len))
-        x, y = (outline.min(axis=0) + outline.max(axis=0)) // 2
+    outlines = [view.place(max((block[0] for block in p.blocks), key=len)) for p in places]
+    middles = [(outline.min(axis=0) + outline.max(axis=0)) // 2 for outline in outlines]
+    dots = [(x - 12, y - 12, x + 12, y + 12) for x, y in middles]
+    taken = dots[:_LABELS]
+    for place, (x, y) in zip(places[:_LABELS], middles, strict=False):
         text = f"{place.name[:16]} {number(place.delay_min)}"
-        width = len(text) * _CHARACTER_WIDTH
-        for left in (x + 22, x - 22 - width):
-            box = (left, y - _LINE_HEIGHT / 2, left + width, y + _LINE_HEIGHT / 2)
-            fits = left >= 0 and left + width <= _WIDTH
-            if place.delay_min and fits and not any(overlap(box, other) for other in taken):
-                taken.append(box)
-                anchor = f'x="{left}"' if left > x else f'x="{x - 22}" text-anchor="end"'
-                yield f'<text {anchor} y="{y + 8}">{escape(text)}</text>'
-                break
+        width, spots = len(text) * _CHARACTER_WIDTH, []
+        for dx, dy in _LABEL_OFFSETS if place.delay_min else ():
+            left = x + dx - (width if dx < 0 else 0)
+            box = (left, y + dy - _LINE_HEIGHT / 2, left + width, y + dy + _LINE_HEIGHT / 2)
+            inside = box[0] >= 0 and box[2] <= _WIDTH and box[1] >= 0 and box[3] <= _HEIGHT
+            if inside and not any(overlap(box, other) for other in taken):
+                spots.append((sum(overlap(box, dot) for dot in dots), len(spots), box, dx, dy))
+        if spots:
+            *_, box, dx, dy = min(spots)
+            taken.append(box)
+            side = 'text-anchor="end" dx="-4"' if dx < 0 else 'dx="4"'
+            yield f'<path class="line leader" d="M{x} {y}l{dx} {dy}"/>'
+            yield f'<text x="{x + dx}" y="{y + dy + 8}" {side}>{escape(text)}</text>'

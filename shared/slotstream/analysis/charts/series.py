@@ -26,7 +26,7 @@ class Point(NamedTuple):
 def over_time(
     values: Sequence[tuple[int, float | None]], unit: str, target: float | None = None
 ) -> Markup:
-    """Draw a thin bar for each revision, in order of time. None leaves a gap."""
+    """Draw a bar for each revision that has a value, or against a `target` a line."""
     start, end = values[0][0], values[-1][0]
     step_s = max(1, (end - start) // max(len(values) - 1, 1), (end - start) // 400)
     known = [(time, value) for time, value in values if value is not None]
@@ -35,14 +35,16 @@ def over_time(
         time_axis(start, end + step_s, "Time of the revision (UTC)", ticks=7),
         value_axis(max(highest, target or 0), unit, whole=False),
     )
-    frame.bars((Span(time, time + step_s, value) for time, value in known), "primary", fill=1)
-    if target is not None:
+    if target is None:
+        frame.bars((Span(time, time + step_s, value) for time, value in known), "primary", fill=1)
+    else:
+        frame.line(known, "primary thin")
         frame.steps([Span(frame.x.low, frame.x.high, target)], "limit lapsed")
         frame.key("Target", "limit lapsed", "line")
     return frame.draw(f"{unit} by revision; the highest is {number(highest, 2)}")
 
 
-def trade_off(series: dict[str, list[Point]], x_title: str, y_title: str) -> Markup:
+def trade_off(series: dict[str, list[Point]], x_title: str, y_title: str) -> Frame:
     """Join each series' points in order, and label those for which there is room."""
     points = [point for one in series.values() for point in one]
     frame = Frame(_fitted([p.x for p in points], x_title), _fitted([p.y for p in points], y_title))
@@ -55,7 +57,7 @@ def trade_off(series: dict[str, list[Point]], x_title: str, y_title: str) -> Mar
             tip = f"{label}. {x_title}: {number(x, digits)}. {y_title}: {number(y)}"
             frame.marker(x, y, style, shape, tip)
     _label(frame, points)
-    return frame.draw(f"{y_title} against {x_title}; the table has the same figures")
+    return frame
 
 
 def _fitted(values: Sequence[float], title: str) -> Axis:

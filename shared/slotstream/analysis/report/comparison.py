@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
+from slotstream.analysis.charts.frame import Frame
 from slotstream.analysis.charts.series import Point, trade_off
 from slotstream.analysis.charts.text import minutes, number, percent
 from slotstream.analysis.comparison import BASELINES, SETTING_TITLES, Comparison, Run
@@ -55,7 +56,10 @@ def render_comparison(comparison: Comparison) -> str:
             SETTING_TITLES[setting],
             runs,
             [name for name in BASELINES if any(run.case.method == name for run in runs)],
-            [(heading, _chart(runs, x, y)) for heading, x, y in _CHARTS[comparison.kind]],
+            [
+                (heading, frame.draw(f"{heading}; the table has the same figures"))
+                for heading, _, frame in _charts(comparison, runs)
+            ],
         )
         for setting, runs in comparison.by_setting().items()
     ]
@@ -71,7 +75,28 @@ def render_comparison(comparison: Comparison) -> str:
     )
 
 
-def _chart(runs: Sequence[Run], x: str, y: str) -> Markup:
+def comparison_charts(comparison: Comparison) -> dict[str, str]:
+    """Return the report's charts as SVG documents, by file name."""
+    synthetic = " (synthetic day)" if comparison.synthetic else ""
+    return {
+        f"{setting}-{x.removesuffix('_min').replace('_', '-')}.svg": frame.as_file(
+            f"{heading}: {SETTING_TITLES[setting].lower()}{synthetic}"
+        )
+        for setting, runs in comparison.by_setting().items()
+        for heading, x, frame in _charts(comparison, runs)
+    }
+
+
+def _charts(comparison: Comparison, runs: Sequence[Run]) -> Iterator[tuple[str, str, Frame]]:
+    if comparison.kind == "fairness":
+        # Its delay is so much higher that the differences among the rest would not show.
+        runs = [run for run in runs if run.case.method != "casa"]
+    for heading, x, y in _CHARTS[comparison.kind]:
+        if any(getattr(run.indicators, y) for run in runs):
+            yield heading, x, _chart(runs, x, y)
+
+
+def _chart(runs: Sequence[Run], x: str, y: str) -> Frame:
     series: dict[str, list[Point]] = {}
     for run in runs:
         point = Point(getattr(run.indicators, x), getattr(run.indicators, y), run.case.label)

@@ -1,0 +1,63 @@
+"""A monitor on a real port, and a live run small enough to work out by hand."""
+
+import socket
+import threading
+from itertools import count
+
+import uvicorn
+
+from slotstream.network import events as ev
+from slotstream_services.local.embedded import Embedded
+from slotstream_services.monitor.app import create_app
+from slotstream_services.runtime.config import Config
+from support.builders import at, flight, regulation
+from support.processes import wait_for
+
+MARKUP = '<img src=x onerror="document.title=1">&amp;'
+
+
+class Served:
+    """It can be stopped, and started again on the same port."""
+
+    def __init__(self, database, config=None):
+        self._database, self._config, self._port = database, config or Config(), 0
+
+    def __enter__(self):
+        listener = socket.create_server(("127.0.0.1", self._port))
+        self._port = listener.getsockname()[1]
+        self.url = f"http://127.0.0.1:{self._port}"
+        app = create_app(self._database, self._config)
+        self._server = uvicorn.Server(uvicorn.Config(app, log_config=None, ws="none"))
+        self._thread = threading.Thread(target=self._server.run, args=([listener],))
+        self._thread.start()
+        wait_for(lambda: self._server.started)
+        return self
+
+    def __exit__(self, *_):
+        self._server.should_exit = True
+        self._thread.join()
+
+    start, stop = __enter__, __exit__
+
+
+class LiveRun:
+    """At 08:00, R1 admits one flight into S1 every ten minutes from 10:00 to 11:00."""
+
+    def __init__(self, database, run_id="live", **more):
+        self.run_id, self._numbers = run_id, count()
+        self.embedded = Embedded(database, **more)
+        self.move_clock("08:00")
+        self.send(ev.RegulationCreated, regulation=regulation("R1", "S1", "10:00", "11:00", 6))
+
+    def move_clock(self, clock):
+        self.now = at(clock)
+        self.embedded.mark(self.run_id, self.now)
+
+    def send(self, kind, **fields):
+        event_id = f"event-{next(self._numbers)}"
+        event = kind(run_id=self.run_id, event_id=event_id, occurred_at=self.now, **fields)
+        self.embedded.send([event])
+
+    def file(self, flight_id, eto="10:05", eobt="09:30", **more):
+        """Its ETOT is 09:40, so its slot is issued at once."""
+        self.send(ev.FlightPlanFiled, plan=flight(flight_id, eobt, {"S1": eto}, **more))
