@@ -1,23 +1,29 @@
 """`diff` and `export` on result folders, and the schemas of the topics."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import jsonschema
 import pytest
+from pydantic import TypeAdapter
 from typer.testing import CliRunner
 
 from slotstream.errors import InputError
+from slotstream.formats.messages.reader import read_messages
 from slotstream.formats.results import write_data_files
 from slotstream.network.events import decode_event, encode_event
+from slotstream.network.flights import FlightPlan
+from slotstream.network.regulations import Regulation
 from slotstream.network.scenario import Scenario
 from slotstream.network.updates import UPDATE_JSON
 from slotstream.revision.replay import replay
 from slotstream.revision.schedule import scenario_events
 from slotstream.revision.settings import RunSettings
-from slotstream_services.bus.messages import mark_messages
+from slotstream_services.bus.messages import MARK_JSON, mark_messages
 from slotstream_services.bus.schemas import schema_files, topic_schema
+from slotstream_services.bus.topics import PARTITIONS, input_partitions
 from slotstream_services.cli.app import create_app
 from support.builders import flight, regulation
 
@@ -116,3 +122,16 @@ def test_the_schema_refuses_what_the_service_refuses(changes):
     assert not validator.is_valid(spoilt)
     with pytest.raises(InputError):
         decode_event(json.dumps(spoilt))
+
+
+def test_the_examples_in_the_reference_are_sound():
+    docs = Path(__file__).parents[2] / "docs/reference"
+    event, plan, regulation, mark = re.findall(
+        r"```json\n(.*?)```", (docs / "topics.md").read_text(), re.S
+    )
+    assert decode_event(event).delay_min == 20
+    assert TypeAdapter(FlightPlan).validate_json(plan).entries
+    assert TypeAdapter(Regulation).validate_json(regulation).periods[0].suspend
+    assert MARK_JSON.validate_json(mark).partitions == len(input_partitions(PARTITIONS))
+    messages = re.search(r"```\n(\(FPL.*?)```", (docs / "gateway.md").read_text(), re.S)[1]
+    assert [message.kind for message in read_messages(messages)] == ["FPL", "DLA", "REA"]

@@ -9,11 +9,13 @@ from sqlalchemy import ARRAY, ColumnElement, Connection, Text, any_, literal, se
 
 from slotstream.network import events as ev
 from slotstream_services.bus.messages import Message
+from slotstream_services.gateway.limits import TryLater
 from slotstream_services.store.runs import Run
 from slotstream_services.store.tables import dead_letters, events, logs, runs
 
 # Kafka may have dropped what has not been consumed for this long.
 _GIVEN_UP_S = 3600
+_DROP_EVERY_S = 1
 _OVERHEAD_BYTES = 400
 
 
@@ -62,17 +64,25 @@ class Backlog:
     def __init__(self) -> None:
         # By the run's token, so that nothing carries over to a later run of the same name.
         self._runs: dict[str, RunBacklog] = {}
+        self._dropped_at = 0.0
 
     @property
-    def bytes(self) -> int:
+    def _bytes(self) -> int:
         waiting = (each for run in self._runs.values() for each in run.events.values())
         return sum(len(each.value) + _OVERHEAD_BYTES for each in waiting)
 
     def of(self, run: Run) -> RunBacklog:
         return self._runs.setdefault(run.token, RunBacklog())
 
+    def make_room(self, connection: Connection, most_bytes: int) -> None:
+        if self._bytes > most_bytes or time.monotonic() > self._dropped_at + _DROP_EVERY_S:
+            self.drop_logged(connection)
+            if self._bytes > most_bytes:
+                raise TryLater("the state service is behind with the events accepted so far")
+
     def drop_logged(self, connection: Connection) -> None:
         """Forget what this snapshot of the store shows, so that nothing falls between the two."""
+        self._dropped_at = time.monotonic()
         self._runs = {
             token: run
             for token, run in self._runs.items()

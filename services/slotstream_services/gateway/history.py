@@ -8,7 +8,6 @@ from sqlalchemy import Connection, select
 from slotstream.formats.messages.matching import KnownFlight
 from slotstream.network import events as ev
 from slotstream_services.gateway.backlog import RunBacklog, callsign_of, one_of
-from slotstream_services.store.log import read_events
 from slotstream_services.store.tables import dead_letters, events
 
 
@@ -36,9 +35,10 @@ class History:
             wanted.update(
                 connection.scalars(select(events.c.key).where(events.c.run_id == run_id, named))
             )
-        for column, values in ((events.c.key, wanted), (events.c.event_id, event_ids)):
-            for event in read_events(connection, run_id, one_of(column, values)) if values else ():
-                self.add(event)
+        earlier = one_of(events.c.key, wanted) | one_of(events.c.event_id, event_ids)
+        bodies = select(events.c.body).where(events.c.run_id == run_id, earlier)
+        for body in connection.scalars(bodies):
+            self.add(ev.decode_event(body))
         for event_id, waiting in backlog.events.items():
             if waiting.key in wanted or event_id in event_ids:
                 self.add(ev.decode_event(waiting.value))

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
 
+from sqlalchemy import Connection
+
 from slotstream.errors import InputError
 from slotstream.formats.messages.matching import Conflict
 from slotstream.network import events as ev
@@ -43,12 +45,8 @@ class Intake:
         """Return once Kafka has confirmed every event, or take none of them."""
         with self._turn():
             run_id, read = read_items(self._items(body), run_id, DEFAULT_LIVE_RUN)
-            self._open(run_id, NewRun())
-            with self._database.read() as connection:
-                self._backlog.drop_logged(connection)
-                if self._backlog.bytes > self._limits.backlog_bytes:
-                    raise TryLater("the state service is behind with the events accepted so far")
-                run = existing_run(connection, run_id)
+            with self._reading(run_id) as (connection, run):
+                self._backlog.make_room(connection, self._limits.backlog_bytes)
                 backlog = self._backlog.of(run)
                 translator = self._airspaces.translator(connection, run, backlog.now(run))
                 drafts = Drafter(connection, backlog, translator, read).drafts()
@@ -133,16 +131,22 @@ class Intake:
         self.rate.charge(len(items) - 1)
         return items
 
+    @contextmanager
+    def _reading(self, run_id: str) -> Iterator[tuple[Connection, Run]]:
+        """Yield a snapshot of the store, and in it a run that takes events."""
+        with self._database.read() as connection:
+            if run := runs.find_run(connection, run_id):
+                yield connection, _taking_events(run)
+                return
+        run = self._open(run_id, NewRun())
+        with self._database.read() as connection:
+            yield connection, run
+
     def _open(self, run_id: str, wanted: NewRun) -> Run:
         """Return a run that takes events, which is created if there is none of this id."""
         with self._database.read() as connection:
             run = runs.find_run(connection, run_id)
-        if run is None:
-            run = self._create(run_id, wanted)
-        if run.kind != "live" or run.status != "running":
-            state = "a replay" if run.kind != "live" else f"{run.status} ({run.error})"
-            raise Conflict(f"the run {run_id} is {state}, and takes no events", field="run")
-        return run
+        return _taking_events(run or self._create(run_id, wanted))
 
     def _create(self, run_id: str, wanted: NewRun) -> Run:
         lanes = self._publisher.partitions[REVISION_REQUESTS]
@@ -173,6 +177,13 @@ class Intake:
                 raise Conflict(f"{problem}, by {MAX_JUMP_DAYS} days at most", field=field)
         self._publisher.publish_mark(run.run_id, time)
         backlog.add_mark(time)
+
+
+def _taking_events(run: Run) -> Run:
+    if run.kind != "live" or run.status != "running":
+        state = "a replay" if run.kind != "live" else f"{run.status} ({run.error})"
+        raise Conflict(f"the run {run.run_id} is {state}, and takes no events", field="run")
+    return run
 
 
 def _accepted(draft: Draft) -> Accepted:
