@@ -7,7 +7,7 @@ from slotstream.allocation.cg.flights import FlightTable
 from slotstream.allocation.cg.rows import Numbering
 from slotstream.allocation.compiled import Floats, Ints, Records, ints
 from slotstream.allocation.fairness import Fairness
-from slotstream.allocation.placement import served_in_order
+from slotstream.allocation.placement import first_restricted_etos, served_in_order
 from slotstream.allocation.problem import Changes, Problem
 from slotstream.allocation.table import GROUNDED, Table
 from slotstream.network.times import MINUTE
@@ -37,7 +37,7 @@ class PlannedOrder:
     ) -> None:
         self._table.update(problem, changes)
         arrays = self._table.arrays
-        served = served_in_order(arrays, arrays.first_eto)
+        served = served_in_order(arrays, first_restricted_etos(arrays))
         place = ints(len(table.plans))
         place[table.known(self._table.flight_ids)] = np.arange(len(served.route))
         listed = flights["held"] != CANCEL
