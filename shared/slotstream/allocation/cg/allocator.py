@@ -128,6 +128,6 @@ def warm_up() -> None:
     instance, numbers = model.instance(neighbourhood(model, changed, model.free < 0).numbers)
     search = Search(instance, model.present(numbers), model.rows.prices, Deadline(None))
     search.begin(30.0)
-    search.relax(30.0)
+    search.relax(30.0, 1)
     search.round(QUICK)
     search.price_closed_rows()

@@ -154,7 +154,7 @@ def rows_of(instance: Instance, f: int, choice: int, rows: Ints, used: int) -> i
     return used
 
 
-@kernel
+@inlined
 def sweep(
     instance: Instance, f: int, prices: Floats, slack: float, reach: float, out: Options
 ) -> tuple[int, int]:

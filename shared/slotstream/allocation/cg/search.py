@@ -17,7 +17,7 @@ from slotstream.allocation.compiled import Flags, Floats, Ints
 
 # Prices move in proportion to their size, and a price of nothing as if it were this many minutes.
 LEAST_SCALE_MIN = 5.0
-PACE, RADIUS, ITERATIONS = 6.0, 4.0, 30
+PACE, RADIUS = 4.0, 4.0
 # A flight's slack doubles by the time its cost and prices add up to this many minutes.
 SLACK_DOUBLES_AT_MIN = 80.0
 # Chains draw on the columns with at most this reduced cost.
@@ -71,7 +71,7 @@ class Search:
         """Price the flights at the best prices, and take the allocation as the fractional one."""
         self._trial = self.prices, self._price(self.prices, slack_min, self._taken()).columns
 
-    def relax(self, slack_min: float) -> float:
+    def relax(self, slack_min: float, iterations: int) -> float:
         """Run the first-order method for a while, price again, and return that bound."""
         assert self._trial is not None
         prices, columns = self._trial[0].copy(), self._trial[1]
@@ -79,7 +79,7 @@ class Search:
         scale = prices[core.row] + LEAST_SCALE_MIN * self._unit
         radius = RADIUS * scale * self._repriced[core.row]
         columns.share[core.column], prices[core.row] = relax(
-            core, columns.share[core.column], prices[core.row], PACE * scale, radius, ITERATIONS
+            core, columns.share[core.column], prices[core.row], PACE * scale, radius, iterations
         )
         priced = self._price(prices, slack_min, columns)
         self._trial = prices, priced.columns

@@ -11,34 +11,34 @@ Step = Literal["neighbourhood", "first-order", "master", "branching"]
 
 # Up to this many flights, SCIP's simplex is about as fast as the first-order method, and exact.
 FEW_FLIGHTS = 300
-QUICK = Effort(toll_min=2.0, width=60, least_defect_min=2.0)
+QUICK = Effort(toll_min=1.5, width=100, least_defect_min=1.0)
 THOROUGH = Effort(toll_min=1.5, width=150, least_defect_min=0.4)
+# One dive for each, until the gap is met.
 LOYALTIES_MIN = (0.15, 0.4, 0.0, 0.25, 0.6, 0.1, 0.3, 0.5)
 
-# Slack narrows from round to round, as prices settle.
+# The slack of pricing narrows from round to round, as prices settle.
 COLD_SLACK_MIN, WARM_SLACK_MIN, LEAST_SLACK_MIN, NARROWING = 8.0, 2.0, 1.0, 0.8
-MAX_ROUNDS, MAX_LOCAL_ROUNDS = 60, 12
-# Prices have settled when three rounds differ by less than this part of the gap.
+MAX_ROUNDS, ITERATIONS = 60, 30
+MAX_LOCAL_ROUNDS, LOCAL_ITERATIONS = 10, 45
+# Prices have settled when the last rounds' bounds differ by less than this part of the gap.
 SETTLED = 0.15
-# A solve of the whole day goes on to this part of the gap while that is cheap, so that the next
-# revisions have some to spend.
-HEADROOM = 0.6
+# While it is cheap, a solve goes on to this part of the gap, so that the next has some to spend.
+HEADROOM, LOCAL_HEADROOM = 0.6, 0.9
 # The part of a deadline spent on prices. The rest is needed to make use of them.
 TIME_FOR_PRICES = 0.6
-LOCAL_AIM, LOCAL_FIRST = 0.9, 1.5
 
 
 def solve_locally(search: Search, gap: float) -> None:
-    """Try to meet the gap within a neighbourhood."""
+    """Try to meet the gap within a neighbourhood: at the old prices first, if they look good."""
     search.begin(WARM_SLACK_MIN)
-    if search.within(LOCAL_FIRST * gap):
+    if search.within(1.5 * gap):
         search.improve(QUICK)
-        if search.within(LOCAL_AIM * gap):
+        if search.within(LOCAL_HEADROOM * gap):
             return
     bounds: list[float] = []
     while len(bounds) < MAX_LOCAL_ROUNDS and not search.deadline.passed:
-        bounds.append(search.relax(WARM_SLACK_MIN))
-        if search.within(LOCAL_AIM * gap) or _settled(bounds, gap):
+        bounds.append(search.relax(WARM_SLACK_MIN, LOCAL_ITERATIONS))
+        if search.within(LOCAL_HEADROOM * gap) or _settled(bounds, 2, gap):
             break
     search.improve(QUICK)
 
@@ -78,11 +78,11 @@ def _find_prices(search: Search, slack_min: float, gap: float) -> None:
     bounds: list[float] = []
     while len(bounds) < MAX_ROUNDS and not (deadline.passed or search.within(HEADROOM * gap)):
         slack_min = max(LEAST_SLACK_MIN, NARROWING * slack_min)
-        bounds.append(search.relax(slack_min))
-        if slack_min <= WARM_SLACK_MIN and _settled(bounds, gap):
+        bounds.append(search.relax(slack_min, ITERATIONS))
+        if slack_min <= WARM_SLACK_MIN and _settled(bounds, 3, gap):
             return
 
 
-def _settled(bounds: list[float], gap: float) -> bool:
-    latest = bounds[-3:]
-    return len(latest) == 3 and max(latest) - min(latest) <= SETTLED * max(gap, 1e-3) * latest[-1]
+def _settled(bounds: list[float], rounds: int, gap: float) -> bool:
+    latest, tolerance = bounds[-rounds:], SETTLED * max(gap, 1e-3)
+    return len(latest) == rounds and max(latest) - min(latest) <= tolerance * latest[-1]
