@@ -2,10 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
+from typing import TypeVar
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from slotstream.errors import InputError
+from slotstream.network.fields import first_fault
+from slotstream.revision.settings import from_text, to_text
+from slotstream_services.cli.options import split_assignments
+
+_Settings = TypeVar("_Settings", bound=BaseModel)
 
 
 def assigned(
@@ -13,31 +19,27 @@ def assigned(
 ) -> dict[str, object]:
     """Return the flags that were given, and then the `--set` values, by their settings' names."""
     values: dict[str, object] = {name: value for name, value in flags.items() if value is not None}
-    for assignment in assignments or ():
-        name, equals, text = (part.strip() for part in assignment.partition("="))
-        name = name.replace("-", "_")
-        if not equals:
-            raise InputError(f"--set {assignment}: expected NAME=VALUE")
+    for name, text in split_assignments(assignments).items():
         if name not in model.model_fields:
             near = get_close_matches(name, model.model_fields, n=1)
             hint = f"did you mean {near[0]}?" if near else "--help lists them"
             raise InputError(f"there is no setting {name!r}; {hint}")
-        values[name] = None if text == "none" else text
-        if isinstance(model.model_fields[name].default, tuple):
-            values[name] = tuple(part.strip() for part in text.split(",") if part.strip())
+        values[name] = from_text(text, model.model_fields[name].default)
     return values
 
 
+def validated(model: type[_Settings], values: Mapping[str, object]) -> _Settings:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        fault = first_fault(error)
+        raise InputError(f"setting {fault.field}: {fault.problem}") from None
+
+
 def describe_settings(model: type[BaseModel]) -> str:
-    """List a model's settings for a command's epilog, where a blank line is a line break."""
+    """List a model's settings, for a command's epilog."""
     lines = [
-        f"{name}={_shown(field.default)}: {field.description}."
+        f"{name}={to_text(field.default)}: {field.description}."
         for name, field in model.model_fields.items()
     ]
-    return "\n\n".join(["Settings for --set, with their defaults:", *lines])
-
-
-def _shown(default: object) -> str:
-    if isinstance(default, tuple):
-        return ",".join(default)
-    return f"{default:g}" if isinstance(default, float) else str(default).lower()
+    return "\n".join(["Settings for --set, with their defaults:", *lines])

@@ -57,6 +57,9 @@ class Result:
         return relative_gap(self.cost, self.bound)
 
 
+Shown = Callable[[Result], tuple[float | None, float | None]]
+
+
 class Runner:
     """Solves minimisation models one after another. An interrupt holds for all that follow."""
 
@@ -92,8 +95,12 @@ class Runner:
         *,
         gap: float = 0.0,
         time_limit_s: float | None = None,
+        shown: Shown = lambda result: (result.cost, result.bound),
     ) -> Result:
-        """Solve a model. Do not touch one whose result is "interrupted": SCIP may still hold it."""
+        """Solve a model. Do not touch one whose result is "interrupted": SCIP may still hold it.
+
+        `shown` gives the cost and bound to report, where the model is one step of a larger search.
+        """
         began, result = time.perf_counter(), Result()
         if self.interrupted:
             return result
@@ -103,19 +110,19 @@ class Runner:
         model.setParam("limits/time", 1e20 if time_limit_s is None else max(0.0, time_limit_s))
         search = _Search(model, variables, lambda: self.interrupted)
         search.start()
-        self._wait(search, stage)
+        self._wait(search, stage, shown)
         result = Result(**vars(search.result))
         result.solve_s = time.perf_counter() - began
-        self.report(stage, result.cost, result.bound)
+        self.report(stage, *shown(result))
         return result
 
-    def _wait(self, search: "_Search", stage: str) -> None:
+    def _wait(self, search: "_Search", stage: str, shown: Shown) -> None:
         give_up_at = math.inf
         while time.perf_counter() < give_up_at:
             try:
                 if search.done.wait(_POLL_S):
                     break
-                self.report(stage, search.result.cost, search.result.bound)
+                self.report(stage, *shown(search.result))
             except KeyboardInterrupt:
                 if self.interrupted:
                     raise

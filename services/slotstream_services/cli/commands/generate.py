@@ -54,7 +54,7 @@ def generate(
     scenario = generate_day(assigned(DaySettings, flags, assignments), preset)
     save_scenario(scenario, out, force=force)
     print(f"{scenario.name}, written to {out}", *_contents(scenario), sep="\n  ")
-    model = " --set capacity.model=frames" if scenario.capacities else ""
+    model = " --capacity-model frames" if scenario.capacities else ""
     print(f"Next: slotstream solve {shlex.quote(str(out))}{model} --out RESULTS")
 
 
