@@ -75,6 +75,8 @@ def _parameter(parameter: Any) -> str:
     if isinstance(default, Enum):
         default = default.value
     shown = "" if default is None or default is False else to_text(default)
+    if isinstance(parameter.show_default, str):
+        shown = parameter.show_default
     spelling = f"`{f'{flags} {value}'.strip()}`"
     return _row(spelling, "required" if parameter.required else shown, parameter.help or "")
 
