@@ -5,6 +5,7 @@ renames the file, and so springs it exactly once. The product itself holds no su
 """
 
 import ctypes
+import math
 import os
 import signal
 import sys
@@ -96,8 +97,11 @@ def rig_worker() -> None:
             ctypes.PyDLL(None).sleep(topics.SESSION_TIMEOUT_S + 4)
         return original(solver, problem, *arguments)
 
-    if os.environ.get(COLD_TAKEOVER):
-        wrap(recovery, "retrace")(lambda *_: None)
+    # The worker chooses by the time that revisions took, which a busy machine would decide.
+    @wrap(recovery, "retrace")
+    def _(original: Any, connection: Any, run: Any, budget_s: float, *arguments: Any) -> Any:
+        budget_s = 0 if os.environ.get(COLD_TAKEOVER) else math.inf
+        return original(connection, run, budget_s, *arguments)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,9 @@ from slotstream.network.events import encode_event
 from slotstream_services.bus.messages import Message
 from slotstream_services.bus.publisher import Publisher
 from slotstream_services.bus.topics import STATE_GROUP
+from slotstream_services.local.replays import venue
 from slotstream_services.local.supervisor import Supervisor
+from slotstream_services.store.heartbeats import beating, instance_name
 from support.builders import at
 from support.live import FULL_DISK, filed, queue, sql
 from support.processes import wait_for
@@ -31,6 +33,21 @@ def test_both_ways_publish_exactly_the_same_updates(stack_config, small_day, tmp
     assert (tmp_path / "kafka" / "ctot-updates.jsonl").read_bytes() == embedded
     assert {json.loads(line)["type"] for line in embedded.splitlines()} >= {"SAM", "SRM"}
     assert sorted(read_topic(stack_config, "ctot-updates")) == sorted(embedded.splitlines())
+
+
+def test_a_replays_worker_gives_way_to_a_standing_one(stack_config, database, monkeypatch):
+    def instances():
+        tend()
+        return sorted(
+            name.partition("@")[0] for (name,) in sql(database, "SELECT instance FROM heartbeats")
+        )
+
+    for name, value in stack_config.environment().items():
+        monkeypatch.setenv(name, value)
+    with venue("kafka") as (_, tend):
+        wait_for(lambda: instances() == ["replay-worker", "state"])
+        with beating(database, "worker", instance_name("worker")):
+            wait_for(lambda: instances() == ["state", "worker"])
 
 
 def test_nothing_is_acknowledged_until_it_is_stored(stack_config, database, tmp_path):

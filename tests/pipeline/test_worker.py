@@ -13,7 +13,7 @@ from slotstream.revision.engine import Engine
 from slotstream.revision.settings import RunSettings
 from slotstream_services.bus.messages import event_message, mark_messages
 from slotstream_services.bus.topics import BusUnavailable
-from slotstream_services.dcb_worker import writer
+from slotstream_services.dcb_worker import clock, writer
 from slotstream_services.dcb_worker.audit import audit
 from slotstream_services.dcb_worker.worker import Worker
 from slotstream_services.dcb_worker.writer import Policy, RunWriter
@@ -29,12 +29,12 @@ from support.live import FULL_DISK, event, filed, queue, run_of, sql, updates_of
 POLICY = Policy(RunSettings())
 
 
-def marks(clock, run_id="live"):
-    return mark_messages(run_id, at(clock), [(topic, 0) for topic in ev.INPUT_TOPICS])
+def marks(when, run_id="live"):
+    return mark_messages(run_id, at(when), [(topic, 0) for topic in ev.INPUT_TOPICS])
 
 
-def deliver(database, clock, events, run_id="live"):
-    Embedded(database).deliver([*marks(clock, run_id), *map(event_message, events)])
+def deliver(database, when, events, run_id="live"):
+    Embedded(database).deliver([*marks(when, run_id), *map(event_message, events)])
 
 
 def claim(database, name, publish=lambda messages: None):
@@ -142,6 +142,14 @@ def test_an_event_waits_for_a_mark_that_another_partition_has_not_passed(databas
     assert sql(database, "SELECT count(*) FROM flights") == [(0,)]
     embedded.mark("live", at("09:05"))
     assert sql(database, "SELECT time FROM revisions WHERE events = 1") == [(at("09:05"),)]
+
+
+def test_a_backlog_is_taken_in_portions_before_the_clock_moves(database, monkeypatch):
+    monkeypatch.setattr(clock, "MOST_EVENTS", 3)
+    deliver(database, "09:00", queue(6))
+    Embedded(database).mark("live", at("09:01"))
+    steps = sql(database, "SELECT time, events FROM revisions ORDER BY number")
+    assert steps == [(at("09:00"), 3), (at("09:00"), 3), (at("09:00"), 1), (at("09:01"), 0)]
 
 
 def test_a_live_run_follows_the_wall_clock_and_measures_its_latency(database):

@@ -57,14 +57,14 @@ def _by_the_wall(run: Run) -> Cut | None:
 
 def _by_the_marks(connection: Connection, run: Run, watermark: int) -> Cut | None:
     """Stop at every mark that an event followed, so that arrival times do not matter."""
-    stops = [watermark]
+    stops, position = [watermark], min(run.position, run.applied + MOST_EVENTS)
     if run.clock is not None:
         if log.any_due(connection, run.run_id, last_cut(run), run.position):
-            return Cut(min(run.position, run.applied + MOST_EVENTS), run.clock)
+            return Cut(position, run.clock)
         if watermark <= run.clock:
             return None
         step_s = run.settings.tick_min * MINUTE
         stops.append(floor_to(max(run.clock + step_s, watermark - LONGEST_WALK_S), step_s))
     if due_at := log.next_due(connection, run.run_id, run.clock or 0):
         stops.append(due_at)
-    return Cut(run.position, min(stops))
+    return Cut(position, min(stops))

@@ -29,7 +29,7 @@ from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.health import Health, serve_health
 from slotstream_services.runtime.memory import collect_rarely
 from slotstream_services.store.database import Database, StoreUnavailable
-from slotstream_services.store.heartbeats import Progress, beating, instance_name
+from slotstream_services.store.heartbeats import REPLAY_WORKER, Progress, beating, instance_name
 
 log = logging.getLogger(__name__)
 
@@ -124,7 +124,7 @@ class WorkerService:
 
 
 def serve(config: Config, policy: Policy) -> None:
-    instance = instance_name("worker")
+    instance = instance_name("worker" if policy.live_settings else REPLAY_WORKER)
     collect_rarely()
     # Loading a method's kernels takes seconds, which no first event should have to wait for.
     create_allocator((policy.live_settings or RunSettings()).allocation.method)

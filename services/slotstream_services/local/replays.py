@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Literal, TypeVar
 
 from slotstream.errors import InputError, SlotstreamError
@@ -18,13 +18,13 @@ from slotstream_services.bus.publisher import Publisher
 from slotstream_services.local import folders, postgres
 from slotstream_services.local.embedded import Embedded
 from slotstream_services.local.stack import infrastructure
-from slotstream_services.local.supervisor import Supervisor
+from slotstream_services.local.supervisor import Service, Supervisor
 from slotstream_services.replay.follower import play_through_kafka
 from slotstream_services.replay.player import Playback
 from slotstream_services.replay.script import Script
 from slotstream_services.runtime.config import Config
 from slotstream_services.store.database import Database, StoreUnavailable
-from slotstream_services.store.heartbeats import BEAT_S, running_services
+from slotstream_services.store.heartbeats import BEAT_S, REPLAY_WORKER, running_instances
 from slotstream_services.store.stored_run import load_outcome
 
 Via = Literal["embedded", "kafka"]
@@ -78,20 +78,30 @@ class _Crew:
     """Services that already work on the database are used. Those that are missing are started."""
 
     def __init__(self, database: Database, supervisor: Supervisor, workers: int) -> None:
-        self._database, self._supervisor = database, supervisor
-        self._wanted: dict[str, list[list[str]]] = {"state": [[]]}
-        self._wanted["worker"] = [["--replays-only"]] * workers
+        self._database, self._supervisor, self._workers = database, supervisor, workers
+        self._own_workers: list[Service] = []
         self._due = 0.0
 
     def tend(self) -> None:
-        self._supervisor.check()
-        if not self._wanted or time.monotonic() < self._due:
+        supervisor = self._supervisor
+        supervisor.check()
+        if time.monotonic() < self._due:
             return
         self._due = time.monotonic() + BEAT_S
-        with suppress(StoreUnavailable), self._database.read() as connection:
-            for service in self._wanted.keys() - running_services(connection):
-                for arguments in self._wanted.pop(service):
-                    self._supervisor.start(service, *arguments)
+        try:
+            with self._database.read() as connection:
+                states, workers = (running_instances(connection, s) for s in ("state", "worker"))
+        except StoreUnavailable:
+            return
+        if not states and "state" not in supervisor.services:
+            supervisor.start("state")
+        if not workers and not self._own_workers:
+            starts = range(self._workers)
+            self._own_workers = [supervisor.start("worker", "--replays-only") for _ in starts]
+        if not all(name.startswith(REPLAY_WORKER) for name in workers):
+            # A standing worker has joined. Ours would keep lanes from it, and starve live runs.
+            while self._own_workers:
+                supervisor.stop(self._own_workers.pop())
 
 
 def replay_day(config: Config, via: Via, script: Script, playback: Playback) -> Outcome:

@@ -18,6 +18,9 @@ from slotstream_services.store.tables import heartbeats
 BEAT_S = 2.0
 SILENT_S = 15.0
 
+# How the name begins of a worker that a replay has started, and that leaves live runs alone.
+REPLAY_WORKER = "replay-worker"
+
 # An instance that was killed cannot remove its row. It goes when the service has carried on.
 _FORGOTTEN = timedelta(minutes=2)
 
@@ -42,10 +45,11 @@ def beat(connection: Connection, service: str, instance: str, progress: Progress
     connection.execute(delete(heartbeats).where(gone))
 
 
-def running_services(connection: Connection) -> list[str]:
-    """Return the service of every instance that has been heard from lately."""
+def running_instances(connection: Connection, service: str) -> list[str]:
+    """Return the instances of a service that have been heard from lately."""
     lately = heartbeats.c.seen_at > func.clock_timestamp() - timedelta(seconds=SILENT_S)
-    return list(connection.scalars(select(heartbeats.c.service).where(lately)))
+    query = select(heartbeats.c.instance).where(lately, heartbeats.c.service == service)
+    return list(connection.scalars(query))
 
 
 @contextmanager
