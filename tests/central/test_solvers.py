@@ -1,5 +1,6 @@
 import csv
 import json
+from dataclasses import replace
 from itertools import combinations_with_replacement, product
 
 import pytest
@@ -12,13 +13,14 @@ from slotstream.formats.scenario import save_scenario
 from slotstream.network.flights import Entry, FlightPlan, Route
 from slotstream.network.regulations import Capacity
 from slotstream.network.scenario import Scenario
-from slotstream.planning.central import exact
 from slotstream.planning.central.evaluation import evaluate
+from slotstream.planning.central.exact import close_gap
 from slotstream.planning.central.instance import Choice
 from slotstream.planning.central.periods import build_instance
+from slotstream.planning.central.relaxation import Relaxation
 from slotstream.planning.central.search import Search
 from slotstream.planning.central.settings import NetworkSettings
-from slotstream.planning.central.study import conclude, plan_network, solve
+from slotstream.planning.central.study import plan_network, solve
 from slotstream.planning.runner import Runner
 from slotstream.synthetic.day import generate
 from slotstream_services.cli.app import create_app
@@ -80,12 +82,18 @@ def test_both_solvers_find_the_best_of_all_plans(instance):
         with pytest.raises(InputError, match=r"no feasible plan(.|\n)* allows"):
             Search(instance, Runner())
         return
+    for method in ("exact", "heuristic"):
+        settings = instance.settings.model_copy(update={"method": method})
+        found = solve(replace(instance, settings=settings), Runner())
+        assert (found.evaluation.objective, found.status) == (pytest.approx(best), "optimal")
+
+    # From a poor plan and rough prices, closing the gap must find the optimum by itself.
     search = Search(instance, Runner())
-    exact.solve_exactly(search)
-    assert conclude(search).evaluation.objective == pytest.approx(best)
-    heuristic = solve(instance, Runner())
-    assert heuristic.evaluation.objective == pytest.approx(best)
-    assert heuristic.bound <= best + 1e-3
+    relaxation = Relaxation(search.model, search.overtaking)
+    relaxation.advance()
+    close_gap(search, relaxation)
+    assert search.objective == pytest.approx(best)
+    assert max(search.bound, relaxation.bound) <= best + 1e-2
 
 
 def grid(flights, seed=0, **settings):
@@ -95,9 +103,8 @@ def grid(flights, seed=0, **settings):
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_heuristic_is_within_two_percent_of_scip_with_lazy_rows(seed):
     day = grid(200, seed, headroom=0.7)
-    search = Search(build_instance(day, NetworkSettings(start="00:00", gap=0)), Runner())
-    exact.solve_exactly(search)
-    optimum = conclude(search)
+    exactly = NetworkSettings(start="00:00", gap=0, method="exact")
+    optimum = solve(build_instance(day, exactly), Runner())
     assert optimum.status == "optimal"
     found = solve(build_instance(day, NetworkSettings(start="00:00")), Runner())
     assert 0 < found.bound <= optimum.evaluation.objective + 1e-3

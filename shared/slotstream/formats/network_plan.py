@@ -8,7 +8,7 @@ from typing import Any
 from slotstream.formats.output import write_csv
 from slotstream.network.times import format_utc
 from slotstream.planning.central.evaluation import as_filed, count_loads
-from slotstream.planning.central.study import NetworkStudy
+from slotstream.planning.central.study import NetworkStudy, figures
 
 NETWORK_PLAN_FORMAT = 1
 NETWORK_PLAN_FILES = (
@@ -43,7 +43,9 @@ def summarise_plan(study: NetworkStudy) -> dict[str, Any]:
         "price_of_airline_fairness": study.price_of_airline_fairness,
         "saving_on_practice": study.saving_on_practice,
         "practice_rounds": study.practice and len(study.practice.rounds),
-        "variants": {key: study.figures(x)._asdict() for key, x in study.variants().items()},
+        "variants": {
+            key: figures(study.instance, x)._asdict() for key, x in study.variants().items()
+        },
         "notes": study.notes(),
         "settings": instance.settings.model_dump(),
     }

@@ -25,7 +25,7 @@ def network(
         typer.Option(metavar="TIME", help="HH:MM or ISO 8601. Earlier take-offs are airborne."),
     ] = None,
     method: Annotated[
-        NetworkMethod, typer.Option(help="exact goes on with SCIP where the heuristic ends.")
+        NetworkMethod, typer.Option(help="exact hands SCIP the whole model: for small days.")
     ] = "heuristic",
     airline_fairness: Annotated[
         float, typer.Option(metavar="WEIGHT", help="The paper uses 1 for low and 1000 for high.")

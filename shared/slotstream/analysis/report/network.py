@@ -10,7 +10,7 @@ from slotstream.analysis.charts.text import clock, number, percent
 from slotstream.analysis.report.pages import render_file
 from slotstream.planning.central.evaluation import Load, as_filed, count_loads
 from slotstream.planning.central.instance import Instance
-from slotstream.planning.central.study import Figures, NetworkStudy
+from slotstream.planning.central.study import Figures, NetworkStudy, figures
 
 TITLES = {
     "central": "Central plan",
@@ -30,7 +30,9 @@ _LISTED = 100
 
 def results_table(study: NetworkStudy) -> list[list[str]]:
     """A row of headings, then one for each figure."""
-    columns = {TITLES[key]: study.figures(found) for key, found in study.variants().items()}
+    columns = {
+        TITLES[key]: figures(study.instance, found) for key, found in study.variants().items()
+    }
     rows = [["", *columns]]
     for title, name in zip(_FIGURES, Figures._fields, strict=True):
         digits = 2 if name == "degree_of_fairness" else 0
@@ -71,7 +73,7 @@ def render_network(study: NetworkStudy) -> str:
         title=f"Network plan: {study.scenario.name or 'scenario'}",
         synthetic=study.scenario.synthetic,
         study=study,
-        figures=study.figures(evaluation),
+        figures=figures(study.instance, evaluation),
         results=results_table(study),
         comparisons=comparisons(study),
         airlines=sorted(evaluation.airlines, key=lambda airline: -airline.flights)[:_LISTED],

@@ -5,7 +5,7 @@ import numpy as np
 from slotstream.errors import InputError
 from slotstream.planning.central.formulation import Formulation
 from slotstream.planning.central.pricing import least_delays
-from slotstream.planning.central.rows import EPSILON, Floats, Rows
+from slotstream.planning.central.rows import EPSILON, Floats, Mask, Rows
 from slotstream.planning.central.subproblem import Subproblem
 from slotstream.planning.runner import Runner
 
@@ -16,13 +16,18 @@ class InfeasibleError(InputError):
     """No plan keeps to every capacity."""
 
 
-def first_plan(model: Formulation) -> Floats:
-    """Place the flights that cannot be cancelled, and then the rest in order of take-off."""
-    rules = model.rules
+def first_plan(model: Formulation, prices: Floats) -> Floats:
+    """Place the flights that cannot be cancelled, and then the rest."""
     y = _place_airborne(model, model.of_flights(model.exempt).astype(np.float64))
+    return complete(model, y, model.exempt | model.airborne, prices)
+
+
+def complete(model: Formulation, y: Floats, placed: Mask, prices: Floats) -> Floats:
+    """Give each flight not yet `placed`, in order of take-off, the cheapest way that has room."""
+    rules, y = model.rules, y * model.of_flights(placed)
     room = rules.bound - rules.matrix @ y
     by_variable = rules.matrix.T.tocsr()
-    for flight in np.flatnonzero(~model.exempt & ~model.airborne):
+    for flight in np.flatnonzero(~placed):
         paths = slice(*model.first_path[flight : flight + 2])
         begin, end = model.first[paths][0], model.last[paths][-1] + 1
         own = slice(begin * model.width, end * model.width)
@@ -30,7 +35,7 @@ def first_plan(model: Formulation) -> Floats:
         tolls = (room < 1 - EPSILON).astype(float)
         # The rows of its next leg are full until it flies, which is no reason to hurry it.
         tolls[len(model.limits) :] *= model.continued == flight
-        steps = (model.cost[own] + _FORBIDDEN * (uses @ tolls)).reshape(-1, model.width)
+        steps = (prices[own] + _FORBIDDEN * (uses @ tolls)).reshape(-1, model.width)
         steps = np.where(model.allowed[begin:end], steps, np.inf)
         costs, delays = least_delays(np.cumsum(steps, axis=1), model.lengths[paths])
         flown = model.path_of[begin:end] == paths.start + costs.argmin()

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from slotstream.planning.central.first_plan import complete
 from slotstream.planning.central.relaxation import Relaxation
 from slotstream.planning.central.rows import EPSILON, Floats, Ints, Mask, Rows
 from slotstream.planning.central.search import Search
@@ -52,10 +53,11 @@ def _fix(search: Search, relaxation: Relaxation, hoped: Ints) -> Floats | None:
     order, done = np.arange(len(hoped)), 0
     while done < len(order):
         if search.over:
-            return None
+            break
         # Airborne flights go together: a later block could not cancel one to make room.
         end = max(done + _BLOCK, int(model.airborne.sum()))
         block = (done <= order) & (order < end)
+        search.report("fixing")
         # What the decided flights must obey even if every later one were cancelled.
         settled = model.rules.ignoring(model.of_flights((order >= end) & ~model.exempt))
         rounded = np.where(model.of_flights(block), np.rint(y), y)
@@ -68,11 +70,14 @@ def _fix(search: Search, relaxation: Relaxation, hoped: Ints) -> Floats | None:
                 found = _fix_block(search, y, block, near, limits, settled, relaxation.duals)
                 if found is not None:
                     break
-            else:
-                return None
+            if found is None:
+                break
             y = found
         done = end
-    return y
+    if done == 0 or search.reached:
+        return None
+    # If it was cut short, what has been decided is still worth keeping.
+    return complete(model, y, (order < done) | model.exempt, search.cautious_costs)
 
 
 def _fix_block(
@@ -126,8 +131,8 @@ def _windows(count: int, size: int) -> Iterator[Mask]:
 def _solve(
     search: Search, problem: Subproblem, stage: str, start: Floats | None = None
 ) -> Floats | None:
-    # An even share of a tenth of the gap, so that no single solve chases a trifle.
-    trifle = 0.1 * search.settings.gap * search.bound * min(1, _BLOCK / len(search.model.airborne))
+    # An even share of a quarter of the gap, so that no single solve chases a trifle.
+    trifle = 0.25 * search.settings.gap * search.bound * min(1, _BLOCK / len(search.model.airborne))
     return problem.solve(
         search.solver(),
         stage,

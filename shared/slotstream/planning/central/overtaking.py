@@ -87,6 +87,15 @@ class Overtaking:
         )
         return terms.where(model.flight_of[checkpoint[visit]] != model.flight_of[checkpoint[other]])
 
+    def exposure(self) -> Floats:
+        """What each variable would cost in overtaking if all other flights went as filed."""
+        model, due = self._model, self._due
+        filed = np.cumsum(np.isin(model.path_of[self._checkpoint], model.first_path))
+        passed = filed[np.searchsorted(due, due[:, None] + model.levels[:-1], side="right") - 1]
+        cost = np.zeros(model.allowed.shape)
+        np.add.at(cost[:, 1:], self._checkpoint, self._price[:, None] * (passed - passed[:, :1]))
+        return cost.ravel()
+
     def incurred(self, y: Floats, least: float = EPSILON) -> Terms:
         terms = self.terms(y > least)
         return terms.where(terms.excess(y) > least)

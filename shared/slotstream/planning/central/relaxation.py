@@ -25,6 +25,8 @@ class Relaxation:
         self._model, self._overtaking = model, overtaking
         self.y = cheapest(model, model.cost)
         self.bound = float(model.cost @ self.y)
+        self.prices = model.cost
+        """The variables' costs under the duals that gave `bound`."""
         self.value = np.inf
         """The cost of `y`, with what it still breaks charged at the current prices."""
         self.terms = overtaking.incurred(self.y)
@@ -54,7 +56,8 @@ class Relaxation:
         duals[: len(model.trajectories)] = 0
         prices = model.cost + rows.matrix.T @ duals
         wanted = cheapest(model, prices)
-        self.bound = max(self.bound, float(prices @ wanted - duals @ rows.bound))
+        if (bound := float(prices @ wanted - duals @ rows.bound)) > self.bound:
+            self.bound, self.prices = bound, prices
         charge = np.where(np.isfinite(rows.price), rows.price, self._duals)
         self.value = float(model.cost @ self.y + charge @ rows.excess(self.y))
         self._open(self._flights((wanted > 0) & ~self._active & (self.y == 0)))

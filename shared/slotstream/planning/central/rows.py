@@ -48,14 +48,27 @@ class Rows:
     def holding(self, y: Floats, free: Mask) -> "Rows":
         """The same rows over the `free` variables alone, with the others at their values."""
         held = self.matrix @ np.where(free, 0, y)
-        return Rows(self.matrix[:, np.flatnonzero(free)], self.bound - held, self.price)
+        matrix = self.matrix[:, np.flatnonzero(free)]
+        matrix.eliminate_zeros()
+        return Rows(matrix, self.bound - held, self.price)
 
     def ignoring(self, variables: Mask) -> "Rows":
-        return Rows(self.matrix.multiply(~variables).tocsr(), self.bound, self.price)
+        return Rows(
+            self._with(self.matrix.data * ~variables[self.matrix.indices]), self.bound, self.price
+        )
+
+    def touching(self, variables: Mask) -> Mask:
+        touches: Mask = self._with(np.abs(self.matrix.data)) @ variables > 0
+        return touches
+
+    def _with(self, values: Floats) -> Matrix:
+        return sparse.csr_array(
+            (values, self.matrix.indices, self.matrix.indptr), self.matrix.shape
+        )
 
     def can_bind(self) -> Mask:
         """The rows that variables between 0 and 1 could exceed."""
-        binds: Mask = self.matrix.maximum(0).sum(axis=1) > self.bound + EPSILON
+        binds: Mask = self._with(self.matrix.data.clip(0)).sum(axis=1) > self.bound + EPSILON
         return binds
 
 

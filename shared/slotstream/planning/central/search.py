@@ -27,7 +27,8 @@ class Search:
         runner.report(title + "building the model")
         self.model = Formulation(instance)
         self.overtaking = Overtaking(self.model)
-        self.y = first_plan(self.model)
+        self.cautious_costs = self.model.cost + self.overtaking.exposure()
+        self.y = first_plan(self.model, self.cautious_costs)
         self.objective = self.objective_of(self.y)
         self.bound = 0.0
 
@@ -45,8 +46,8 @@ class Search:
             self.y, self.objective = y, objective
         return better
 
-    def prove(self, bound: float | None) -> None:
-        self.bound = max(self.bound, bound or 0.0)
+    def prove(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
 
     @property
     def tolerance(self) -> float:
@@ -81,14 +82,17 @@ class Search:
     def report(self, stage: str) -> None:
         self.runner.report(self._title + stage, self.objective, self.bound)
 
-    def solver(self, *, proves: bool = False) -> Runner:
-        """A runner that shows the whole plan's figures rather than a subproblem's."""
-        return _Within(self, proves)
+    def solver(self, *, proves_below: float = 0.0) -> Runner:
+        """A runner that shows the whole plan's figures rather than a subproblem's.
+
+        The subproblem's bound counts if it holds every plan that costs less than `proves_below`.
+        """
+        return _Within(self, proves_below)
 
 
 class _Within(Runner):
-    def __init__(self, search: Search, proves: bool) -> None:
-        self._search, self._proves = search, proves
+    def __init__(self, search: Search, proves_below: float) -> None:
+        self._search, self._proves_below = search, proves_below
 
     @property
     def interrupted(self) -> bool:
@@ -99,6 +103,5 @@ class _Within(Runner):
         self._search.runner.interrupted = value
 
     def report(self, stage: str, cost: float | None = None, bound: float | None = None) -> None:
-        if self._proves:
-            self._search.prove(bound)
+        self._search.prove(min(bound or 0.0, self._proves_below))
         self._search.report(stage)

@@ -13,7 +13,7 @@ Euros = Annotated[float, Field(ge=0, le=1e7)]
 class NetworkSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    method: NetworkMethod = Field("heuristic", description="Fix-and-relax, or also SCIP after it")
+    method: NetworkMethod = Field("heuristic", description="Fix-and-relax, or all on SCIP")
     gap: float = Field(0.02, ge=0, le=1, description="Proven relative gap at which to stop")
     time_limit_s: float = Field(300, gt=0, description="Seconds for each plan that is solved")
     start: str | None = Field(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from slotstream.network.scenario import Scenario
 from slotstream.planning.central.evaluation import Evaluation, checked
-from slotstream.planning.central.exact import solve_exactly
+from slotstream.planning.central.exact import close_gap, solve_exactly
 from slotstream.planning.central.heuristic import fix_and_relax
 from slotstream.planning.central.instance import Instance
 from slotstream.planning.central.periods import build_instance
@@ -41,6 +41,22 @@ class Figures(NamedTuple):
     cancelled: int
     overtaking_periods: int
     degree_of_fairness: float
+
+
+def figures(instance: Instance, evaluation: Evaluation) -> Figures:
+    pairs = zip(instance.flights, evaluation.plan, strict=True)
+    kinds = Counter(flight.paths[choice.path].kind for flight, choice in pairs)
+    period_min = instance.settings.period_min
+    return Figures(
+        round(evaluation.cost, 2),
+        round(evaluation.operating_cost, 2),
+        sum(cost.ground_delay + cost.air_delay > 0 for cost in evaluation.flights),
+        period_min * sum(cost.ground_delay for cost in evaluation.flights),
+        period_min * sum(cost.air_delay for cost in evaluation.flights),
+        *(kinds[kind] for kind in ("rerouted", "diverted", "cancelled")),
+        evaluation.overtaking_periods,
+        round(evaluation.degree_of_fairness, 4),
+    )
 
 
 @dataclass(frozen=True)
@@ -83,33 +99,16 @@ class NetworkStudy:
         rise = self.practice and _rise(self.practice.best.cost, self.central.evaluation.cost)
         return rise and -rise
 
-    def figures(self, evaluation: Evaluation) -> Figures:
-        pairs = zip(self.instance.flights, evaluation.plan, strict=True)
-        kinds = Counter(flight.paths[choice.path].kind for flight, choice in pairs)
-        period_min = self.instance.settings.period_min
-        return Figures(
-            round(evaluation.cost, 2),
-            round(evaluation.operating_cost, 2),
-            sum(cost.ground_delay + cost.air_delay > 0 for cost in evaluation.flights),
-            period_min * sum(cost.ground_delay for cost in evaluation.flights),
-            period_min * sum(cost.air_delay for cost in evaluation.flights),
-            *(kinds[kind] for kind in ("rerouted", "diverted", "cancelled")),
-            evaluation.overtaking_periods,
-            round(evaluation.degree_of_fairness, 4),
-        )
-
     def notes(self) -> list[str]:
         settings, solution = self.instance.settings, self.central
         left_out = len(self.scenario.flights) - len(self.instance.flights)
         overload = sum(max(0, x.exempt - x.limit.capacity) for x in solution.evaluation.loads)
-        advice = {
-            "work limit": "--method exact goes on",
-            "time limit": "--time-limit allows longer",
-        }
         notes = {
-            "Interrupted: this is the best plan found until then.": self.interrupted,
-            f"The proven gap is above the target of {settings.gap:.2%}; "
-            f"{advice.get(solution.status)}.": solution.status in advice,
+            "This is the best plan found until the interruption.": solution.status == "interrupted",
+            "Comparisons that were unfinished at the interruption are left out.": self.interrupted,
+            f"The time limit came before the target gap of {settings.gap:.2%}.": (
+                solution.status == "time limit"
+            ),
             f"{left_out:,} flights land before the plan's start or leave after its last period, "
             "and are left out.": left_out,
             f"Exempt flights, which are never moved, exceed capacities by {overload:,}.": overload,
@@ -125,16 +124,13 @@ def _rise(before: float, after: float) -> float | None:
     return after / before - 1 if before else None
 
 
-def solve(instance: Instance, runner: Runner, title: str = "") -> Solution:
-    search = Search(instance, runner, title)
-    relaxation = fix_and_relax(search)
+def solve(instance: Instance, runner: Runner) -> Solution:
+    search = Search(instance, runner)
     if instance.settings.method == "exact":
-        solve_exactly(search, relaxation.terms)
-    return conclude(search)
-
-
-def conclude(search: Search) -> Solution:
-    evaluation = checked(search.model.instance, search.model.plan(search.y))
+        solve_exactly(search)
+    else:
+        close_gap(search, fix_and_relax(search))
+    evaluation = checked(instance, search.model.plan(search.y))
     return Solution(
         evaluation, min(search.bound, search.objective), search.status, search.elapsed_s
     )
@@ -156,8 +152,10 @@ def plan_network(
             return None
         # A price is a small difference between two costs, so the baseline is solved more finely.
         other = settings.model_copy(update={**changes, "gap": settings.gap / 4})
-        plan = solve(replace(instance, settings=other), runner, title).evaluation.plan
-        return None if runner.interrupted else checked(instance, plan)
+        search = Search(replace(instance, settings=other), runner, title)
+        search.offer(search.model.values(central.evaluation.plan))
+        fix_and_relax(search)
+        return None if runner.interrupted else checked(instance, search.model.plan(search.y))
 
     free = variant("with free overtaking: ", sector_overtaking_cost=0, airport_overtaking_cost=0)
     unfair = variant("without airline fairness: ", airline_fairness=0)

@@ -1,5 +1,6 @@
 """Hands SCIP the model for some of the variables, with all the others held where they are."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,8 @@ from slotstream.planning.runner import Runner, Status
 
 
 class Answer(NamedTuple):
-    """`bound` is one on the whole objective only if no flight was held."""
-
     status: Status
     y: Floats | None
-    bound: float | None
 
 
 class Subproblem:
@@ -36,7 +34,7 @@ class Subproblem:
         self._held = np.where(free, 0.0, y)
         self._cost = (model.cost if cost is None else cost).copy()
         self._rows: list[Rows] = []
-        self.require(model.trajectories.where(abs(model.trajectories.matrix) @ free > 0))
+        self.require(model.trajectories.where(model.trajectories.touching(free)))
 
     def require(self, rows: Rows) -> None:
         rows = rows.holding(self._held, self._free)
@@ -49,8 +47,8 @@ class Subproblem:
         price = terms.price * (held[terms.flown] - held[terms.ahead])
         np.add.at(self._cost, terms.behind[~leads], price[~leads])
         price = terms.price * held[terms.behind]
-        np.add.at(self._cost, terms.flown[~lags], price[~lags])
-        np.add.at(self._cost, terms.ahead[~lags], -price[~lags])
+        np.add.at(self._cost, terms.flown[leads], price[leads])
+        np.add.at(self._cost, terms.ahead[leads], -price[leads])
         self.require(terms.where(lags & leads).rows(self._model.size))
 
     def solve(
@@ -61,6 +59,7 @@ class Subproblem:
         start: Floats | None = None,
         gap: float = 0.0,
         absolute_gap: float = 0.0,
+        ceiling: float = math.inf,
         nodes: int | None = None,
         time_limit_s: float | None = None,
     ) -> Answer:
@@ -71,6 +70,9 @@ class Subproblem:
             for binary, cost in zip(self._binary, self._cost[self._free].tolist(), strict=True)
         ]
         excesses = _add_rows(scip, variables, rows)
+        scip.addObjoffset(float(self._cost @ self._held))
+        if ceiling < math.inf:
+            scip.setObjlimit(ceiling)
         if start is not None:
             solution = scip.createSol()
             values = [*start[self._free], *rows.excess(start[self._free])[np.isfinite(rows.price)]]
@@ -84,12 +86,12 @@ class Subproblem:
             scip.setSeparating(SCIP_PARAMSETTING.OFF)
             scip.setParams({"limits/stallnodes": nodes, "branching/pscost/priority": 100_000})
         result = runner.solve(scip, variables, stage, gap=gap, time_limit_s=time_limit_s)
-        if result.values is None:
-            return Answer(result.status, None, result.bound)
+        if result.values is None or result.status == "infeasible":
+            return Answer(result.status, None)
         y = self._held.copy()
         y[self._free] = np.where(self._binary, np.rint(result.values), result.values)
         y[y < EPSILON] = 0
-        return Answer(result.status, y, result.bound)
+        return Answer(result.status, y)
 
 
 def _add_rows(scip: Model, variables: list[Variable], rows: Rows) -> list[Variable]:
