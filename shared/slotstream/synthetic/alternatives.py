@@ -37,7 +37,11 @@ def alternatives(
     long_enough = european & (filed.length_nm >= SHORTEST_REROUTED_NM)
     side_nm = np.clip(0.13 * filed.length_nm, 45, 110)
     floor_fl = levels_fl[np.maximum(np.searchsorted(levels_fl, filed.cruise_fl) - 1, 0)]
-    capped = replace(filed, cruise_fl=floor_fl - 5.0, speed_kt=filed.speed_kt * _LEVEL_CAP_SLOWDOWN)
+    capped = replace(
+        filed,
+        cruise_fl=floor_fl.astype(np.float64) - 5,
+        speed_kt=filed.speed_kt * _LEVEL_CAP_SLOWDOWN,
+    )
     kinds = [
         ("LEFT", replace(filed, offset_nm=side_nm)),
         ("RIGHT", replace(filed, offset_nm=-side_nm)),

@@ -45,8 +45,8 @@ def nowcasts(
         depth = rng.uniform(0.25, 0.45)
         for age in range(rng.integers(2, 5)):
             away_nm = distance_nm(places, to_vectors(origin + age * _DRIFT_DEG_PER_H))
-            for sector in np.flatnonzero(away_nm <= max(_STORM_RADIUS_NM, away_nm.min())):
-                key = (first_hour + age, int(sector))
+            for sector in np.flatnonzero(away_nm <= max(_STORM_RADIUS_NM, away_nm.min())).tolist():
+                key = (first_hour + age, sector)
                 cuts[key] = max(cuts.get(key, 0.0), depth)
     updates = []
     for (hour, sector), depth in sorted(cuts.items()):

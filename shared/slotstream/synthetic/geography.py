@@ -138,7 +138,9 @@ def to_vectors(positions: Floats) -> Floats:
 
 def to_positions(vectors: Floats) -> Floats:
     x, y, z = vectors[..., 0], vectors[..., 1], vectors[..., 2]
-    return np.degrees(np.stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))], axis=-1))
+    return np.stack(
+        [np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))], axis=-1
+    )
 
 
 def distance_nm(a: Floats, b: Floats) -> Floats:

@@ -80,7 +80,7 @@ class Timetable:
         base = rng.choice(len(size), count, p=size / size.sum())
         airline = _draw(self._airlines, base, rng)
         kind = rng.choice(len(fleets.SHORT_HAUL_MIX), count, p=fleets.SHORT_HAUL_MIX)
-        kind[(kind == fleets.TURBOPROP) & ~near.any(axis=1)[base]] = 0
+        kind[(kind == fleets.TURBOPROP) & (near.sum(axis=1)[base] == 0)] = 0
         choices, row = np.vstack([appeal, near]), base + len(appeal) * (kind == fleets.TURBOPROP)
 
         ready, last = self._duty(base)

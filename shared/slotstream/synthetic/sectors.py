@@ -106,7 +106,7 @@ class Sectors:
             members = np.bincount(cell, minlength=cells)
             sums = np.column_stack([np.bincount(cell, axis, cells) for axis in points.T])
             seeds = np.where(members[:, None] > 0, sums / np.maximum(members, 1)[:, None], seeds)
-        return seeds[np.argsort(-members, kind="stable")]
+        return np.asarray(seeds[np.argsort(-members, kind="stable")])
 
     def _airspaces(self) -> tuple[Airspace, ...]:
         frame = shapely.box(-90, 0, 90, 90)

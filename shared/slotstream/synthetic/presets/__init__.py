@@ -25,6 +25,7 @@ def names() -> list[str]:
 
 def load(name: str) -> Preset:
     if name not in names():
-        raise InputError(f"there is no preset {name!r}; expected one of {', '.join(names())}")
+        known = "".join(f"\n  {each}: {load(each).summary}" for each in names())
+        raise InputError(f"there is no preset {name!r}; expected one of:{known}")
     preset: Preset = import_module(f"{__name__}.{name.replace('-', '_')}").PRESET
     return preset
