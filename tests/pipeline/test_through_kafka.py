@@ -14,6 +14,7 @@ from slotstream.network.events import encode_event
 from slotstream_services.bus.messages import Message
 from slotstream_services.bus.publisher import Publisher
 from slotstream_services.bus.topics import STATE_GROUP
+from slotstream_services.local.kafka import SASL_USER
 from slotstream_services.local.replays import venue
 from slotstream_services.local.supervisor import Supervisor
 from slotstream_services.store.heartbeats import beating, instance_name
@@ -82,7 +83,13 @@ def test_nothing_is_acknowledged_until_it_is_stored(stack_config, database, tmp_
         assert state.restarts == 0
 
 
-def test_workers_share_live_runs_and_rubbish_goes_to_dead_letters(stack_config, database, tmp_path):
+def test_workers_share_live_runs_over_sasl(stack_config, kafka_server, database, tmp_path):
+    stack_config = stack_config.replace(
+        kafka=kafka_server.sasl_address,
+        kafka_security="SASL_PLAINTEXT",
+        kafka_username=SASL_USER,
+        kafka_password=kafka_server.password,
+    )
     with Supervisor(stack_config, tmp_path) as services, Publisher(stack_config) as publisher:
         services.start("state")
         workers = [services.start("worker", "--method", "fpfs") for _ in range(2)]
@@ -97,5 +104,6 @@ def test_workers_share_live_runs_and_rubbish_goes_to_dead_letters(stack_config, 
         wait_for(lambda: len(sql(database, "SELECT * FROM heartbeats WHERE lag = 0")) == 3)
         assert not any(worker.restarts for worker in workers)
     assert sql(database, "SELECT * FROM heartbeats") == []
+    assert not any(kafka_server.password in log.read_text() for log in tmp_path.glob("*.log"))
     [letter] = map(json.loads, read_topic(stack_config, "dead-letters"))
     assert (letter["excerpt"], letter["topic"]) == ("DLA-KLM1-EHAM1030", "delay-events")

@@ -8,7 +8,7 @@ import pytest
 
 from slotstream.allocation.greedy import GreedyRepair
 from slotstream.network import events as ev
-from slotstream.network.times import DAY
+from slotstream.network.times import DAY, parse_utc
 from slotstream.revision.engine import Engine
 from slotstream.revision.settings import RunSettings
 from slotstream_services.bus.messages import event_message, mark_messages
@@ -183,6 +183,22 @@ def test_an_event_that_breaks_the_engine_does_not_stop_a_live_run(database, monk
     assert {update.flight_id for update in updates_of(database)} == {"F0", "F2", "F3", "F4"}
     assert sql(database, "SELECT refused_event_id FROM dead_letters") == [(events[2].event_id,)]
     assert faults(database) == []
+
+
+@pytest.mark.parametrize("time", [0, parse_utc("2099-12-31T23:59:00Z")])
+def test_no_time_that_an_event_may_state_stops_a_run_or_spoils_its_store(database, time):
+    embedded = Embedded(database)
+    embedded.mark("live", at("09:00"))
+    embedded.send(queue(4))
+    embedded.send(
+        [
+            event(ev.CtotForced, flight_id="F0", ctot=time),
+            event(ev.FlightDelayed, flight_id="F1", eobt=time),
+            event(ev.FlightDeparted, flight_id="F2", atot=time),
+            replace(event(ev.FlightArrived, flight_id="F3", ata=time), occurred_at=time),
+        ]
+    )
+    assert (run_of(database).behind, faults(database)) == (False, [])
 
 
 def test_a_live_solver_has_a_deadline_and_a_fallback(database):

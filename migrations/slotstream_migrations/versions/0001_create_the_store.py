@@ -141,7 +141,7 @@ def upgrade() -> None:
         sa.Column("eobt", sa.BigInteger(), nullable=False),
         sa.Column("etot", sa.BigInteger(), nullable=False),
         sa.Column("ctot", sa.BigInteger(), nullable=True),
-        sa.Column("delay_s", sa.Integer(), nullable=False),
+        sa.Column("delay_s", sa.BigInteger(), nullable=False),
         sa.Column("mpr", ID, nullable=True),
         sa.Column("regulations", sa.ARRAY(sa.Text()), nullable=False),
         sa.Column("slots", postgresql.JSONB(), nullable=False),

@@ -132,7 +132,7 @@ class RunWriter:
         skipped: list[Refusal] = []
         while True:
             try:
-                return self._engine.revise(now, events, deadline_s), skipped
+                return _readable(self._engine.revise(now, events, deadline_s)), skipped
             except Exception as error:
                 if run.kind != "live":
                     raise
@@ -149,7 +149,7 @@ class RunWriter:
     def _fails(self, run: Run, now: int, events: Sequence[Event]) -> bool:
         engine = self._restored(run)
         try:
-            engine.revise(now, events, deadline_s=0.0)
+            _readable(engine.revise(now, events, deadline_s=0.0))
         except Exception:
             return True
         return False
@@ -205,6 +205,13 @@ class RunWriter:
             self._pruning_due = time.monotonic() + PRUNE_EVERY_S
             with self._database.write() as connection:
                 prune(connection, run, before=self._engine.now - int(keep_days * DAY))
+
+
+def _readable(revision: Revision) -> Revision:
+    """Raise rather than publish what no consumer could read, such as a time beyond 2099."""
+    for update in revision.updates:
+        UPDATE_JSON.validate_json(UPDATE_JSON.dump_json(update))
+    return revision
 
 
 def _in_order(outgoing: Sequence[Outgoing]) -> Iterator[list[Outgoing]]:

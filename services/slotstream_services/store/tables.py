@@ -188,7 +188,7 @@ allocations = _history(
     _required("eobt", BigInteger),
     _required("etot", BigInteger),
     Column("ctot", BigInteger),
-    _required("delay_s", Integer),
+    _required("delay_s", BigInteger),
     Column("mpr", Id),
     _required("regulations", ARRAY(Text)),
     _required("slots", JSONB),
