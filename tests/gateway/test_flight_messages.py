@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from slotstream_services.testing.sandbox import Refused
+from slotstream_services.testing.sandbox import Refused, Sandbox
 from support.messages import fpl, iso, regulated
 
 FLIGHT = "TST1-EDDF-250711-0900"
@@ -81,10 +81,11 @@ def test_a_cancelled_plan_may_be_filed_again_in_the_same_words(sandbox):
     assert sandbox.flight("TST1")["status"] == "cancelled"
 
 
-def test_a_daily_flight_without_a_date_is_filed_each_day(sandbox):
-    sandbox.send(fpl(other="0"), "(DEP-TST1-EDDF0915-LEMD-0)")
-    sandbox.advance(hours=23)
-    filed, departed = sandbox.send(fpl(other="0"), "(DEP-TST1-EDDF0915-LEMD-0)")
+def test_a_daily_flight_without_a_date_is_filed_each_day(stack):
+    with Sandbox(stack, iso("08:00"), {"tick_min": 60}) as sandbox:
+        sandbox.send(fpl(other="0"), "(DEP-TST1-EDDF0915-LEMD-0)")
+        sandbox.advance(hours=23)
+        filed, departed = sandbox.send(fpl(other="0"), "(DEP-TST1-EDDF0915-LEMD-0)")
     assert filed["key"] == departed["key"] == "TST1-EDDF-250712-0900"
 
 

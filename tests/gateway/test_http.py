@@ -1,6 +1,7 @@
 """JSON events, streams, clocks and documentation, on the real services."""
 
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
@@ -10,6 +11,10 @@ from httpx_sse import EventSource, connect_sse
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from slotstream_services.gateway import history
+from slotstream_services.gateway.backlog import RunBacklog
+from slotstream_services.gateway.limits import TooLarge
+from slotstream_services.store.database import Database
 from slotstream_services.testing.sandbox import Refused, Sandbox
 from support.messages import fpl, iso, regulated
 
@@ -171,3 +176,24 @@ def test_the_openapi_document_is_complete(stack):
     schemas = document.json()["components"]["schemas"]
     named = {part.partition('"')[0] for part in document.text.split("#/components/schemas/")[1:]}
     assert {"Event", "FlightPlan", "Problem", "NewRun"} <= named <= schemas.keys()
+
+
+def test_the_documentation_page_needs_no_internet(stack):
+    with httpx.Client(base_url=stack.gateway_url, trust_env=False, follow_redirects=True) as client:
+        parts = re.findall(r'(?:src|href)="([^"]*)"', client.get("/").text)
+        assert len(parts) >= 2 and all(re.match("/[^/]", part) for part in parts)
+        assert all(client.get(part).status_code == 200 for part in parts)
+
+
+def test_a_request_may_refer_to_only_so_much_history(sandbox, live_config, monkeypatch):
+    sandbox.send(fpl(), fpl("TST2"))
+    monkeypatch.setattr(history, "MAX_BYTES", 800)
+    with Database(live_config.database_url) as database, database.read() as connection:
+
+        def load(*callsigns):
+            named = {"event_ids": (), "keys": (), "callsigns": callsigns}
+            return history.History(connection, sandbox.run_id, RunBacklog(), **named)
+
+        assert len(load("TST1").flights("TST1")) == 1
+        with pytest.raises(TooLarge):
+            load("TST1", "TST2")

@@ -1,14 +1,17 @@
 """A gateway on its own: what it refuses, and what it promises with no state service behind it."""
 
+import asyncio
 import json
 from contextlib import ExitStack, contextmanager
 
+import httpx
 import pytest
 from fastapi.testclient import TestClient
 from kafka import KafkaConsumer
 
 from slotstream.errors import InputError
 from slotstream_services.bus.publisher import Publisher
+from slotstream_services.gateway import drafting
 from slotstream_services.gateway.app import create_app, run_gateway
 from slotstream_services.gateway.limits import Limits, RateLimit, TooFast
 from slotstream_services.runtime.config import Config
@@ -100,3 +103,29 @@ def test_the_read_token_cannot_write(stack_config):
 def test_another_address_needs_a_token():
     with pytest.raises(InputError, match="needs SLOTSTREAM_READ_TOKEN"):
         run_gateway(Config(), "0.0.0.0", 0, Limits(), print)
+
+
+def test_an_outsized_event_or_history_is_refused_before_it_is_worked_on(stack_config, monkeypatch):
+    monkeypatch.setattr(drafting, "MAX_CALLSIGN_EVENTS", 300)
+    delays = [f"(DLA-TST1-EDDF{10 + n // 60}{n % 60:02}-LEMD-0)" for n in range(300)]
+    with gateway(stack_config) as client:
+        wide = {"type": "flight_plan_filed", "plan": {"entries": [{}] * 200_000}}
+        assert client.post("/events", json=wide).status_code == 413
+        accepted = client.post("/events", content=fpl() + "".join(delays[:-1])).json()["events"]
+        assert accepted[-1]["eobt"].endswith("T14:58:00Z")
+        assert client.post("/events", content=delays[-1]).status_code == 409
+
+
+def test_a_sender_that_stalls_loses_its_seat():
+    async def stalling():
+        yield b"("
+        await asyncio.Event().wait()
+
+    async def statuses():
+        # Neither server is reached: a request is refused before it gets that far.
+        app = create_app(Config(), None, None, Limits(body_timeout_s=0.05, writers=1))
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(app)) as client:
+            url = "http://localhost/v1/events"
+            return [(await client.post(url, content=stalling())).status_code for _ in range(2)]
+
+    assert asyncio.run(statuses()) == [408, 408]

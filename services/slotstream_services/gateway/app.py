@@ -53,7 +53,7 @@ def create_app(config: Config, database: Database, publisher: Publisher, limits:
         version=version("slotstream"),
         description=openapi.DESCRIPTION,
         redoc_url=None,
-        swagger_ui_parameters={"validatorUrl": None},
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
         generate_unique_id_function=lambda route: route.name,
         lifespan=lifespan,
     )

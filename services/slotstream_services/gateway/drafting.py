@@ -24,6 +24,8 @@ from slotstream_services.gateway.history import History
 from slotstream_services.gateway.limits import TooLarge
 
 MAX_EVENT_BYTES = 512 * 1024
+# Matching a message takes longer with every event that its callsign has had.
+MAX_CALLSIGN_EVENTS = 2000
 # A daily flight's messages come again word for word when they carry no date.
 _UNDATED_RETRY_S = 12 * HOUR
 
@@ -78,6 +80,11 @@ def _at(index: int, line: int) -> Iterator[None]:
         raise ItemFault(fault, index, line) from None
 
 
+def _check_size(size: int) -> None:
+    if size > MAX_EVENT_BYTES:
+        raise TooLarge(f"the limit is {MAX_EVENT_BYTES} bytes for one event")
+
+
 def read_items(
     items: Sequence[Item], run_id: str | None, default_run: str
 ) -> tuple[str, list[Read]]:
@@ -85,6 +92,7 @@ def read_items(
     read = []
     for index, item in enumerate(items):
         with _at(index, item.line):
+            _check_size(len(item.text))
             if item.fields is None:
                 (message,) = read_messages(item.text)
                 read.append(Read(item.line, message, repeats.digest(message.text)))
@@ -145,6 +153,9 @@ class Drafter:
         since = self._translator.now - _UNDATED_RETRY_S if undated else 0
         if copy and copy.occurred_at >= since and self._is_retry(copy, history):
             return Draft(copy, None)
+        if len(history) >= MAX_CALLSIGN_EVENTS:
+            problem = f"the limit is {MAX_CALLSIGN_EVENTS} stored events for one callsign"
+            raise Conflict(problem, field=message.field_names["callsign"])
         flights = self._history.flights(message.callsign)
         event = self._translator.event(message, flights, repeats.next_id(digest, copy))
         earlier = self._history.of_key(event.key)
@@ -194,15 +205,14 @@ class Drafter:
 
     def _new(self, event: ev.Event, estimated: bool) -> Draft:
         message = event_message(event)
-        if len(message.value) > MAX_EVENT_BYTES:
-            raise TooLarge(f"the limit is {MAX_EVENT_BYTES} bytes for one event")
+        _check_size(len(message.value))
         ev.decode_event(message.value)  # what was derived must be as valid as what was sent
         self._history.add(event)
         note = None
         if estimated and isinstance(event, _Plan) and not event.plan.entries:
             why = "its great circle crosses no loaded airspace"
             why = why if event.plan.estimated else "an aerodrome's position is not known"
-            note = f"only aerodrome regulations can apply to this flight: {why}"
+            note = f"no en-route entries: {why}"
         return Draft(event, message, note)
 
 

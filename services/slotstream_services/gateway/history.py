@@ -3,12 +3,15 @@
 from collections import defaultdict
 from collections.abc import Collection
 
-from sqlalchemy import Connection, select
+from sqlalchemy import ColumnElement, Connection, func, select
 
-from slotstream.formats.messages.matching import KnownFlight
+from slotstream.formats.messages.matching import FlightHistory, KnownFlight
 from slotstream.network import events as ev
 from slotstream_services.gateway.backlog import RunBacklog, callsign_of, one_of
+from slotstream_services.gateway.limits import MIB, TooLarge
 from slotstream_services.store.tables import dead_letters, events
+
+MAX_BYTES = 16 * MIB
 
 
 class History:
@@ -27,6 +30,8 @@ class History:
         self.by_id: dict[str, ev.Event] = {}
         self._by_key: defaultdict[str, list[ev.Event]] = defaultdict(list)
         self._flight_ids: defaultdict[str | None, set[str]] = defaultdict(set)
+        self._folded: dict[str, FlightHistory] = {}
+        self._known: dict[str, KnownFlight | None] = {}
         self._connection, self._run_id = connection, run_id
 
         wanted = {*keys, *(w.key for w in backlog.events.values() if w.callsign in callsigns)}
@@ -35,10 +40,7 @@ class History:
             wanted.update(
                 connection.scalars(select(events.c.key).where(events.c.run_id == run_id, named))
             )
-        earlier = one_of(events.c.key, wanted) | one_of(events.c.event_id, event_ids)
-        bodies = select(events.c.body).where(events.c.run_id == run_id, earlier)
-        for body in connection.scalars(bodies):
-            self.add(ev.decode_event(body))
+        self._load(one_of(events.c.key, wanted) | one_of(events.c.event_id, event_ids))
         for event_id, waiting in backlog.events.items():
             if waiting.key in wanted or event_id in event_ids:
                 self.add(ev.decode_event(waiting.value))
@@ -48,6 +50,9 @@ class History:
             self.by_id[event.event_id] = event
             self._by_key[event.key].append(event)
             self._flight_ids[callsign_of(event)].add(event.key)
+            self._known.pop(event.key, None)
+            if event.key in self._folded:
+                self._folded[event.key].add(event)
 
     def of_key(self, key: str) -> list[ev.Event]:
         return self._by_key[key]
@@ -56,10 +61,11 @@ class History:
         return [event for key in self._flight_ids[callsign] for event in self._by_key[key]]
 
     def flights(self, callsign: str) -> list[KnownFlight]:
-        folded = (
-            KnownFlight.from_events(self._by_key[key]) for key in sorted(self._flight_ids[callsign])
-        )
-        return [flight for flight in folded if flight is not None]
+        for key in self._flight_ids[callsign] - self._known.keys():
+            if key not in self._folded:
+                self._folded[key] = FlightHistory(self._by_key[key])
+            self._known[key] = self._folded[key].flight()
+        return list(filter(None, (self._known[key] for key in sorted(self._flight_ids[callsign]))))
 
     def was_refused(self, event: ev.Event) -> bool:
         """Whether the slot rules turned the event down, so that asking again is a new request."""
@@ -71,3 +77,18 @@ class History:
             dead_letters.c.run_id == self._run_id, dead_letters.c.refused_event_id == event.event_id
         )
         return self._connection.scalar(query.limit(1)) is not None
+
+    def _load(self, condition: ColumnElement[bool]) -> None:
+        size = func.octet_length(events.c.body)
+        before = func.sum(size).over(order_by=events.c.position) - size
+        sized = select(events.c.body, before.label("before"))
+        found = sized.where(events.c.run_id == self._run_id, condition).subquery()
+        bodies = self._connection.scalars(
+            select(found.c.body).where(found.c.before <= MAX_BYTES)
+        ).all()
+        if sum(len(body.encode()) for body in bodies) > MAX_BYTES:
+            raise TooLarge(
+                f"the limit is {MAX_BYTES} bytes of earlier events that a request refers to"
+            )
+        for body in bodies:
+            self.add(ev.decode_event(body))

@@ -5,7 +5,6 @@ ICAO messages carry no flight id, and their times no date of their own.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
 
 from slotstream.errors import InputError
 from slotstream.formats.messages.model import FlightMessage, Moment, ifplid
@@ -36,26 +35,34 @@ class KnownFlight:
     atot: int | None = None
     arrived: bool = False
 
-    @classmethod
-    def from_events(cls, events: Iterable[ev.Event]) -> Self | None:
-        """Fold one flight's events. There is no flight until one of them states a plan."""
-        network, eobts = NetworkState(), set()
+
+class FlightHistory:
+    """One flight's events, folded as they are added."""
+
+    def __init__(self, events: Iterable[ev.Event]) -> None:
+        self._network, self._eobts = NetworkState(), set[int]()
         for event in ev.canonical_order(events):
-            if isinstance(event, FlightEvent):
-                network.apply_to_flight(event)
-                if (filing := network.flights[event.key]).plan is not None:
-                    eobts.add(floor_to(filing.eobt))
-        for filing in network.flights.values():
-            if filing.plan is not None and filing.stamp is not None:
-                return cls(
-                    filing.plan.moved(filing.eobt - filing.plan.eobt),
-                    filing.stamp.version,
-                    frozenset(eobts),
-                    filing.cancelled,
-                    filing.atot,
-                    filing.arrival is not None,
-                )
-        return None
+            self.add(event)
+
+    def add(self, event: ev.Event) -> None:
+        if isinstance(event, FlightEvent):
+            self._network.apply_to_flight(event)
+            if (filing := self._network.flights[event.key]).plan is not None:
+                self._eobts.add(floor_to(filing.eobt))
+
+    def flight(self) -> KnownFlight | None:
+        """There is no flight until an event states its plan."""
+        filing = next(iter(self._network.flights.values()), None)
+        if filing is None or filing.plan is None or filing.stamp is None:
+            return None
+        return KnownFlight(
+            filing.plan.moved(filing.eobt - filing.plan.eobt),
+            filing.stamp.version,
+            frozenset(self._eobts),
+            filing.cancelled,
+            filing.atot,
+            filing.arrival is not None,
+        )
 
 
 def at_or_after(instant: int, clock: int) -> int:
