@@ -30,7 +30,7 @@ from slotstream.revision.settings import RunSettings
 from slotstream.revision.static import solve
 from slotstream.synthetic.day import generate
 
-WHOLE_LIMIT_S = 40.0
+WHOLE_LIMIT_S = 30.0
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -182,6 +182,7 @@ def test_a_misspelt_setting_is_named(tmp_path):
     [
         ({"flights": 3}, "setting flights"),
         ({"severity": float("nan")}, "setting severity"),
+        ({"flights": 60, "area": "france", "airports": 4}, "no flights over france"),
         ({"preset": "../x"}, "there is no preset"),
         ({"flights": 20, "regulations": 500}, "peaks for only"),
     ],

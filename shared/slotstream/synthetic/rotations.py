@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from numpy.random import Generator
 
+from slotstream.errors import InputError
 from slotstream.network.times import DAY, HOUR, MINUTE
 from slotstream.synthetic import fleets
 from slotstream.synthetic.geography import (
@@ -77,7 +78,7 @@ class Timetable:
         size = airports.departures[: len(appeal)] ** 1.15 * appeal.any(axis=1)
         if self._settings.area != "europe":
             size = size * appeal.sum(axis=1)
-        base = rng.choice(len(size), count, p=size / size.sum())
+        base = self._homes(size, count)
         airline = _draw(self._airlines, base, rng)
         kind = rng.choice(len(fleets.SHORT_HAUL_MIX), count, p=fleets.SHORT_HAUL_MIX)
         kind[(kind == fleets.TURBOPROP) & (near.sum(axis=1)[base] == 0)] = 0
@@ -128,7 +129,7 @@ class Timetable:
         rng, airports = self._rng, self._airports
         served = self._served[:_MAIN_HUBS, airports.european :]
         size = airports.departures[: len(served)] ** 2 * served.sum(axis=1)
-        hub = rng.choice(len(size), count, p=size / size.sum())
+        hub = self._homes(size, count)
         origin = _draw(served.astype(np.float64), hub, rng)
         first_h, last_h = airports.overseas_hours[origin].T * self._day_share
         eobt = _on_timetable(rng.uniform(first_h, last_h) * HOUR)
@@ -137,6 +138,14 @@ class Timetable:
         eobt = _on_timetable(self._landing(inbound) + rng.uniform(1.8, 4, count) * HOUR)
         outbound = Legs(inbound.aircraft, airline, kind, hub, inbound.adep, eobt)
         return Legs.joined([inbound, outbound.take(np.flatnonzero(eobt < DAY))])
+
+    def _homes(self, size: Floats, count: int) -> Ints:
+        if not count:
+            return np.zeros(0, dtype=np.int64)
+        if not size.any():
+            area = self._settings.area
+            raise InputError(f"setting airports: so few have no flights over {area}; set more")
+        return self._rng.choice(len(size), count, p=size / size.sum())
 
     def _landing(self, legs: Legs) -> Floats:
         length_nm = distance_nm(self._vectors[legs.adep], self._vectors[legs.ades])
