@@ -8,19 +8,24 @@ from slotstream_services.cli.options import LIVE
 from slotstream_services.runtime.addresses import GATEWAY_PORT, LOOPBACK, MONITOR_PORT
 
 
+def _port(service: str, usual: int) -> Any:
+    text, default = f"The {service}'s port.", f"{usual} or a free one"
+    return typer.Option(metavar="PORT", min=1, max=65535, help=text, show_default=default)
+
+
+def _count(text: str) -> Any:
+    return typer.Option(metavar="N", min=1, max=16, help=text)
+
+
 def up(
     context: typer.Context,
     host: Annotated[
         str, typer.Option(help="Where gateway and monitor listen. Beyond loopback, set a token.")
     ] = LOOPBACK,
-    monitor_port: Annotated[
-        int | None, typer.Option(min=1, max=65535, show_default=f"{MONITOR_PORT} or a free one")
-    ] = None,
-    gateway_port: Annotated[
-        int | None, typer.Option(min=1, max=65535, show_default=f"{GATEWAY_PORT} or a free one")
-    ] = None,
-    states: Annotated[int, typer.Option(min=1, max=16, help="State service processes.")] = 1,
-    workers: Annotated[int, typer.Option(min=1, max=16, help="DCB worker processes.")] = 1,
+    monitor_port: Annotated[int | None, _port("monitor", MONITOR_PORT)] = None,
+    gateway_port: Annotated[int | None, _port("gateway", GATEWAY_PORT)] = None,
+    states: Annotated[int, _count("State service processes.")] = 1,
+    workers: Annotated[int, _count("DCB worker processes.")] = 1,
 ) -> None:
     """Run Kafka, PostgreSQL and every service until Ctrl-C.
 
