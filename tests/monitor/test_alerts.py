@@ -53,6 +53,14 @@ def test_services_that_a_run_needs_are_missed(client, database, kafka_run):
     assert alerts(client) == {}
 
 
+def test_a_run_left_on_kafka_does_not_trouble_an_embedded_one(client, database, kafka_run):
+    LiveRun(database, "embedded")
+    page = client.get("/")
+    assert page.url.path == "/runs/embedded/network"
+    assert "No alerts" in page.text
+    assert "Silent worker" in client.get("/pipeline").text
+
+
 def test_a_consumer_that_beats_but_does_not_consume_is_stalled(client, database, kafka_run):
     beats(database, "worker", "worker-1")
     beats(database, "state", "state-1")

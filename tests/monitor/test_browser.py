@@ -187,7 +187,7 @@ def test_every_view_fits_labels_its_controls_and_explains_its_acronyms(page, sit
 
 def test_an_empty_database_fills_by_itself_and_then_updates(page, watched, database):
     page.goto(f"{watched.url}/pipeline")
-    expect(page.get_by_text("No message has been refused.")).to_be_visible()
+    expect(page.get_by_text("There are no dead letters.")).to_be_visible()
     page.goto(watched.url)
     expect(page.get_by_text("There are no runs yet")).to_be_visible()
     page.evaluate("window.neverReloaded = true")

@@ -4,7 +4,7 @@ import signal
 import httpx
 import pytest
 
-from slotstream_services.store.heartbeats import running_services
+from slotstream_services.store.heartbeats import running_instances
 from support.processes import python, wait_for
 
 MONITOR = ("-m", "slotstream_services", "monitor", "--port", "0")
@@ -18,7 +18,7 @@ def _store(replayed, monkeypatch):
 def test_it_prints_the_address_of_the_run_and_stops_cleanly(replayed):
     def beating():
         with replayed.database.read() as connection:
-            return "monitor" in running_services(connection)
+            return running_instances(connection, "monitor")
 
     with python(*MONITOR, "--run", "casa") as process:
         url = re.search(r"http://127\.0\.0\.1:\d+/runs/casa/network", process.stdout.readline())[0]

@@ -68,9 +68,11 @@ def warm_up() -> None:
     find_airport("EHAM")
 
 
-def surround(connection: Connection, sight: Sight | None) -> Surround:
+def surround(connection: Connection, sight: Sight | None, all_runs: bool = False) -> Surround:
+    """A service that only other runs are waiting for is no fault of this one, unless `all_runs`."""
     runs = list_runs(connection)
-    alerts = [*service_alerts(connection, runs), *(run_alerts(sight) if sight else ())]
+    served = runs if all_runs or sight is None else [sight.run]
+    alerts = [*service_alerts(connection, served), *(run_alerts(sight) if sight else ())]
     state = [(run.token, run.revision, run.status, run.pruned_revision) for run in runs]
     fingerprint = sha256(repr((VERSION, state, alerts)).encode()).hexdigest()[:20]
     if sight is None:

@@ -10,7 +10,7 @@ from sqlalchemy import ARRAY, ColumnElement, Select, Text, any_, cast, func, lit
 from slotstream.analysis.overview import Overview, Tally, overview
 from slotstream.network.airspaces import Airblock, Airspace
 from slotstream.network.events import CapacityDeclared, canonical_order
-from slotstream.network.flights import FlightPlan
+from slotstream.network.flights import FILED_ROUTE, FlightPlan
 from slotstream.network.regulations import Capacity, Regulation
 from slotstream.network.state import Filing
 from slotstream.network.times import HOUR, MINUTE, Instant
@@ -102,13 +102,17 @@ def when(sight: Sight) -> str:
 
 def flights_through(sight: Sight, periods: Mapping[str, tuple[int, int]]) -> list[Flight]:
     """Return at least the flights that enter a volume in its period, with their delay or less."""
-    # The columns describe the filed route, so a flight on another has to be read to be judged.
-    wanted = [allocations.c.route_id != ""]
+    in_time = []
     for volume, (start, end) in periods.items():
         eto = flights.c.etos[func.array_position(flights.c.volumes, volume)]
         cto = eto + allocations.c.offset_s
-        wanted.append((cto >= start) & (cto - allocations.c.delay_s < end))
-    return load_flights(sight, or_(*wanted))
+        in_time.append((cto >= start) & (cto - allocations.c.delay_s < end))
+    # Implied by the times, but it can be tested before the join, which then has few rows.
+    crosses = flights.c.volumes.bool_op("&&")(literal(list(periods), ARRAY(Text)))
+    filed = allocations.c.route_id == FILED_ROUTE
+    found = load_flights(sight, crosses, filed, or_(*in_time)) if periods else []
+    # The columns describe the filed route, so a flight on another has to be read to be judged.
+    return found + (load_flights(sight, ~filed) if sight.run.settings.allocation.reroute else [])
 
 
 def load_regulations(sight: Sight) -> list[Regulation]:

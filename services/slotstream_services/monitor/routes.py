@@ -150,7 +150,8 @@ class Routes:
             if query.run is None and (run := default_run(connection, self.home_run)):
                 query = query.model_copy(update={"run": run.run_id})
             sight = look(connection, query.run, query.at) if query.run else None
-            around, view = pages.surround(connection, sight), pipeline.pipeline(connection, query)
+            around = pages.surround(connection, sight, all_runs=True)
+            view = pipeline.pipeline(connection, query)
         per_page = pipeline.LETTERS_PER_PAGE
         return pages.render(
             request, "pipeline.html", around, view=view, query=query, per_page=per_page

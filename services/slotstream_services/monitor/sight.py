@@ -16,6 +16,12 @@ from slotstream_services.store import state
 from slotstream_services.store.runs import Run, find_run, list_runs
 from slotstream_services.store.tables import as_of, revisions
 
+# A run is scanned in tens of milliseconds: less than workers or compiled plans take to start.
+_TUNING = (
+    "SET LOCAL max_parallel_workers_per_gather = 0;"
+    " SET LOCAL jit = off; SET LOCAL work_mem = '32MB'"
+)
+
 
 class NotFound(InputError):
     """The run, regulation or flight that was asked for does not exist."""
@@ -96,6 +102,7 @@ def look(connection: Connection, run_id: str, at: str = "") -> Sight:
     run = find_run(connection, run_id)
     if run is None:
         raise NotFound(f"there is no run {run_id!r}; see `slotstream runs list`")
+    connection.exec_driver_sql(_TUNING)
     sight = present(connection, run)
     if not at:
         return sight
@@ -124,8 +131,10 @@ def read_time(text: str, day: int, field: str) -> int:
 
 
 def default_run(connection: Connection, preferred: str | None = None) -> Run | None:
-    """Without a preference, take the newest run that has flights, one in progress first."""
+    """Without a preference, take the run last revised among those that have had an event."""
     if preferred and (run := find_run(connection, preferred)):
         return run
     runs = list_runs(connection)
-    return max(runs, key=lambda run: (run.position > 0, run.status == "running"), default=None)
+    return max(
+        runs, key=lambda run: (run.position > 0, run.revised_at or run.created_at), default=None
+    )

@@ -26,17 +26,25 @@ def monitor(
     It reads SLOTSTREAM_DATABASE_URL if that is set, and otherwise the embedded store.
     """
     from slotstream_services.cli.stored import open_store
+    from slotstream_services.local.discovery import running_services
     from slotstream_services.local.stack import interruptible
+    from slotstream_services.monitor.links import Links
     from slotstream_services.monitor.service import run_monitor
     from slotstream_services.runtime.access import check_listen_address
     from slotstream_services.runtime.config import Config
     from slotstream_services.runtime.logs import configure_logging
+    from slotstream_services.store.runs import check_run_id
 
     def announce(url: str) -> None:
         print(f"The monitor is at {url} (Ctrl-C stops it)", flush=True)
 
     config = Config.from_environment()
     check_listen_address(host, config)
+    as_up_runs_it = (host, port) == (LOOPBACK, MONITOR_PORT) and not config.database_url
+    if as_up_runs_it and (url := running_services().get("monitor")):
+        path = Links(check_run_id(run_id)).to("network") if run_id else ""
+        print(f"`slotstream up` is running, and its monitor is at {url}{path}")
+        return
     configure_logging("monitor", config)
     with suppress(KeyboardInterrupt), interruptible(), open_store() as database:
         run_monitor(database, config, host, port, run_id, announce)

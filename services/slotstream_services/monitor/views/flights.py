@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 from pydantic import Field
-from sqlalchemy import Select, any_, func, or_
+from sqlalchemy import Select, any_, func
 
 from slotstream.formats.output import write_csv
 from slotstream.network.fields import MAX_DELAY_MIN, Text
@@ -13,7 +13,7 @@ from slotstream.network.times import MINUTE, format_utc
 from slotstream.revision.results import Status
 from slotstream_services.monitor.reading import ROW_COLUMNS, FlightRow, select_flights, to_row
 from slotstream_services.monitor.sight import AtQuery, RunInfo, Sight
-from slotstream_services.store.tables import allocations, flights
+from slotstream_services.store.tables import Id, allocations, flights
 
 _SEARCHED = ("callsign", "flight_id", "registration", "operator", "adep", "ades")
 _SORTED = {column.name: column for column in ROW_COLUMNS} | {
@@ -69,10 +69,9 @@ def flight_list(sight: Sight, query: FlightsQuery) -> FlightsView:
     """A page of the flights that match."""
     matches = _matching(sight, query)
     window = matches.limit(query.per_page).offset((query.page - 1) * query.per_page)
-    rows = sight.connection.execute(window.add_columns(func.count().over())).all()
+    found = [to_row(row) for row in sight.connection.execute(window)]
     count = matches.with_only_columns(func.count()).order_by(None)
-    matching = rows[0][-1] if rows else sight.connection.execute(count).scalar_one()
-    found = [to_row(row[:-1]) for row in rows]
+    matching = sight.connection.execute(count).scalar_one()
     return FlightsView(sight.info(), matching, query.page, query.per_page, found)
 
 
@@ -94,10 +93,8 @@ def flights_csv(sight: Sight, query: FlightsQuery) -> str:
 
 
 def _matching(sight: Sight, query: FlightsQuery) -> Select[*tuple[Any, ...]]:
-    wanted = [
-        or_(*(flights.c[name].icontains(word, autoescape=True) for name in _SEARCHED))
-        for word in query.q.split()
-    ]
+    searched = func.concat_ws(" ", *(flights.c[name] for name in _SEARCHED), type_=Id)
+    wanted = [searched.icontains(word, autoescape=True) for word in query.q.split()]
     for column, prefix in ((flights.c.adep, query.adep), (flights.c.ades, query.ades)):
         if prefix:
             wanted.append(column.istartswith(prefix, autoescape=True))

@@ -11,7 +11,7 @@ from slotstream.analysis.demands import limits_by_volume, margins_ahead, standin
 from slotstream.analysis.explain import Explanation, explain
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
-from slotstream.network.times import HOUR, MINUTE, Instant
+from slotstream.network.times import MINUTE, Instant
 from slotstream.network.updates import Cause, CtotUpdate
 from slotstream.revision.results import FlightAllocation
 from slotstream.revision.slot_rules import OWN_CHANGES
@@ -114,9 +114,13 @@ def _period(
     limits: Sequence[Limit], regulations: Sequence[Regulation], eto: int, cto: int
 ) -> tuple[int, int] | None:
     """Cover every window that the flight could use, and the whole queue of each regulation."""
-    sources = {lim.source for lim in limits if lim.edges[0] <= cto and eto < lim.edges[-1]}
-    whole = [time for r in regulations if r.regulation_id in sources for time in (r.start, r.end)]
-    return (min([eto - HOUR, *whole]), max([cto + HOUR, *whole])) if sources else None
+    met = [limit for limit in limits if limit.edges[0] <= cto and eto < limit.edges[-1]]
+    sources = {limit.source for limit in met}
+    times = [time for r in regulations if r.regulation_id in sources for time in (r.start, r.end)]
+    for limit in met:
+        first, last = limit.window(eto), limit.window(cto)
+        times += limit.edges[first or 0], limit.edges[-1 if last is None else last + 1]
+    return (min(times), max(times)) if times else None
 
 
 def _margins_ahead(sight: Sight, near: Sequence[Flight]) -> Mapping[str, list[int]]:
@@ -128,8 +132,8 @@ def _margins_ahead(sight: Sight, near: Sequence[Flight]) -> Mapping[str, list[in
         sight.holds(flights), reading.among(column.registration, registrations)
     )
     legs = [
-        FlightPlan(*row[:-1], registration=row.registration)  # type: ignore[misc]
-        for row in sight.connection.execute(query)
+        FlightPlan(flight_id, adep, ades, eobt, eta, registration=registration)
+        for flight_id, adep, ades, eobt, eta, registration in sight.connection.execute(query)
     ]
     return margins_ahead(legs, sight.run.settings.allocation)
 

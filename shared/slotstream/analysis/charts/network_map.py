@@ -153,7 +153,8 @@ def _labels(places: Sequence[_Place], view: _View) -> Iterator[str]:
     taken = dots[:_LABELS]
     for place, (x, y) in zip(places[:_LABELS], middles, strict=False):
         text = f"{place.name[:16]} {number(place.delay_min)}"
-        width, spots = len(text) * _CHARACTER_WIDTH, []
+        width = len(text) * _CHARACTER_WIDTH
+        spots: list[tuple[int, int, tuple[float, float, float, float], int, int]] = []
         for dx, dy in _LABEL_OFFSETS if place.delay_min else ():
             left = x + dx - (width if dx < 0 else 0)
             box = (left, y + dy - _LINE_HEIGHT / 2, left + width, y + dy + _LINE_HEIGHT / 2)

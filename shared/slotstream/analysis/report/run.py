@@ -59,7 +59,8 @@ def render_report(outcome: Outcome) -> str:
     day = max(network.hours, key=lambda hour: hour.flights).hour if network.hours else None
     return render_file(
         "run.html",
-        title=", ".join(filter(None, (scenario.name, day and date(day)))) or "Scenario",
+        title=", ".join(filter(None, (scenario.name, "" if day is None else date(day))))
+        or "Scenario",
         synthetic=scenario.synthetic,
         outcome=outcome,
         day=day,
