@@ -94,7 +94,7 @@ class FlowModel(ABC):
     @abstractmethod
     def _delays(self, plan: FlowPlan, values: _Values) -> Iterator[tuple[str, int]]: ...
 
-    def _add(self, key: Hashable, cost: float, most: int | None, whole: bool = True) -> Variable:
+    def _add(self, key: Hashable, cost: float, most: int, whole: bool = True) -> Variable:
         kind = "I" if whole and self.purpose != "relaxation" else "C"
         cost = 0 if self.purpose == "elastic" else cost
         self._variables[key] = self.scip.addVar(vtype=kind, obj=cost, ub=most)

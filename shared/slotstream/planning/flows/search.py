@@ -110,7 +110,8 @@ class Search:
         promising = _PROMISING * abs(floor) + _TOLERANCE
         if self._only is None:
             step(self._route, promising)
-            step(self._route, conclusive())
+            if conclusive() > promising:
+                step(self._route, conclusive())
         else:
             step(whole, promising)
         step(lambda kept, dropped_bound: whole(kept, dropped_bound, patient), conclusive())

@@ -46,6 +46,10 @@ class Solved:
         return relative_gap(self.cost, self.bound)
 
     @property
+    def proven(self) -> bool:
+        return self.status in ("optimal", "gap")
+
+    @property
     def lp_gap(self) -> float | None:
         return relative_gap(self.cost, self.relaxation)
 

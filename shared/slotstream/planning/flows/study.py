@@ -46,7 +46,7 @@ class FlowStudy:
     def adopted(self) -> ModelName:
         """The model whose routes go into the scenario and the history."""
         solved = [name for name in _PREFERRED if name in self.runs]
-        proven = [name for name in solved if self.runs[name].rerouted.status in ("optimal", "gap")]
+        proven = [name for name in solved if self.runs[name].rerouted.proven]
         return (proven or solved)[0]
 
     def rerouted_scenario(self) -> Scenario:
@@ -82,6 +82,10 @@ class FlowStudy:
         for key, run in self.runs.items():
             if key in MODELS and run.best_routes.plan is None:
                 without[f"{run.title}, best routes only"] = run.best_routes
+            elif key in MODELS and not run.best_routes.proven:
+                notes.append(
+                    f"{run.title}: best routes stopped short of the gap, so may cost less."
+                )
             left = sum(load.excess for load in run.final_loads)
             if left and key in ("delint1", "delint2"):
                 notes.append(f"{run.title}: exempt or airborne flights leave {left} over capacity.")
