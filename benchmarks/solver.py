@@ -195,8 +195,8 @@ def scale(seed: int) -> bool:
     runs = []
     for factor in (1, 10):
         sectors, regulations = 600 * factor, 100 * factor
-        size = {"sectors": sectors, "regulations": regulations, "all_entries": False}
-        flights, *run = alone(Day("", partial(generate, 33_000 * factor, seed, None, **size)))
+        day = partial(generate, 33_000 * factor, seed, sectors=sectors, regulations=regulations)
+        flights, *run = alone(Day("", partial(day, all_entries=False)))
         runs.append(run)
         figures = f"{run[0]:.2f} s", f"{run[1]:.2%}", f"{run[2]:,.0f} MB"
         line(f"{flights:,}", f"{sectors:,}", f"{regulations:,}", *figures)

@@ -11,7 +11,7 @@ from slotstream.allocation.cg.clock import Deadline
 from slotstream.allocation.cg.core import Core, core_of
 from slotstream.allocation.cg.options import TOLERANCE
 from slotstream.allocation.cg.pricing import Columns
-from slotstream.allocation.compiled import Floats, Ints, spans
+from slotstream.allocation.compiled import Flags, Floats, Ints, spans
 
 # The limits on work for one part. If one is reached, the gap that is left is reported as it is.
 MAX_NODES, MAX_COLUMNS = 20_000, 100_000
@@ -72,7 +72,7 @@ def _parts(core: Core) -> tuple[Ints, Ints]:
 
 
 def _solve(
-    core: Core, members: Ints, in_use: Ints, aim: float, deadline: Deadline
+    core: Core, members: Ints, in_use: Flags, aim: float, deadline: Deadline
 ) -> tuple[Ints, float, float]:
     """Return the best columns found, the minutes they save, and the minutes still open."""
     model = Model()

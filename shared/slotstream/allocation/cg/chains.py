@@ -50,7 +50,10 @@ class Board(NamedTuple):
 
 
 class Tree(NamedTuple):
-    """The chains under study. `shift` is what the one at hand adds to each row's free places."""
+    """The chains under study. `shift` is what the one at hand adds to each row's free places.
+
+    A search visits a row at most three times: by a chain with no overload, with one, and with more.
+    """
 
     links: Records
     heap: Ints
@@ -128,19 +131,18 @@ def _set_up(board: Board, next_user: Ints) -> None:
 
 @kernel
 def _mend(board: Board, tree: Tree, defects: Ints, width: int, toll: float) -> None:
-    stamp = 0
+    stamp = 0  # marks the rows visited in one search
     for defect in defects:
-        link = -1
-        while link:
+        for _ in range(abs(board.free[defect]) if defect >= 0 else 1):
             stamp += 1
-            last = link = _search(board, tree, defect, stamp, width, 2 * toll)
-            while last:
-                column = tree.links[last]["column"]
+            link = _search(board, tree, defect, stamp, width, 2 * toll)
+            if not link:
+                break
+            while link:
+                column = tree.links[link]["column"]
                 _shift(board, board.free, board.taken[board.owner[column]], column)
                 board.taken[board.owner[column]] = column
-                last = tree.links[last]["before"]
-            if defect < 0:
-                break
+                link = tree.links[link]["before"]
 
 
 @inlined
@@ -153,7 +155,10 @@ def _shift(board: Board, free: Ints, old: int, new: int) -> None:
 
 @kernel
 def _search(board: Board, tree: Tree, defect: int, stamp: int, width: int, ceiling: float) -> int:
-    """Return the last link of the best chain from a defect, or 0. Flight f is defect `~f`."""
+    """Return the last link of the best chain from a defect, or 0. Flight f is defect `~f`.
+
+    Link 0 is the empty chain. One whose estimate passes the `ceiling` is not carried further.
+    """
     links, heap = tree.links, tree.heap
     root = links[0]
     root["overloads"], root["cost"], root["estimate"] = 0, 0.0, 0.0
@@ -230,7 +235,7 @@ def _open_row(board: Board, tree: Tree, link: int, stamp: int) -> int:
             if tree.visited[3 * row + kind] == stamp:
                 continue
             if crowded and shift < 0 and left < 0:
-                return row
+                return int(row)
             if not crowded and shift > 0 and left > 0 and board.prices[row] > dearest:
                 found, dearest = row, board.prices[row]
         link = tree.links[link]["before"]

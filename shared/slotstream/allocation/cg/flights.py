@@ -12,7 +12,7 @@ from slotstream.allocation.cg.choices import NEVER, NO_CHOICE, encode
 from slotstream.allocation.cg.rows import Numbering
 from slotstream.allocation.compiled import Flags, Floats, Ints, Records, ints, offsets, spans
 from slotstream.allocation.problem import Decision, Demand
-from slotstream.network.flights import FlightPlan, Route, arrivals, departures
+from slotstream.network.flights import FlightPlan, arrivals, departures
 from slotstream.network.times import MINUTE
 
 FLIGHT = np.dtype(
@@ -115,9 +115,9 @@ class FlightTable:
         flights["weight"] = np.fromiter(map(attrgetter("weight"), plans), float)
 
         routes = np.zeros(first_route[-1], ROUTE)
-        ways: Sequence[FlightPlan | Route] = plans
+        ways: Sequence[Any] = plans  # a plan stands for its filed route
         if len(routes) > len(plans):
-            ways = [way for plan in plans for way in (plan, *plan.routes)]
+            ways = list(chain.from_iterable((plan, *plan.routes) for plan in plans))
             routes["detour_min"] = [getattr(way, "extra_cost_min", 0.0) for way in ways]
         entries = list(map(attrgetter("entries"), ways))
         starts = offsets(2 + _array(map(len, entries)))

@@ -26,7 +26,7 @@ class Master:
     """
 
     def __init__(self, base: Allocation) -> None:
-        self._base = Allocation(*(part.copy() for part in base))
+        self._base = base
         self._lp = LP("master")
         self._lp.setIntParam(SCIP_LPPARAM.LPITLIM, PIVOTS_PER_CALL)
         self._keys, self._costs = ints(0), np.zeros(0)

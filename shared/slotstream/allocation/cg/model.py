@@ -39,7 +39,8 @@ class Model:
 
     @property
     def room(self) -> Ints:
-        return np.maximum(self.rows.capacity - self._loads[1], 0)
+        room: Ints = np.maximum(self.rows.capacity - self._loads[1], 0)
+        return room
 
     @property
     def free(self) -> Ints:
@@ -149,9 +150,9 @@ class Model:
 
 
 @inlined
-def _cross(traffic: Traffic, network: Network, f: int, r: int, out: Records, used: int) -> int:
-    """`Problem.crossings`: write them from `out[used]` on, and return the new number used."""
-    flight, passages = traffic.flights[f], traffic.passages
+def _cross(traffic: Traffic, network: Network, f: int, r: int, out: Records) -> int:
+    """`Problem.crossings`: write them to `out`, and return their number."""
+    flight, passages, used = traffic.flights[f], traffic.passages, 0
     first, end = traffic.routes[r]["first"], traffic.routes[r]["end"]
     adep, ades = passages[first]["volume"], passages[first + 1]["volume"]
     for p in range(first, end):
@@ -194,7 +195,7 @@ def _count(
         if not 0 <= choice < CANCEL:
             continue
         route = flight["first_route"] + (choice >> ROUTE_SHIFT)
-        for c in range(_cross(traffic, network, f, route, scratch, np.int64(0))):
+        for c in range(_cross(traffic, network, f, route, scratch)):
             entry = scratch[c]["eto"] + (choice & DELAY_MASK)
             for row in range(scratch[c]["row"], scratch[c]["end_row"]):
                 if entry < network.end[row]:
@@ -228,7 +229,7 @@ def _gather(
     crossings: Records,
 ) -> int:
     """Fill in the flights that stay awake, move their numbers to the front, and count them."""
-    count, route_count, used = 0, 0, np.int64(0)
+    count = route_count = used = 0
     for f in numbers:
         source, flight = traffic.flights[f], flights[count]
         held, first_crossing = source["held"], used
@@ -240,7 +241,7 @@ def _gather(
             way, route = traffic.routes[source["first_route"] + k], routes[route_count + k]
             route["longer_s"], route["detour_min"] = way["longer_s"], way["detour_min"]
             route["first"] = used
-            used = _cross(traffic, network, f, source["first_route"] + k, crossings, used)
+            used += _cross(traffic, network, f, source["first_route"] + k, crossings[used:])
             route["end"] = used
 
         first_eto = NEVER

@@ -106,9 +106,8 @@ def cost_of(instance: Instance, f: int, choice: int) -> float:
     weight: float = flight["weight"]
     if choice == CANCEL:
         return weight * terms.cancellation_cost_min
-    route, delay_s = instance.routes[flight["first_route"] + (choice >> ROUTE_SHIFT)], choice
-    delay_s &= DELAY_MASK
-    knock_on_s = 0
+    route = instance.routes[flight["first_route"] + (choice >> ROUTE_SHIFT)]
+    delay_s, knock_on_s = choice & DELAY_MASK, 0
     for leg in range(instance.margins_s.shape[1]):
         knock_on_s += max(0, delay_s + route["longer_s"] - instance.margins_s[f, leg])
     cost = delay_s / 60
@@ -117,7 +116,7 @@ def cost_of(instance: Instance, f: int, choice: int) -> float:
     penalty_s = terms.knock_on_weight * knock_on_s
     penalty_s += terms.order_penalty * max(0, delay_s - flight["turn_s"])
     cost = flight["emphasis"] * cost + route["detour_min"] + penalty_s / 60
-    return weight * cost
+    return float(weight * cost)
 
 
 @inlined
@@ -138,8 +137,9 @@ def allows(instance: Instance, f: int, choice: int) -> bool:
 
 
 @inlined
-def rows_of(instance: Instance, f: int, choice: int, rows: Ints, used: int) -> int:
-    """`Problem.rows`: write them from `rows[used]` on, and return the new number used."""
+def rows_of(instance: Instance, f: int, choice: int, rows: Ints) -> int:
+    """`Problem.rows`: write them to `rows`, and return their number."""
+    used = 0
     if choice == CANCEL:
         return used
     route = instance.routes[instance.flights[f]["first_route"] + (choice >> ROUTE_SHIFT)]
@@ -205,7 +205,8 @@ def sweep(
     for choice in (held, CANCEL if flight["may_cancel"] else NO_CHOICE):
         if choice != NO_CHOICE:
             value = cost = cost_of(instance, f, choice)
-            used = rows_of(instance, f, choice, out.rows, out.first_row[count])
+            used = out.first_row[count]
+            used += rows_of(instance, f, choice, out.rows[used:])
             for k in range(out.first_row[count], used):
                 value += prices[out.rows[k]]
             if value < np.inf:

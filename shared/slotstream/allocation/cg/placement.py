@@ -92,8 +92,8 @@ def _group(
     """Union-find over the flights that differ, followed by the rows."""
     for joining in (False, True):
         for i, f in enumerate(differ):
-            middle = rows_of(instance, f, present.choice[f], work.rows, np.int64(0))
-            end = rows_of(instance, f, other.choice[f], work.rows, middle)
+            middle = rows_of(instance, f, present.choice[f], work.rows)
+            end = middle + rows_of(instance, f, other.choice[f], work.rows[middle:])
             for k in range(end):
                 row, uses = work.rows[k], 0
                 for m in range(end):
@@ -121,7 +121,7 @@ def _place(
     for f in order:
         fits, used = allows(instance, f, out.choice[f]), 0
         if fits:
-            used = rows_of(instance, f, out.choice[f], work.rows, np.int64(0))
+            used = rows_of(instance, f, out.choice[f], work.rows)
         for k in range(used):
             fits &= out.free[work.rows[k]] > 0
         if fits:
@@ -145,7 +145,7 @@ def _advance(instance: Instance, out: Allocation, closed: Floats, work: Options)
     for f in range(len(out.choice)):
         if out.cost[f] == 0:
             continue
-        for k in range(rows_of(instance, f, out.choice[f], work.rows, np.int64(0))):
+        for k in range(rows_of(instance, f, out.choice[f], work.rows)):
             out.free[work.rows[k]] += 1
             closed[work.rows[k]] = 0.0
         best = sweep(instance, f, closed, 0.0, 0.0, work)[1]
@@ -153,7 +153,7 @@ def _advance(instance: Instance, out: Allocation, closed: Floats, work: Options)
             moved = True
         else:
             best, work.choice[0], work.cost[0] = 0, out.choice[f], out.cost[f]
-            work.first_row[1] = rows_of(instance, f, out.choice[f], work.rows, np.int64(0))
+            work.first_row[1] = rows_of(instance, f, out.choice[f], work.rows)
         _take(out, f, work, best, closed)
     return moved
 

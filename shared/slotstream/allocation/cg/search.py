@@ -137,13 +137,17 @@ class Search:
         self._offer(choices)
 
     def strained_rows(self) -> Flags:
-        """Return the rows that the fractional allocation overloads, or wastes though dear."""
+        """Return the rows where the gap lies, or that the fractional allocation cannot fit in."""
         assert self._trial is not None
-        columns = self._trial[1]
+        prices, columns = self._trial
+        much = LEAST_SCALE_MIN * self._unit
         shares = np.repeat(columns.share, np.diff(columns.first_row))
-        left = self._instance.spare - np.bincount(columns.rows, shares, len(self.prices))
-        wasted = (left > 0.5) & (self.prices * left > LEAST_SCALE_MIN * self._unit)
-        strained: Flags = (left < -0.5) | wasted
+        left = self._instance.spare - np.bincount(columns.rows, shares, len(prices))
+        strained: Flags = (left < -0.5) | ((left > 0.5) & (prices * left > much))
+        strained |= prices * self.allocation.free > 2 * much
+        # A flight that still costs more than its best is kept from the rows that it would take.
+        stuck = (self.allocation.cost - self.best > much)[columns.owners()] & (columns.share > 0)
+        strained[columns.rows_of(np.flatnonzero(stuck))] = True
         return strained
 
     def price_closed_rows(self) -> None:
