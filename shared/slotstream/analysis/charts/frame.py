@@ -19,6 +19,7 @@ SHAPES = {
     "diamond": "M0-6.5L6.5 0L0 6.5L-6.5 0z",
     "wedge": "M0 6L6-4.5H-6z",
     "cross": "M-2-6h4v4h4v4h-4v4h-4v-4h-4v-4h4z",
+    "star": "M0-8L2-2.5L7.6-2.5L3.1 1L4.7 6.5L0 3.2L-4.7 6.5L-3.1 1L-7.6-2.5L-2-2.5z",
 }
 _KEY_SHAPES = {"box": "M-6-6h12v12h-12z", "line": "M-8 0h16", **SHAPES}
 # Drawing programs know neither variables nor dark mode, so a file has a plain sheet of its own.

@@ -46,7 +46,8 @@ def over_time(
 
 def trade_off(series: dict[str, list[Point]], x_title: str, y_title: str) -> Frame:
     """Join each series' points in order, and label those for which there is room."""
-    points = [point for one in series.values() for point in one]
+    # A point that stands alone is a landmark, and has the first claim to a label.
+    points = [point for one in sorted(series.values(), key=len) for point in one]
     frame = Frame(_fitted([p.x for p in points], x_title), _fitted([p.y for p in points], y_title))
     digits = 2 if frame.x.high < 10 else 0
     looks = zip(series.items(), cycle(_SERIES_STYLES), cycle(SHAPES), strict=False)
