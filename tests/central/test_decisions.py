@@ -120,6 +120,18 @@ def test_an_airborne_flight_cannot_take_a_route_that_it_has_passed(plan):
     assert outcome(study)["A"] == ("filed", 0, 2)
 
 
+def test_the_plans_start_adds_no_occupancy(plan):
+    # It leaves S five minutes into the period from 11:00, which counts it only if it entered then.
+    flights, limits = (
+        [leg("A", "10:00", [("S", "10:30", "11:05")])],
+        [closed("S", "11:00", "12:00")],
+    )
+    assert [plan(flights, limits, start=t).central.evaluation.cost for t in ("10:00", "11:00")] == [
+        0,
+        0,
+    ]
+
+
 def rotation(**first):
     # 75 minutes between the legs leave one whole period beyond the turnaround of 53.
     back = leg("B", "13:15", eta="15:00", adep="LEPA", ades="EHAM", registration="PH-A")

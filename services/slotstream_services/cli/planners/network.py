@@ -53,7 +53,9 @@ def network(
 
     flags = {"start": start, "method": method, "airline_fairness": airline_fairness}
     limits = {"gap": gap, "time_limit_s": time_limit}
-    settings = validated(NetworkSettings, assigned(NetworkSettings, flags | limits, assignments))
+    settings = validated(
+        NetworkSettings, assigned(NetworkSettings, {**flags, **limits}, assignments)
+    )
     check_output(out, force, NETWORK_PLAN_FILES)
     day = load_scenario(scenario)
     with watched_runner() as runner:

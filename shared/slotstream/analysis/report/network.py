@@ -51,7 +51,7 @@ def comparisons(study: NetworkStudy) -> dict[str, str]:
 
 def render_network(study: NetworkStudy) -> str:
     instance, evaluation = study.instance, study.central.evaluation
-    loads = defaultdict(list)
+    loads: dict[tuple[str, str, str], list[tuple[Load, Load]]] = defaultdict(list)
     excess: Counter[tuple[str, str, str]] = Counter()
     for filed, planned in zip(
         count_loads(instance, as_filed(instance)), evaluation.loads, strict=True

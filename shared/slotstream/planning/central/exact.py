@@ -17,8 +17,9 @@ _FEW = 1000  # variables, up to which it is quicker to give SCIP every row at on
 def solve_exactly(search: Search) -> None:
     """The whole model, with no help from the heuristic."""
     model = search.model
-    none = search.overtaking.terms(np.zeros(model.size, bool))
-    _branch(search, np.zeros(model.size), model.variables, none, math.inf)
+    # Every overtaken flight is at least two periods late, so with these rows none goes free.
+    first = search.overtaking.terms(model.up_to(np.full(len(model.airborne), 2)))
+    _branch(search, np.zeros(model.size), model.variables, first, math.inf)
 
 
 def close_gap(search: Search, relaxation: Relaxation) -> None:

@@ -24,13 +24,13 @@ class Terms(NamedTuple):
     price: Floats
 
     def where(self, kept: Mask) -> "Terms":
-        return Terms(*(field[kept] for field in self))  # type: ignore[arg-type]
+        return Terms._make(field[kept] for field in self)
 
     def without(self, known: "Terms") -> "Terms":
         return self.where(~np.isin(self.key, known.key))
 
     def joined(self, more: "Terms") -> "Terms":
-        return Terms(*map(np.concatenate, zip(self, more, strict=True)))
+        return Terms._make(map(np.concatenate, zip(self, more, strict=True)))
 
     def excess(self, y: Floats) -> Floats:
         return y[self.behind] + y[self.flown] - y[self.ahead] - 1

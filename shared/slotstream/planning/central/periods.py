@@ -71,13 +71,20 @@ class _Cutter:
     def _path(self, plan: FlightPlan, route_id: str, kind: PathKind, fee: float) -> Path:
         route, first = plan.route(route_id), max(plan.etot, self._start)
         landing = max(route.eta, first)
-        stays = self._stays(route.entries, first, landing)
-        inner = {time for _, enter, leave, _ in stays for time in (enter, leave)}
-        times = [first, *sorted(inner - {first, landing}), landing]
+        stays = self._stays(route.entries, plan.etot, landing)
+        inner = {time for _, enter, leave, _ in stays for time in (enter, leave) if time > first}
+        times = [first, *sorted(inner - {landing}), landing]
         at = {time: n for n, time in reversed(list(enumerate(times)))}
         periods, last = tuple(map(self._period, times)), len(times) - 1
         passages = [
-            Passage(volume, "sector", at[enter], at[leave], self._until(enter, leave), counts)
+            Passage(
+                volume,
+                "sector",
+                at[max(enter, first)],
+                at[leave],
+                self._until(enter, leave),
+                counts,
+            )
             for volume, enter, leave, counts in stays
         ]
         listed = {entry.traffic_volume for entry in route.entries}
@@ -95,7 +102,7 @@ class _Cutter:
         return max(self._period(leave), self._period(enter) + 1)
 
     def _stays(
-        self, entries: Sequence[Entry], first: int, landing: int
+        self, entries: Sequence[Entry], takeoff: int, landing: int
     ) -> list[tuple[str, int, int, bool]]:
         """Volume, entry, exit and whether the entry counts, for what is left of the flight."""
         ordered = sorted(entries, key=_eto)
@@ -107,11 +114,11 @@ class _Cutter:
             if volume not in self._limited:
                 continue
             left = entry.exit or next((e.eto for e in ordered[n:] if e.eto > entry.eto), landing)
-            counts = volume not in entered and (entry.eto >= self._start or first > self._start)
+            enter, leave = (min(max(time, takeoff), landing) for time in (entry.eto, left))
+            counts = volume not in entered and enter >= self._start
             entered.add(volume)
-            if left <= self._start and not counts:
+            if leave <= self._start and enter < self._start:
                 continue
-            enter, leave = (min(max(time, first), landing) for time in (entry.eto, left))
             if volume in latest:
                 _, before, gone, counted = stays[latest[volume]]
                 if self._period(enter) < self._until(before, gone):  # it would occupy it twice

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from scipy import sparse
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-Matrix = sparse.csr_array
+Matrix: TypeAlias = sparse.csr_array
 Coefficients = tuple[Ints, Ints, float]
 EPSILON = 1e-6
 

@@ -53,7 +53,9 @@ def figures(instance: Instance, evaluation: Evaluation) -> Figures:
         sum(cost.ground_delay + cost.air_delay > 0 for cost in evaluation.flights),
         period_min * sum(cost.ground_delay for cost in evaluation.flights),
         period_min * sum(cost.air_delay for cost in evaluation.flights),
-        *(kinds[kind] for kind in ("rerouted", "diverted", "cancelled")),
+        kinds["rerouted"],
+        kinds["diverted"],
+        kinds["cancelled"],
         evaluation.overtaking_periods,
         round(evaluation.degree_of_fairness, 4),
     )
@@ -84,19 +86,20 @@ class NetworkStudy:
     @property
     def price_of_flight_fairness(self) -> float | None:
         """Observation 4: what keeping flights in their order adds to the operating cost."""
-        other = self.free_overtaking
-        return other and _rise(other.operating_cost, self.central.evaluation.operating_cost)
+        other, own = self.free_overtaking, self.central.evaluation
+        return _rise(other.operating_cost, own.operating_cost) if other else None
 
     @property
     def price_of_airline_fairness(self) -> float | None:
         """Observation 5."""
         other = self.no_airline_fairness
-        return other and _rise(other.cost, self.central.evaluation.cost)
+        return _rise(other.cost, self.central.evaluation.cost) if other else None
 
     @property
     def saving_on_practice(self) -> float | None:
         """Observation 1."""
-        rise = self.practice and _rise(self.practice.best.cost, self.central.evaluation.cost)
+        today = self.practice
+        rise = _rise(today.best.cost, self.central.evaluation.cost) if today else None
         return rise and -rise
 
     def notes(self) -> list[str]:
