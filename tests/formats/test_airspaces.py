@@ -114,3 +114,8 @@ def test_projected_coordinates_and_a_name_used_twice_are_refused():
     files = [write(f"{top}.json", geojson({"code": "A", "max_fl": top})) for top in (100, 200)]
     with pytest.raises(InputError, match='duplicate id "A"'):
         load_airspaces(files)
+
+
+def test_the_only_pair_in_a_folder_need_not_share_a_name():
+    both = load_airspaces([write("Airblock.gar", GAR), write("Sector.gsl", GSL)])
+    assert load_airspaces(["Airblock.gar"]) == load_airspaces(["Sector.gsl"]) == both

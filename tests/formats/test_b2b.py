@@ -175,3 +175,20 @@ REFUSED = {
 def test_a_faulty_or_unsafe_reply_is_refused(run, message):
     write("r.xml", REFUSED[message])
     assert message in run("import b2b r.xml --rate 5 --out out", 2).err
+
+
+def test_a_later_list_with_fewer_fields_takes_nothing_away(run):
+    full = flight_item(
+        taxiTime="0012",
+        estimatedTimeOfArrival="2025-07-11 09:20",
+        filedRegistrationMark="PHBXA",
+        aircraftType="B738",
+        aircraftOperator="TRA",
+        exemptedFromRegulations="true",
+        ftfmTrafficVolumeProfile=passage("LFMB3", "08:20:10", "08:30:00"),
+    )
+    write("1.xml", reply("FlightListByTrafficVolumeReply", full))
+    write("2.xml", reply("FlightListByAerodromeReply", flight_item()))
+    run("import b2b 1.xml --out one")
+    run("import b2b 1.xml 2.xml --out both")
+    assert load_scenario("both").flights == load_scenario("one").flights

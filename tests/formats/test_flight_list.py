@@ -38,6 +38,10 @@ SAME_FLIGHT = [
         "--date-order dmy",
     ),
     ("ARCID,ADEP,ADES,EOBT,ETA,REG\nTRA5621,AMS,PMI,22:50,2025-07-12 01:25,PHHSA", ""),
+    (
+        "ARCID,ADEP,ADES,STD,STA,REG,Taxi,Airline,Exempt\nTRA5621,AMS,PMI,2250,125,PHHSA,NA,NA,NA",
+        DAY,
+    ),
     ("ARCID,ADEP,ADES,ETOT,ETA,REG\nTRA5621,AMS,PMI,23:05,01:25,PHHSA", DAY),
     ("ARCID,ADEP,ADES,STD,ETD,STA,REG\nTRA5621,AMS,PMI,21:10,22:50,23:45,PHHSA", DAY),
     ("ARCID,ADEP,ADES,STD,ETD,STA,ETA,REG\nTRA5621,AMS,PMI,22:50,,01:25,-,PHHSA", DAY),
@@ -137,6 +141,12 @@ def test_only_a_european_day_exempts_departures_from_elsewhere(imported):
 
 
 REFUSED = [
+    ("ADEP,ADES,STD\nAMS,Faro,0800", DAY, "line 2, field ades"),
+    ("ADEP,ADES,STD\nAMS,Kos,0800", DAY, "line 2, field ades"),
+    ("ADEP,ADES,STD\nOSLO,AMS,0800", DAY, "line 2, field adep"),
+    ("ADEP,ADES,STD\nAMS,LHR,45849.33", DAY, "format it as a date"),
+    ("ADEP,ADES,STD,Days\nAMS,LHR,0800,1-5", DAY, "line 2, field Days"),
+    ("Date,ADEP,ADES,STD\n2025-07-12,AMS,LHR,0800", DAY, "leave from 2025-07-12 to"),
     ("Date,ADEP,ADES,STD\n,AMS,LHR,0800", DAY, "line 2, field std: has no date"),
     ("ADEP,ADES,STD,STA\nAMS,LHR,0800,0900", "", "--date YYYY-MM-DD"),
     ("Van,Naar,STD,STA\nAMS,LHR,0800,0900", DAY, "--map adep=HEADING"),
@@ -159,3 +169,85 @@ REFUSED = [
 def test_what_cannot_be_read_with_certainty_is_refused(run, text, options, message):
     write("list.csv", text)
     assert message in run(f"import flights list.csv --out day {options}", 2).err
+
+
+TURNAROUNDS = (
+    "Arr Flight,From,STA,Dep Flight,To,STD,Reg\n"
+    "KL1,LHR,08:00,KL2,CDG,09:00,PHA\nKL3,OSL,22:10,KL4,BCN,06:30,PHB\n,,,KL6,FRA,07:00,PHC"
+)
+
+
+def test_a_turnaround_is_an_arrival_and_a_departure(imported, run):
+    plans = imported(TURNAROUNDS, f"{DAY} --airport AMS")
+    assert [(p.callsign, p.adep, p.ades, p.eta if p.ades == "EHAM" else p.eobt) for p in plans] == [
+        ("KL1", "EGLL", "EHAM", at("08:00")),
+        ("KL2", "EHAM", "LFPG", at("09:00")),
+        ("KL3", "ENGM", "EHAM", at("22:10")),
+        ("KL4", "EHAM", "LEBL", at("30:30")),
+        ("KL6", "EHAM", "EDDF", at("07:00")),
+    ]
+    assert "--airport" in run(f"import flights list.csv {DAY} --out day", 2).err
+    write("list.csv", "From,STA,To,STD\nLHR,08:00,CDG,09:00")
+    assert "turnaround" in run(f"import flights list.csv {DAY} --airport AMS --out day").err
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "eobt"),
+    [
+        ("From,STD,STA\nJFK,22:00,05:00", f"{DAY} --airport AMS", at("22:00") - 86400),
+        ("Date,From,STD,STA\n2025-07-11,JFK,22:00,05:00", "--airport AMS", at("22:00") - 86400),
+        ("Arr date,From,To,STD,STA\n2025-07-11,JFK,AMS,22:00,05:00", "", at("22:00") - 86400),
+        ("Dep date,From,STD,STA\n2025-07-11,JFK,22:00,05:00", "--airport AMS", at("22:00")),
+        ("From,STD,STA\nJFK,22:00,05:00+1", f"{DAY} --airport AMS", at("22:00")),
+        ("From,To,STD,STA\nJFK,AMS,22:00,05:00", DAY, at("22:00")),
+    ],
+)
+def test_an_airports_arrivals_land_on_its_day(imported, text, options, eobt):
+    (plan,) = imported(text, options)
+    assert (plan.eobt, plan.eta) == (eobt, eobt + 7 * 3600)
+
+
+def test_a_timetable_gives_only_the_flights_of_the_day(imported):
+    rows = {"A": "1234...", "B": "....567", "C": "Mon Fri", "D": "daily", "E": "1-3----", "F": "57"}
+    text = "Flight,From,To,STD,Days,Valid from,Valid to\nG,AMS,LHR,0800,daily,,2025-07-10\n"
+    text += "".join(f"{name},AMS,LHR,0800,{days},2025-07-11,\n" for name, days in rows.items())
+    assert [plan.flight_id for plan in imported(text)] == ["B", "C", "D", "F"]  # a Friday
+
+
+def test_a_date_may_come_in_parts_or_as_a_day_of_the_month(imported):
+    text = "year,month,day,origin,dest,std,cancelled\n2025,7,11,AMS,LHR,800,0.00\n"
+    (plan,) = imported(text + "2025,7,12,AMS,LHR,900,0.00\n2025,7,11,AMS,LHR,930,1.00")
+    assert plan.eobt == at("08:00")
+    text = (
+        "ARCID,STA,ADEP,ADES,IOBT,ETA\nA,LU,AMS,LHR,30-23:30,01-00:40\nB,LU,AMS,LHR,01-09:00,--:--"
+    )
+    late, early = imported(text, "--date 2025-07-01 --map sta=")
+    assert late.eobt + 9.5 * 3600 == late.eta + 500 * 60 == early.eobt == at("09:00") - 10 * 86400
+
+
+def test_possible_codeshares_are_warned_of(run):
+    write("list.csv", "Flight,From,STA\nKL862,NRT,06:05\nDL9591,NRT,06:05")
+    warning = run(f"import flights list.csv {DAY} --airport AMS --out day").err
+    assert "line 3" in warning
+    assert "codeshares" in warning
+
+
+def test_arrivals_and_departures_may_be_on_two_sheets(run):
+    book = Workbook()
+    for title, header in {"In": ["From", "STA"], "Out": ["To", "STD"]}.items():
+        sheet = book.create_sheet(title)
+        sheet.append(header)
+        sheet.append(["LHR", time(8)])
+    book.save("list.xlsx")
+    run(f"import flights list.xlsx {DAY} --airport AMS --sheet In --sheet Out --out day")
+    assert [plan.adep for plan in load_scenario("day").flights] == ["EGLL", "EHAM"]
+
+
+def test_regulations_may_use_the_lists_own_codes_and_clock_times(imported, run):
+    write("r.csv", "Regulation;TV;WEF;UNT;Rate\nR;PMI/ARR;23:00;02:00;5")
+    imported("From,To,STD,STA\nAMS,PMI,22:50,01:25", f"{DAY} --regulations r.csv")
+    (found,) = load_scenario("day").regulations
+    assert (found.traffic_volume, found.start, found.end) == ("LEPA/ARR", at("23:00"), at("26:00"))
+    write("r.csv", "Regulation;TV;WEF;UNT;Rate\nR;PMI/ARR;12:00;10:00;5")
+    command = f"import flights list.csv {DAY} --regulations r.csv --out day"
+    assert "is not after start" in run(command, 2).err

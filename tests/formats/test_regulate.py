@@ -79,3 +79,17 @@ def test_the_command_takes_capacities_or_a_share(run):
     write("c.csv", "Traffic volume;Capacity\na;20\nNOWHERE;5\n")
     assert '"NOWHERE"' in run("regulate day --capacities c.csv --out day").err
     assert load_scenario("day").regulations[0].end == at("10:30")
+
+
+def test_capacities_by_the_clock_hold_on_every_day(run):
+    rows = "".join(f"F{n},EHAM,LEPA,2025-07-11 22:00,2025-07-12 00:{n}0\n" for n in range(6))
+    write("day/flights.csv", "flight_id,adep,ades,eobt,eta\n" + rows)
+    write("c.csv", "Sector;Capacity;Start;End\nPMI/ARR;30;06:00;23:00\nPMI/ARR;3;23:00;06:00")
+    run("regulate day --capacities c.csv --out new")
+    (found,) = load_scenario("new").regulations
+    assert found.traffic_volume == "LEPA/ARR"
+    assert [(period.start, period.rate) for period in found.periods] == [(at("24:00"), 3)]
+    write("c.csv", "Sector;Capacity;Start;End\nLEPA/ARR;30;6;23")
+    assert "line 2, field start" in run("regulate day --capacities c.csv", 2).err
+    write("c.csv", "Sector;Hour;Capacity\nLEPA/ARR;6;30")
+    assert '"Hour" is not read' in run("regulate day --capacities c.csv").err

@@ -177,7 +177,10 @@ def run_import(
     if traffic is None:
         _save_regulations(scenario, job, common)
     elif not plans:
-        raise InputError(f"holds no usable flight{f' on {day}' if day else ''}", file=paths[0])
+        problem = f"holds no usable flight{f' on {day}' if day else ''}"
+        if job.other_days:
+            problem += f"; its flights leave from {min(job.other_days)} to {max(job.other_days)}"
+        raise InputError(problem, file=paths[0])
     else:
         _save(scenario, job, common)
 

@@ -120,6 +120,10 @@ def quoted(value: object) -> str:
     return f'"{shown}..."' if len(text) > 60 else f'"{shown}"'
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def some(names: Collection[str], most: int = 5) -> str:
     """List the first few names, and count the rest."""
     listed = ", ".join(quoted(name)[1:-1] for name in islice(names, most))

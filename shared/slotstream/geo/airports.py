@@ -14,6 +14,7 @@ EUROPE = ("E", "L", "BI", "BK", "GC", "GE", "GM", "UK")
 
 # Codes that historic schedules use, and that have since been given up or were always shared.
 _OTHER_IATA = {"SXF": "EDDB", "MLH": "LFSB", "EAP": "LFSB", "KIV": "LUKK", "TSE": "UACC"}
+_OTHER_IATA |= {"FRU": "UCFM"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +47,25 @@ def all_airports() -> Mapping[str, Airport]:
 @cache
 def _icao_by_iata() -> Mapping[str, str]:
     return {a.iata: a.icao for a in all_airports().values() if a.iata} | _OTHER_IATA
+
+
+@cache
+def _short_towns() -> Mapping[str, set[str]]:
+    towns: dict[str, set[str]] = {}
+    for icao, row in airportsdata.load().items():
+        town = row["city"].split("/")[0].removesuffix(" Island").upper()
+        if row["iata"] and len(town) in (3, 4):
+            towns.setdefault(town, set()).add(icao)
+    return towns
+
+
+def is_town(word: str) -> bool:
+    """Tell a town from a code: Faro is not the airfield FARO, and OSLO is no code at all."""
+    airport = find_airport(word)
+    if airport and not word.istitle():
+        return False
+    serving = _short_towns().get(word.upper(), set())
+    return bool(serving) and (airport is None or airport.icao not in serving)
 
 
 def find_airport(code: str) -> Airport | None:

@@ -97,12 +97,13 @@ def flights(
         ),
     ] = None,
     sheet: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="The sheet of a workbook. Repeat it for several."),
     ] = None,
 ) -> None:
     """A plain flight list in CSV or Excel, such as an airport's day."""
     from slotstream.formats.importers.flight_list import ListOptions, import_flight_list
     from slotstream.formats.importers.list_columns import parse_map
 
-    options = ListOptions(parse_map(mapped or ()), airport, timezone, sheet)
+    options = ListOptions(parse_map(mapped or ()), airport, timezone, sheet or ())
     run_import(common, files, lambda paths, job, _: (import_flight_list(paths, job, options), ()))

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from slotstream.formats.reading import counted
 from slotstream_services.cli import reading as shared
 from slotstream_services.cli.options import DAYS, ScenarioArgument
 
@@ -32,7 +33,6 @@ def validate(
     kind = " (synthetic)" if scenario.synthetic else ""
     shared.say(f"{scenario.name}{kind}{', without its faulty rows' if faults else ''}")
     shared.print_summary(scenario)
-    counts = ((len(faults), "fault"), (len(warnings), "warning"))
-    shared.say(", ".join(f"{count:,} {noun}{'' if count == 1 else 's'}" for count, noun in counts))
+    shared.say(f"{counted(len(faults), 'fault')}, {counted(len(warnings), 'warning')}")
     if faults or (strict and warnings):
         raise typer.Exit(2)

@@ -56,7 +56,10 @@ def load_airspaces(
         groups |= nest.read_spc(path)
     own.raise_faults()
     if not airspaces:
-        raise InputError("holds no airspace with a shape", file=files[0] if files else None)
+        problem = "holds no airspace with a shape"
+        if groups:
+            problem = "only joins sectors; add their .are and .sls, or .gar and .gsl, files"
+        raise InputError(problem, file=files[0] if files else None)
     airspaces |= collapse(groups, airspaces, own)
     if reading is None:
         own.finish()
@@ -86,7 +89,14 @@ def _with_partners(files: list[Path]) -> list[Path]:
             continue
         wanted = path.name.lower().replace(kind, _PARTNERS[kind])
         beside = [other for other in path.parent.iterdir() if other.name.lower() == wanted]
+        if not beside and len(_beside(path, kind)) == 1:  # as Airblock.gar and Sector.gsl
+            others = _beside(path, _PARTNERS[kind])
+            beside = others if len(others) == 1 and kind != ".are" else []
         if not beside and kind != ".are":  # whose headers state levels of their own
             raise InputError(f"is one half of a pair; add its {_PARTNERS[kind]} file", file=path)
         found += beside
     return list({path.resolve(): path for path in found}.values())
+
+
+def _beside(path: Path, suffix: str) -> list[Path]:
+    return [p for p in path.parent.iterdir() if inner_suffix(p) == suffix and p.name[0] != "."]

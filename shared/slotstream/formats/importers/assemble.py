@@ -12,7 +12,7 @@ from slotstream.formats.importers.b2b_regulations import B2bRegulations, RateOpt
 from slotstream.formats.importers.job import Job
 from slotstream.formats.limits import MAX_VERTICES
 from slotstream.formats.reading import Reading, quoted
-from slotstream.formats.scenario.load import match_letter_case
+from slotstream.formats.scenario.load import match_airport_codes, match_letter_case
 from slotstream.formats.scenario.restrictions import Announcements, read_regulations
 from slotstream.formats.table.grids import is_workbook
 from slotstream.formats.text.decoding import open_text
@@ -39,7 +39,7 @@ class RegulationFiles:
     def read(self, path: Path, flights: B2bFlights | None = None) -> None:
         job = self._job
         if flights is None and not _is_xml(path):
-            regulations, announced = read_regulations(path, job.reading)
+            regulations, announced = read_regulations(path, job.reading, job.day)
             job.reading.raise_faults()
             job.report.rows_read[path] += sum(len(r.periods) for r in regulations)
             self._listed += regulations
@@ -94,7 +94,7 @@ def assemble(
         announced_at=regulations.announced,
         name="".join(filter(str.isprintable, name))[:128],
     )
-    scenario = match_letter_case(scenario, entered)
+    scenario = match_airport_codes(match_letter_case(scenario, entered))
     regulated = {regulation.traffic_volume for regulation in scenario.regulations}
     return replace(scenario, airspaces=_worth_saving(job, entered, regulated))
 

@@ -25,6 +25,11 @@ _PROFILES = {
     "TrafficVolumeProfile": ("trafficVolumeId", "entryTime", "exitTime"),
     "AirspaceProfile": ("airspaceId", "firstEntryTime", "lastExitTime"),
 }
+_DETAILS = {
+    "operator": "aircraftOperator",
+    "exempt": "exemptedFromRegulations",
+    "aircraft_type": "aircraftType",
+}
 # The filed, regulated and current profile, each with the take-off times that it may start from.
 _MODELS = {
     "ftfm": (),
@@ -79,15 +84,21 @@ class B2bFlights:
         place, job = Place(path, element.line, flight_id), self._job
         if job.day and to_datetime(eobt).date() != job.day:
             self._other_days += 1
+            job.other_days.add(to_datetime(eobt).date())
             return
         if element.value("flightState").upper() == "CANCELLED":
             self._flights.pop(flight_id, None)
             job.report.leave_out("cancelled flight", place)
             return
-        eobt, taxi_min = self._departure(element, eobt, place)
+        # Replies hold only the fields that were asked for, so a later one may say less.
+        first, earlier = self._flights.get(flight_id, (place, None))
+        eobt, taxi_min = self._departure(element, eobt, place, earlier)
         etot = floor_to(eobt + taxi_min * MINUTE)
         entries = list(self._entries(element, etot, place))
-        eta = self._arrival(element, etot, entries, estimated_flight_s(adep, ades), place)
+        eta = self._stated_arrival(element)
+        if eta is None and earlier and earlier.ades == ades:
+            eta = earlier.eta + etot - earlier.etot
+        eta = eta or self._estimated_arrival(etot, entries, estimated_flight_s(adep, ades), place)
         if eta is None:
             job.report.leave_out("flight without an arrival time or known airports", place)
             return
@@ -101,11 +112,16 @@ class B2bFlights:
             exempt=is_set(element, "exemptedFromRegulations"),
             aircraft_type=get(element, "aircraftType", cells.code) or "",
         )
-        if flight_id in self._flights:
-            first, earlier = self._flights[flight_id]
+        if earlier:
             if first.file == path and (earlier.callsign, earlier.adep) != (callsign, adep):
                 problem = f"duplicate id {quoted(flight_id)}, first used on line {first.line}"
                 raise ElementError(problem, element, "flightId/id")
+            unsaid = (name for name, tag in _DETAILS.items() if not element.find(tag))
+            plan = replace(
+                plan,
+                registration=plan.registration or earlier.registration,
+                **{name: getattr(earlier, name) for name in unsaid},
+            )
             listed = {entry.traffic_volume for entry in entries}
             kept = (e for e in earlier.entries if e.traffic_volume not in listed)
             entries += [entry.moved(etot - earlier.etot) for entry in kept]
@@ -113,12 +129,16 @@ class B2bFlights:
         entries.sort(key=lambda entry: (entry.eto, entry.traffic_volume))
         self._flights[flight_id] = place, replace(plan, entries=within_limit(entries))
 
-    def _departure(self, element: Element, eobt: int, place: Place) -> tuple[int, int]:
+    def _departure(
+        self, element: Element, eobt: int, place: Place, earlier: FlightPlan | None
+    ) -> tuple[int, int]:
         """Return an EOBT and a taxi time that add up to the ETOT on which the profile rests."""
         taxi_min = get(element, "taxiTime", _minutes)
         etot = get(element, "estimatedTakeOffTime", time)
         if taxi_min is None and etot is not None and 0 <= etot - eobt <= MAX_TAXI_MIN * MINUTE:
             taxi_min = (etot - eobt) // MINUTE
+        if taxi_min is None and earlier:
+            taxi_min = earlier.taxi_min
         if taxi_min is None:
             self._default_taxi += 1
             taxi_min = self._job.taxi_min
@@ -161,13 +181,16 @@ class B2bFlights:
         self._job.report.repair(f"no filed profile; {model} moved back to the ETOT", place)
         return floor_to(takeoff) - etot
 
-    def _arrival(
-        self, element: Element, etot: int, entries: list[Entry], flight_s: int | None, place: Place
-    ) -> int | None:
+    def _stated_arrival(self, element: Element) -> int | None:
         if eta := get(element, "estimatedTimeOfArrival", time):
             return eta
         if points := list(_unwrapped(element.all("ftfmPointProfile"))):
             return need(points[-1], "timeOver", time)
+        return None
+
+    def _estimated_arrival(
+        self, etot: int, entries: list[Entry], flight_s: int | None, place: Place
+    ) -> int | None:
         if flight_s is None and not entries:
             return None
         self._job.report.repair("no estimatedTimeOfArrival; estimated from the distance", place)

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, timedelta, tzinfo
 from pathlib import Path
-from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from slotstream.errors import InputError
@@ -18,9 +17,18 @@ from slotstream.formats.importers.job import (
     operator_of,
     tail,
 )
+from slotstream.formats.importers.list_columns import DATE_PARTS, DATES
+from slotstream.formats.importers.list_rows import (
+    ARRIVALS,
+    DEPARTURES,
+    Row,
+    complete_dates,
+    operates_on,
+    turnaround_legs,
+)
 from slotstream.formats.importers.report import Place
 from slotstream.formats.limits import MAX_FLIGHTS
-from slotstream.formats.reading import quoted, some
+from slotstream.formats.reading import counted, quoted, some
 from slotstream.formats.scenario.traffic import out_of_order
 from slotstream.formats.table import Table
 from slotstream.formats.table.header import key
@@ -30,8 +38,6 @@ from slotstream.geo.airports import find_airport
 from slotstream.network.flights import FlightPlan
 from slotstream.network.times import DAY, HOUR, MINUTE, to_datetime
 
-_DEPARTURES, _ARRIVALS = ("std", "eobt", "etot"), ("sta", "eta")
-_DATES = ("date", "dof", "arrival_date")
 _CANCELLED = re.compile(r"cancel|\b(cnl|cnx|cxl|canx|cncl)\b", re.IGNORECASE)
 _SAYS_UTC = re.compile(r"(?<![a-z])(utc|gmt|z|zulu)\W*$", re.IGNORECASE)
 _SAYS_DATE = re.compile("^(day|dag|tag|jour|dia|data|fecha)$|(?<!up)dat(e|um)")
@@ -48,7 +54,7 @@ class ListOptions:
     mapped: Mapping[str, str] = field(default_factory=dict)
     airport: str | None = None
     time_zone: str | None = None
-    sheet: str | None = None
+    sheets: Sequence[str] = ()
 
 
 @dataclass
@@ -61,7 +67,8 @@ class _Listed:
 def import_flight_list(paths: Sequence[Path], job: Job, options: ListOptions) -> list[FlightPlan]:
     listed: list[_Listed] = []
     for path in paths:
-        listed += _ListReader(path, job, options).read()
+        for sheet in dict.fromkeys(options.sheets or [""]):
+            listed += _ListReader(path, job, options).read(sheet)
         if len(listed) > MAX_FLIGHTS:
             raise InputError(f"has more than the limit of {MAX_FLIGHTS:,} flights", file=path)
     listed = _distinct(listed, job)
@@ -73,10 +80,11 @@ def import_flight_list(paths: Sequence[Path], job: Job, options: ListOptions) ->
         )
     if odd := [flight.place for flight in listed if _has_odd_duration(flight.plan)]:
         job.reading.warn(
-            f"{len(odd):,} flights take far more or less time than their distance needs, this one "
+            f"the time does not fit the distance for {counted(len(odd), 'flight')}, this one "
             "first; if the times are local, give --timezone local",
             *odd[0][:2],
         )
+    _warn_of_codeshares(listed, job)
     return job.estimate_entries(plans, [flight.level_fl for flight in listed])
 
 
@@ -86,15 +94,15 @@ class _ListReader:
         self._home = ""
         self._in_utc: set[str] = set()
         self._other_days = 0
-        self._has_dates = False
+        self._has_dates = self._turnarounds = self._dates_departure = False
         try:
             self._home = list_columns.airport(options.airport) if options.airport else ""
         except ValueError as error:
             raise InputError(f"--airport: {error}") from None
         self._zone = _named_zone(options.time_zone)
 
-    def read(self) -> list[_Listed]:
-        path, job, sheet = self._path, self._job, self._options.sheet
+    def read(self, sheet: str) -> list[_Listed]:
+        path, job = self._path, self._job
         columns = list_columns.columns_for(path, self._options.mapped, job.reading, sheet)
         names, flights = [column.name for column in columns], []
         with Table(path, columns, job.reading, sheet=sheet, check_spelling=False) as table:
@@ -102,10 +110,7 @@ class _ListReader:
             for line, *values in table:
                 row = _DEFAULTS | dict(zip(names, values, strict=True))
                 try:
-                    if flight := self._flight(
-                        row, Place(path, line, row["flight_id"] or row["callsign"])
-                    ):
-                        flights.append(flight)
+                    flights += self._flights(row, line)
                 except FieldError as error:
                     job.reading.fault(str(error), path, line, table.field(error.field or ""))
         job.report.rows_read[path] += table.rows_read
@@ -113,12 +118,32 @@ class _ListReader:
             job.report.notes.append(
                 f"{self._other_days:,} flights are on other days than {job.day}"
             )
+        away = [f.place for f in flights if self._home not in ("", f.plan.adep, f.plan.ades)]
+        if away:
+            problem = (
+                f"neither end is {self._home} for {counted(len(away), 'flight')}, this one first; "
+                "if a row is a turnaround, --map arrival_callsign and departure_callsign"
+            )
+            job.reading.warn(problem, *away[0][:2])
         return flights
+
+    def _flights(self, row: Row, line: int) -> list[_Listed]:
+        complete_dates(row, self._job.day)
+        if self._job.day and not operates_on(self._job.day, row):
+            self._other_days += 1
+            return []
+        row["callsign"] = row["callsign"] or row["departure_callsign"] or row["arrival_callsign"]
+        legs = list(turnaround_legs(row, self._home)) if self._turnarounds else []
+        made = (
+            self._flight(leg, Place(self._path, line, leg["flight_id"] or leg["callsign"]))
+            for leg in legs or [row]
+        )
+        return list(filter(None, made))
 
     def _check_header(self, table: Table) -> None:
         found, notes = table.found, self._job.report.notes
         headings = [heading for heading in table.headings if heading]
-        times = [name for name in (*_DEPARTURES, *_ARRIVALS, "time") if name in found]
+        times = [name for name in (*DEPARTURES, *ARRIVALS, "time") if name in found]
         lacking = [name for name in ("adep", "ades") if name not in found]
         advice = "name it with --map {0}=HEADING"
         if self._home and (len(lacking) == 1 or "airport" in found):
@@ -130,7 +155,14 @@ class _ListReader:
             advice = (advice if lacking else "name it with --map {0}=HEADING").format(name)
             problem = f"no column gives {name}; {advice}. The header has {some(headings, 25)}"
             raise InputError(problem, file=self._path, line=table.header_line)
-        self._has_dates = bool(found.keys() & _DATES)
+        self._has_dates = bool(found.keys() & {*DATES, *DATE_PARTS})
+        self._dates_departure = "dof" in found or "dep" in key(found.get("date", ""))
+        self._turnarounds = found.keys() >= {"arrival_callsign", "departure_callsign"}
+        if self._turnarounds and not self._home:
+            problem = (
+                "has an arrival and a departure in each row; name their airport with --airport"
+            )
+            raise InputError(problem, file=self._path, line=table.header_line)
         marks = tuple(key(mark) for mark in list_columns.LOCAL_MARKS)
         for name in times:
             if _SAYS_UTC.search(found[name]):
@@ -150,13 +182,13 @@ class _ListReader:
         if "taxi_min" not in found and "etot" not in found:
             notes.append(f"taxi time is taken as {self._job.taxi_min} min")
 
-    def _flight(self, row: dict[str, Any], place: Place) -> _Listed | None:
+    def _flight(self, row: Row, place: Place) -> _Listed | None:
         job = self._job
         if row["cancelled"] or _CANCELLED.search(row["status"]):
             job.report.leave_out("cancelled flight", place)
             return None
         if not any(
-            row[name] for name in ("adep", "ades", "airport", "time", *_DEPARTURES, *_ARRIVALS)
+            row[name] for name in ("adep", "ades", "airport", "time", *DEPARTURES, *ARRIVALS)
         ):
             job.report.leave_out("row with no airport and no time, such as a total", place)
             return None
@@ -193,6 +225,7 @@ class _ListReader:
             )
         if job.day and not self._is_on(job.day, row):
             self._other_days += 1
+            job.other_days.add(to_datetime(eobt).date())
             return None
         plan = FlightPlan(
             *(row["flight_id"], row["adep"], row["ades"], eobt, eta, row["callsign"], taxi_min),
@@ -202,7 +235,7 @@ class _ListReader:
         )
         return _Listed(place, job.fit_taxi(plan, place), row["level"])
 
-    def _place_airports(self, row: dict[str, Any]) -> None:
+    def _place_airports(self, row: Row) -> None:
         if row["direction"]:
             far, timed = ("adep", "sta") if row["direction"] == "A" else ("ades", "std")
             row[far], row[timed] = row[far] or row["airport"], row[timed] or row["time"]
@@ -212,26 +245,27 @@ class _ListReader:
                     raise FieldError("is empty; expected an airport", this)
                 row[this] = self._home
 
-    def _is_on(self, day: date, row: Mapping[str, Any]) -> bool:
+    def _is_on(self, day: date, row: Row) -> bool:
         """Tell whether a row is of the day, by the dates that it states."""
-        stated = {row[name] for name in _DATES}
-        stated |= {row[name].day for name in (*_DEPARTURES, *_ARRIVALS) if row[name]}
+        stated = {row[name] for name in DATES}
+        stated |= {row[name].day for name in (*DEPARTURES, *ARRIVALS) if row[name]}
         return day in stated or stated == {None}
 
-    def _instants(self, row: Mapping[str, Any]) -> dict[str, int]:
+    def _instants(self, row: Row) -> dict[str, int]:
         """Date each clock time: the first by the row's day, and the others by that one."""
-        given: dict[str, Moment] = {n: row[n] for n in (*_DEPARTURES, *_ARRIVALS) if row[n]}
+        given: dict[str, Moment] = {n: row[n] for n in (*DEPARTURES, *ARRIVALS) if row[n]}
         if not given:
             raise FieldError("is empty, as are the other times; expected at least one", "eobt")
         times: dict[str, int] = {}
-        for name in sorted(given, key=lambda name: given[name].day is None):
-            moment, lands = given[name], name in _ARRIVALS
+        by_arrival = self._is_dated_by_arrival(row, given)
+        for name in sorted(given, key=lambda n: (not given[n].day, by_arrival != (n in ARRIVALS))):
+            moment, lands = given[name], name in ARRIVALS
             try:
                 zone = self._zone_of(name, row["ades" if lands else "adep"])
                 day = moment.day or (row["arrival_date"] if lands else None)
-                if not day and not (times and (lands or times.keys() & _DEPARTURES)):
+                if not day and not (times and (lands or by_arrival or times.keys() & DEPARTURES)):
                     day = row["date"] or row["dof"] or (None if times else self._job.day)
-                if not times and self._has_dates and not (moment.day or any(map(row.get, _DATES))):
+                if not times and self._has_dates and not (moment.day or any(map(row.get, DATES))):
                     raise ValueError("has no date, as the row's date is empty")
                 if not day and not times:
                     problem = "a clock time without a date; give the day as --date YYYY-MM-DD"
@@ -242,6 +276,14 @@ class _ListReader:
             except ValueError as error:
                 raise FieldError(str(error), name) from None
         return times
+
+    def _is_dated_by_arrival(self, row: Row, given: Mapping[str, Moment]) -> bool:
+        """An airport's day holds the flights that land on it, even if they left the day before."""
+        if any((moment.clock_s or 0) >= DAY for moment in given.values()):  # 01:15+1
+            return False
+        if row["arrival_date"]:
+            return not (row["date"] or row["dof"])
+        return row["ades"] == self._home != row["adep"] and not self._dates_departure
 
     def _zone_of(self, name: str, airport: str) -> tzinfo:
         if name in self._in_utc or ("time" in self._in_utc and name in ("sta", "std")):
@@ -256,8 +298,8 @@ class _ListReader:
 
 def _beside(times: Mapping[str, int], name: str, moment: Moment, zone: tzinfo) -> int:
     """Date a clock time by another of its row: an arrival before its departure is the next day."""
-    lands = name in _ARRIVALS
-    same_end = [instant for other, instant in times.items() if (other in _ARRIVALS) == lands]
+    lands = name in ARRIVALS
+    same_end = [instant for other, instant in times.items() if (other in ARRIVALS) == lands]
     if same_end:  # An estimate is seldom much earlier than the timetable, but may be far later.
         earliest = same_end[0] - 6 * HOUR
     elif lands:
@@ -303,6 +345,23 @@ def _distinct(flights: Sequence[_Listed], job: Job) -> list[_Listed]:
             movements.update(dict.fromkeys(marks, place))
             kept.append(flight)
     return kept
+
+
+def _warn_of_codeshares(flights: Sequence[_Listed], job: Job) -> None:
+    """Without registrations, a codeshare cannot be told from a second aircraft at the same time."""
+    firsts: dict[tuple[str, str, int, int], _Listed] = {}
+    twins = []
+    for flight in flights:
+        plan = flight.plan
+        first = firsts.setdefault((plan.adep, plan.ades, plan.eobt, plan.eta), flight)
+        if first is not flight and not (plan.registration and first.plan.registration):
+            twins.append(flight.place)
+    if twins:
+        problem = (
+            f"the route and times of an earlier row are repeated by {counted(len(twins), 'flight')}"
+            ", this one first; all are kept, so remove any that are codeshares"
+        )
+        job.reading.warn(problem, *twins[0][:2])
 
 
 def _with_ids(plans: Sequence[FlightPlan]) -> list[FlightPlan]:

@@ -32,6 +32,7 @@ class Job:
     taxi_min: int = DEFAULT_TAXI_MIN
     skip_bad_rows: bool = False
     report: Report = field(default_factory=Report)
+    other_days: set[date] = field(default_factory=set)  # on which the files have flights too
 
     def __post_init__(self) -> None:
         if self.skip_bad_rows:

@@ -13,7 +13,7 @@ from slotstream.formats.scenario import layout
 from slotstream.formats.table import Column, Table
 from slotstream.formats.table.header import key
 from slotstream.formats.text import cells, moments
-from slotstream.geo.airports import find_airport
+from slotstream.geo.airports import find_airport, is_town
 from slotstream.network.fields import MAX_WEIGHT
 
 LOCAL_MARKS = ("local", "lt", "local time", "loc")
@@ -24,6 +24,12 @@ _HEADINGS = {
     "callsign": (
         "arcid, acid, aircraft id, flight, flight number, flight no, flight nr, "
         "flight num, flt, flt no, ident"
+    ),
+    "arrival_callsign": (
+        "arr flight, arrival flight, inbound flight, flight in, arr flt, arr callsign"
+    ),
+    "departure_callsign": (
+        "dep flight, departure flight, outbound flight, flight out, dep flt, dep callsign"
     ),
     "adep": (
         "origin, from, orig, departure airport, dep airport, departure aerodrome, "
@@ -45,6 +51,10 @@ _HEADINGS = {
     "date": "flight date, departure date, dep date, date of flight, fl date, datum",
     "dof": "eobd",
     "arrival_date": "arr date",
+    "day": "day of month",
+    "weekdays": "days of operation, operating days, days of week, days op, doop, days",
+    "valid_from": "effective from, effective date, period from, start date, from date",
+    "valid_to": "valid until, effective to, discontinue date, period to, end date, to date",
     "registration": (
         "reg, rm, regn, tail, tail number, tail num, ac reg, aircraft reg, "
         "ac registration, aircraft registration, registration mark"
@@ -64,6 +74,11 @@ _HEADINGS = {
 _CODE = re.compile(r"([A-Z0-9]{3,4})|.*\(([A-Z]{3,4})\)|([A-Z]{3}) ?/ ?[A-Z]{4}|([A-Z]{3,4}) - .*")
 _DIRECTIONS = dict.fromkeys(("a", "arr", "arrival", "arrivals", "in", "inbound", "landing"), "A")
 _DIRECTIONS |= dict.fromkeys(("d", "dep", "departure", "departures", "out", "outbound"), "D")
+_WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+DATES = ("date", "dof", "arrival_date")
+DATE_PARTS = ("year", "month", "day")
+TIMETABLE = ("weekdays", "valid_from", "valid_to")
 
 
 def airport(value: str) -> str:
@@ -71,7 +86,7 @@ def airport(value: str) -> str:
     if cells.is_placeholder(value):
         return ""
     match = _CODE.fullmatch(cells.plain(value).upper().rstrip("."))
-    if not match:
+    if not match or (match[1] and is_town(value)):
         raise ValueError(f"expected an ICAO or IATA airport code, found {quoted(value)}")
     code = next(filter(None, match.groups()))
     known = find_airport(code)
@@ -79,7 +94,7 @@ def airport(value: str) -> str:
 
 
 def _callsign(value: str) -> str:
-    return "" if cells.is_placeholder(value) else cells.code(value).replace(" ", "")
+    return cells.code(value).replace(" ", "")
 
 
 def _direction(value: str) -> str:
@@ -88,8 +103,22 @@ def _direction(value: str) -> str:
     return _DIRECTIONS[value.lower()]
 
 
+def _weekdays(value: str) -> frozenset[int]:
+    """Read `1.3.5..`, `135`, `Mon Wed Fri` or `daily`, with Monday as 1."""
+    if value.lower() == "daily":
+        return frozenset(range(1, 8))
+    # Only in a pattern of seven is a dash a day off; in 1-5 it may be a range.
+    if re.fullmatch(r"[0-7._-]{7}|[0-7.,_ ]+", value):
+        return frozenset(int(digit) for digit in value if digit in "1234567")
+    words = re.split(r"[\s,;/]+", value.lower())
+    named = [[n for n, day in enumerate(_WEEK, 1) if day.startswith(word)] for word in words]
+    if any(len(days) != 1 for days in named):
+        raise ValueError(f"expected days such as 1.3.5.. or Mon Wed Fri, found {quoted(value)}")
+    return frozenset(days[0] for days in named)
+
+
 def _level(value: str) -> float | None:
-    if cells.is_placeholder(value) or value.upper() == "VFR":
+    if value.upper() == "VFR":
         return None
     level = cells.number(0, 70_000)(value.upper().lstrip("FL "))
     return level / 100 if level >= 1000 else level
@@ -99,18 +128,29 @@ def _field(name: str, parse: Callable[[str], Any], default: Any) -> Column:
     endings = [""]
     if parse is airport:
         endings += ["icao", "iata", "code", "airport"]
+    if name.endswith("_callsign"):
+        endings += ["no", "nr", "number"]
     if parse is moments.moment:
         endings += ["time", *(f"{word} {mark}" for word in ("", "time") for mark in LOCAL_MARKS)]
     stems = [name, *filter(None, _HEADINGS.get(name, "").split(", "))]
     names = [f"{stem} {ending}".strip() for stem in stems for ending in endings]
     # Where a list has both, a time in UTC is taken before any local one.
     names.sort(key=lambda heading: heading.endswith(tuple(f" {mark}" for mark in LOCAL_MARKS)))
-    return Column(name, parse, default, tuple(names[1:]))
+    if parse in moments.DATED:  # The table reader knows these, and their placeholders.
+        return Column(name, parse, default, tuple(names[1:]))
+
+    def parse_stated(value: str) -> Any:
+        return default if cells.is_placeholder(value) else parse(value)
+
+    return Column(name, parse_stated, default, tuple(names[1:]))
 
 
 FIELDS = (
     _field("flight_id", cells.text, ""),
     _field("callsign", _callsign, ""),
+    # A list of turnarounds has an arrival and a departure in each row.
+    _field("arrival_callsign", _callsign, ""),
+    _field("departure_callsign", _callsign, ""),
     _field("adep", airport, ""),
     _field("ades", airport, ""),
     _field("eobt", moments.moment, None),
@@ -121,6 +161,12 @@ FIELDS = (
     _field("date", moments.day, None),
     _field("dof", moments.short_day, None),
     _field("arrival_date", moments.day, None),
+    _field("year", cells.whole(1970, 2099), None),
+    _field("month", cells.whole(1, 12), None),
+    _field("day", cells.whole(1, 31), None),
+    _field("weekdays", _weekdays, None),
+    _field("valid_from", moments.day, None),
+    _field("valid_to", moments.day, None),
     _field("registration", cells.registration, ""),
     _field("operator", cells.operator, ""),
     _field("aircraft_type", cells.text, ""),
@@ -145,14 +191,17 @@ _ONLY_IF_MAPPED = ("weight",)
 
 
 def parse_map(assignments: Sequence[str]) -> dict[str, str]:
-    """Read `FIELD=HEADING` pairs. A field may also go by any of its usual headings."""
+    """Read `FIELD=HEADING` pairs. A field may also go by any of its usual headings.
+
+    `FIELD=` alone keeps the field from being read.
+    """
     by_key = {key(name): column.name for column in reversed(FIELDS) for name in column.names}
     mapped = {}
     for assignment in (part for text in assignments for part in re.split(r",(?=[^,=]+=)", text)):
-        left, _, right = (side.strip() for side in assignment.partition("="))
+        left, equals, right = (side.strip() for side in assignment.partition("="))
         if key(left) not in by_key:
             left, right = right, left
-        if key(left) not in by_key or not key(right):
+        if key(left) not in by_key or not equals or (right and not key(right)):
             fields = ", ".join(column.name for column in FIELDS)
             raise InputError(
                 f"--map {quoted(assignment)}: expected FIELD=HEADING, with one of {fields}"
@@ -168,7 +217,7 @@ def columns_for(
     columns = {
         column.name: replace(column, heading=mapped.get(column.name))
         for column in FIELDS
-        if column.name in mapped or column.name not in _ONLY_IF_MAPPED
+        if mapped.get(column.name, column.name not in _ONLY_IF_MAPPED)
     }
     sample = [
         *(Column(name, str, "") for name in _EITHER),
@@ -184,11 +233,21 @@ def columns_for(
                 if any(re.search(r"\d\d", row[at]) or row[at].isdigit() for row in rows)
                 else place
             )
-            columns[name] = replace(columns[name], aliases=(*columns[name].aliases, heading))
-    if "direction" not in table.found:
-        for name in ("airport", "time"):
-            if name not in mapped:
-                del columns[name]
-    elif table.found.keys() >= {"adep", "ades"} and not table.found.keys() & {"time", "airport"}:
-        del columns["direction"]
-    return list(columns.values())
+            if name in columns:
+                columns[name] = replace(columns[name], aliases=(*columns[name].aliases, heading))
+    needless = _needless(set(table.found)) - mapped.keys()
+    return [column for name, column in columns.items() if name not in needless]
+
+
+def _needless(found: set[str]) -> set[str]:
+    """Return the fields whose headings mean something only beside others, or without them."""
+    needless: set[str] = set()
+    if "direction" not in found:
+        needless |= {"airport", "time"}
+    elif found >= {"adep", "ades"} and not found & {"time", "airport"}:
+        needless.add("direction")
+    if found.intersection(DATES) or not found.issuperset(DATE_PARTS):
+        needless.update(DATE_PARTS)
+    if found.intersection(DATES) or found.issuperset(DATE_PARTS):
+        needless.update(TIMETABLE)
+    return needless

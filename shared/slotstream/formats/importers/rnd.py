@@ -164,10 +164,16 @@ def _kind_of(path: Path, job: Job) -> str:
 def _read_flights(path: Path, job: Job, flights: dict[str, _Flight]) -> None:
     first = last = next((flight.plan.eobt for flight in flights.values()), None)
     rows = 0
+
+    def is_of_day(eobt: int) -> bool:
+        day = to_datetime(eobt).date()
+        if day != job.day:
+            job.other_days.add(day)
+        return day == job.day
+
     with _table(path, _FLIGHTS, job.reading) as table:
         if job.day:
-            start = moments.midnight(job.day)
-            table.keep_only(_OFF_BLOCK, lambda eobt: start <= eobt < start + DAY)
+            table.keep_only(_OFF_BLOCK, is_of_day)
         for line, flight_id, adep, ades, eobt, eta, actual, kind, operator, reg, level in table:
             place, rows = Place(path, line, flight_id), rows + 1
             first, last = min(first or eobt, eobt), max(last or eobt, eobt)

@@ -49,6 +49,7 @@ def import_so6(paths: Sequence[Path], job: Job) -> list[FlightPlan]:
                 continue
             elif job.day and to_datetime(int(track[0, TIME])).date() != job.day:
                 other_days += 1
+                job.other_days.add(to_datetime(int(track[0, TIME])).date())
             else:
                 airborne += track[0, LEVEL] > 100
                 broken += np.diff(track[:, TIME]).max() > DAY / 2

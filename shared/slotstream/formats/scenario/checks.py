@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations, pairwise
 
-from slotstream.formats.reading import closest, quoted, some
+from slotstream.formats.reading import closest, counted, quoted, some
 from slotstream.geo.airports import find_airport
 from slotstream.network.flights import FlightPlan, arrivals, departures
 from slotstream.network.regulations import Regulation
@@ -49,23 +49,28 @@ def summary(scenario: Scenario) -> Iterator[tuple[int, str]]:
     if plans:
         first, last = min(p.eobt for p in plans), max(p.eta for p in plans)
         span = f", from {format_utc(first)} to {format_utc(last)}"
-    yield len(plans), f"flights{span}"
+    yield _line(len(plans), "flight", span)
     entries = [entry.traffic_volume for plan in plans for entry in plan.entries]
     regulated = {p.flight_id for r in scenario.regulations for p in _captured(r, passing)}
     yield from filter(
         lambda line: line[0],
         (
             (sum(plan.exempt for plan in plans), "of them exempt"),
-            (len({a for plan in plans for a in (plan.adep, plan.ades)}), "airports"),
+            _line(len({a for plan in plans for a in (plan.adep, plan.ades)}), "airport"),
             (len({plan.registration for plan in plans} - {""}), "aircraft"),
-            (len(entries), f"entries into {len(set(entries)):,} traffic volumes"),
-            (sum(len(plan.routes) for plan in plans), "alternative routes"),
-            (len(scenario.delays), "delay events"),
-            (len(scenario.final_capacities()), "capacities"),
-            (len(scenario.airspaces), "airspaces with a shape"),
+            _line(len(entries), "entry", f" into {counted(len(set(entries)), 'traffic volume')}"),
+            _line(sum(len(plan.routes) for plan in plans), "alternative route"),
+            _line(len(scenario.delays), "delay event"),
+            _line(len(scenario.final_capacities()), "capacity"),
+            _line(len(scenario.airspaces), "airspace", " with a shape"),
         ),
     )
-    yield len(scenario.regulations), f"regulations, which {len(regulated):,} flights enter"
+    entering = "1 flight enters" if len(regulated) == 1 else f"{len(regulated):,} flights enter"
+    yield _line(len(scenario.regulations), "regulation", f", which {entering}")
+
+
+def _line(count: int, noun: str, rest: str = "") -> tuple[int, str]:
+    return count, (noun if count == 1 else re.sub("y$", "ie", noun) + "s") + rest
 
 
 def _passing(scenario: Scenario) -> Passing:

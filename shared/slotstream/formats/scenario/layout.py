@@ -33,6 +33,7 @@ def reason(value: str) -> str:
 
 rate = cells.whole(0, fields.MAX_RATE)
 taxi_min = cells.whole(0, fields.MAX_TAXI_MIN)
+_VOLUME = ("tv", "sector", "airspace")
 
 FLIGHTS = (
     Column("flight_id"),
@@ -67,10 +68,10 @@ ROUTES = (
     optional("estimated", cells.flag, False),
 )
 REGULATIONS = (
-    Column("regulation_id"),
-    Column("traffic_volume", cells.traffic_volume),
-    Column("start", time),
-    Column("end", time),
+    Column("regulation_id", aliases=("regulation",)),
+    Column("traffic_volume", cells.traffic_volume, aliases=_VOLUME),
+    Column("start", time, aliases=("wef",)),
+    Column("end", time, aliases=("unt",)),
     Column("rate", rate),
     optional("reason", reason),
     optional("announced_at", time, None),
@@ -85,9 +86,9 @@ DELAYS = (
     Column("delay_min", cells.whole(0, fields.MAX_DELAY_MIN)),
 )
 CAPACITIES = (
-    Column("traffic_volume", cells.traffic_volume),
-    optional("start", time, None),
-    optional("end", time, None),
+    Column("traffic_volume", cells.traffic_volume, aliases=_VOLUME),
+    Column("start", time, None, ("wef",)),
+    Column("end", time, None, ("unt",)),
     Column("rate", rate, aliases=("capacity",)),
     optional("announced_at", time, None),
     optional("occupancy", rate, None),

@@ -15,6 +15,8 @@ from slotstream.formats.scenario.restrictions import read_capacities, read_regul
 from slotstream.formats.scenario.traffic import Traffic
 from slotstream.formats.text import cells
 from slotstream.formats.text.decoding import Cleaner, read_json
+from slotstream.geo.airports import find_airport
+from slotstream.network.flights import arrivals, departures
 from slotstream.network.scenario import Scenario
 
 _DESCRIPTION_TYPES = {
@@ -86,8 +88,24 @@ def read_scenario(folder: Path, reading: Reading, need_regulations: bool = True)
 
 def match_letter_case(scenario: Scenario, entered: Iterable[str]) -> Scenario:
     """Spell every traffic volume as the flights' entries do."""
-    by_upper = {volume.upper(): volume for volume in entered}
+    return _respelt(scenario, {volume.upper(): volume for volume in entered})
 
+
+def match_airport_codes(scenario: Scenario) -> Scenario:
+    """Let PMI/ARR stand for LEPA/ARR, since an import gives flights their ICAO codes."""
+    used = {code for plan in scenario.flights for code in (plan.adep, plan.ades)}
+    return _respelt(
+        scenario,
+        {
+            side(airport.iata): side(airport.icao)
+            for airport in filter(None, map(find_airport, used))
+            if airport.iata and airport.iata not in used
+            for side in (arrivals, departures)
+        },
+    )
+
+
+def _respelt(scenario: Scenario, by_upper: Mapping[str, str]) -> Scenario:
     def respelt(item: Any) -> Any:
         usual = by_upper.get(item.traffic_volume.upper(), item.traffic_volume)
         return item if usual == item.traffic_volume else replace(item, traffic_volume=usual)

@@ -1,20 +1,28 @@
 """Reads regulations and capacities, in a scenario or from a file of their own."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
+from typing import Any
 
 from slotstream.formats.reading import Reading, quoted
 from slotstream.formats.scenario import layout
 from slotstream.formats.scenario.traffic import out_of_order
-from slotstream.formats.table import read_table
+from slotstream.formats.table import Column, Table, read_table
+from slotstream.formats.table.header import key
+from slotstream.formats.text import moments
+from slotstream.formats.text.moments import Moment
 from slotstream.network.fields import MAX_PERIOD_DAYS, MAX_PERIODS
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import ALL_TRAFFIC, Capacity, Flow, Regulation, SubPeriod
 from slotstream.network.scenario import CapacityUpdate
-from slotstream.network.times import DAY, HOUR, ceil_to, floor_to, format_utc
+from slotstream.network.times import DAY, HOUR, ceil_to, floor_to, format_utc, to_datetime
 
 Announcements = dict[tuple[str, int], int]
+
+_SAYS_WHEN = re.compile("^(to|hour)$|from|until|begin|start|time|period|date")
 
 
 @dataclass
@@ -58,12 +66,28 @@ def span_problem(start: int, end: int) -> str | None:
     return None
 
 
-def read_regulations(path: Path, reading: Reading) -> tuple[tuple[Regulation, ...], Announcements]:
+def _with_clock_times(columns: Sequence[Column]) -> list[Column]:
+    return [replace(c, parse=moments.bound) if c.name in ("start", "end") else c for c in columns]
+
+
+def _span_on(day: date, start: Moment, end: Moment) -> tuple[int, int]:
+    """Date clock times. 23:00 to 06:00 is a night, but 12:00 to 10:00 is left to be a fault."""
+    since, until = start.instant(start.day or day), end.instant(end.day or start.day or day)
+    if end.day is None and until <= since and (until + DAY - since <= DAY // 2 or not end.clock_s):
+        until += DAY
+    return since, until
+
+
+def read_regulations(
+    path: Path, reading: Reading, day: date | None = None
+) -> tuple[tuple[Regulation, ...], Announcements]:
+    """Read regulations. With `day`, their periods may be clock times."""
+    columns = _with_clock_times(layout.REGULATIONS) if day else layout.REGULATIONS
     drafts: dict[str, RegulationDraft] = {}
     announced: Announcements = {}
-    for line, name, volume, start, end, rate, reason, at, suspend, pending, *prefixes in read_table(
-        path, layout.REGULATIONS, reading
-    ):
+    for line, name, volume, since, until, *rest in read_table(path, columns, reading):
+        rate, reason, at, suspend, pending, *prefixes = rest
+        start, end = _span_on(day, since, until) if day else (since, until)
         flow = Flow(*prefixes)
         draft = drafts.setdefault(name, RegulationDraft(name, volume, line))
         draft.reason = draft.reason or reason
@@ -95,28 +119,59 @@ def read_regulations(path: Path, reading: Reading) -> tuple[tuple[Regulation, ..
 def read_capacities(
     path: Path, reading: Reading, flights: Sequence[FlightPlan]
 ) -> tuple[tuple[Capacity, ...], tuple[CapacityUpdate, ...]]:
-    """Read capacities. A row without times covers the whole days on which `flights` fly."""
+    """Read capacities. A row without dates holds on each day on which `flights` fly."""
     first = floor_to(min((plan.eobt for plan in flights), default=0), DAY)
     # The last flights must not escape a capacity by being delayed past midnight.
     last = ceil_to(max((plan.eta for plan in flights), default=0) + 3 * HOUR, DAY)
     all_day: list[Capacity] = []
     timed: list[Capacity] = []
     updates: list[CapacityUpdate] = []
-    for line, volume, start, end, rate, at, occupancy in read_table(
-        path, layout.CAPACITIES, reading
-    ):
+    for line, volume, start, end, rate, at, occupancy in _capacity_rows(path, reading):
         if volume.lower() in ("total", "totals", "sum", "grand total"):
             reading.fault("is a row of totals; remove it", path, line, "traffic_volume")
-        if not flights and None in (start, end):
+        if not flights and not (start and start.day and end):
             continue
-        span = (first if start is None else start, last if end is None else end)
-        if problem := span_problem(*span):
-            reading.fault(problem, path, line, "end")
+        try:
+            spans = _capacity_spans(start, end, first, last)
+        except ValueError as error:
+            reading.fault(str(error), path, line, "end")
             continue
-        capacity = Capacity(volume, *span, rate, occupancy)
-        if at is not None:
-            updates.append(CapacityUpdate(at, capacity))
-        else:
-            (all_day if start is end is None else timed).append(capacity)
+        for capacity in (Capacity(volume, *span, rate, occupancy) for span in spans):
+            if at is not None:
+                updates.append(CapacityUpdate(at, capacity))
+            else:
+                (all_day if start is end is None else timed).append(capacity)
     # The later one holds, and a row with times is meant as an exception to one without.
     return (*all_day, *timed), tuple(updates)
+
+
+def _capacity_rows(path: Path, reading: Reading) -> Iterator[tuple[Any, ...]]:
+    with Table(path, _with_clock_times(layout.CAPACITIES), reading) as table:
+        unread = [heading for heading in table.headings if heading not in table.found.values()]
+        timed = [heading for heading in unread if _SAYS_WHEN.search(key(heading))]
+        if timed and not table.found.keys() & {"start", "end"}:
+            problem = f"{quoted(timed[0])} is not read, so each capacity holds all day"
+            reading.warn(f"{problem}; times belong in start and end", path, table.header_line)
+        yield from table
+
+
+def _capacity_spans(
+    start: Moment | None, end: Moment | None, first: int, last: int
+) -> list[tuple[int, int]]:
+    """Return when a row holds, given the midnights before and after all traffic."""
+    stated = [moment for moment in (start, end) if moment]
+    daily = bool(stated) and not any(moment.day for moment in stated)
+    day = next((moment.day for moment in stated if moment.day), to_datetime(first).date())
+    if daily:
+        since, until = _span_on(day, start or Moment(None, 0), end or Moment(None, DAY))
+    elif start and end:
+        since, until = _span_on(day, start, end)
+    else:
+        since, until = start.instant(day) if start else first, end.instant(day) if end else last
+    if problem := span_problem(since, until) or (daily and span_problem(first, last)):
+        raise ValueError(problem)
+    if not daily:
+        return [(since, until)]
+    # The night before the first day reaches into it.
+    spans = ((since + shift, until + shift) for shift in range(-DAY, last - first + DAY, DAY))
+    return [(max(a, first), min(b, last)) for a, b in spans if a < last and b > first]

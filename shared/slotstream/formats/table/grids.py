@@ -172,9 +172,8 @@ def _sheet_grid(path: Path, book: Any, columns: Sequence[Column], wanted: str | 
     rivals = [title for other, title, _ in found if other[0] == fit[0] and 2 * other[1] > fit[1]]
     if len(rivals) > 1 and fit[0] == sum(column.needed for column in columns):
         titles = ", ".join(map(quoted, rivals))
-        problem = (
-            f"has several sheets that fit ({titles}); keep one, or for a flight list use --sheet"
-        )
+        advice = "keep one, or for a flight list give --sheet for each that is to be read"
+        problem = f"has several sheets that fit ({titles}); {advice}"
         raise InputError(problem, file=path)
     return grid
 

@@ -14,13 +14,16 @@ _THOUSANDS_SPACE = re.compile(r"(?<=[0-9])[ '](?=[0-9]{3}(?![0-9]))")
 _AIRPORT = re.compile(r"([A-Z0-9]{3,4})\.?")
 _AIRPORT_VOLUME = re.compile(r"([A-Z0-9]{3,4}) ?/ ?(ARR|DEP)\.?")
 _DESIGNATOR = re.compile(r"([A-Za-z0-9]+)\.?")
-_TRUE = ("true", "yes", "y", "t", "1", "1.0", "1,0", "x", "wahr", "vrai", "vero", "verdadero")
-_FALSE = ("false", "no", "n", "f", "0", "0.0", "0,0", "falsch", "faux", "falso", "onwaar")
+_TRUE = ("true", "yes", "y", "t", "1", "x", "wahr", "vrai", "vero", "verdadero")
+_FALSE = ("false", "no", "n", "f", "0", "falsch", "faux", "falso", "onwaar")
 _FLAGS = dict.fromkeys((*_TRUE, "waar", "ja", "oui"), True) | dict.fromkeys(
     (*_FALSE, "nein", "nee", "non"), False
 )
 _PLACEHOLDERS = frozenset(
-    ("-", "--", "---", "?", "\\n", "na", "n/a", "#n/a", "nan", "nat", "nil", "none", "null", "<na>")
+    (
+        *("-", "--", "---", "----", "--:--", "\u2013", "\u2014", "?", "\\n"),
+        *("na", "n/a", "#n/a", "nan", "nat", "nil", "none", "null", "<na>"),
+    )
 )
 
 
@@ -33,7 +36,7 @@ def plain(value: str) -> str:
 
 def is_placeholder(value: str) -> bool:
     """Tell whether this is how a database, R or a person writes that there is no value."""
-    return len(value) < 5 and value.lower() in _PLACEHOLDERS
+    return len(value) < 6 and value.lower() in _PLACEHOLDERS
 
 
 def text(value: str) -> str:
@@ -97,7 +100,7 @@ def codes(most: int) -> Callable[[str], tuple[str, ...]]:
 
 def flag(value: str) -> bool:
     try:
-        return _FLAGS[plain(value).lower().rstrip(".")]
+        return _FLAGS[re.sub(r"(?<=[01])[.,]0+$", "", plain(value).lower().rstrip("."))]
     except KeyError:
         raise ValueError(f"expected true or false (yes/no, 1/0), found {quoted(value)}") from None
 

@@ -42,6 +42,8 @@ _CLOCK = re.compile(
     (?:\ ?\(\+(?P<days>\d)\))?""",
     _FLAGS | re.VERBOSE,
 )
+_IN_MONTH = re.compile(r"(0?[1-9]|[12][0-9]|3[01])-([0-9]{2}:[0-9]{2})")  # as the NM's lists
+_SERIAL = re.compile(r"[2-7][0-9]{4}([.,][0-9]+)?|0[.,][0-9]+|#{3,}")
 
 
 class Moment(NamedTuple):
@@ -50,6 +52,7 @@ class Moment(NamedTuple):
     day: date | None
     clock_s: int | None
     offset_s: int | None = None
+    day_of_month: int | None = None
 
     def instant(self, day: date, zone: tzinfo = UTC) -> int:
         """Return the time on `day`, taking `zone` unless an offset was written."""
@@ -89,9 +92,7 @@ def time(value: str) -> int:
     """Read a date with a time of day, as seconds since 1970."""
     found = _read(value)
     if found is None or found.day is None or found.clock_s is None:
-        raise ValueError(
-            f"expected a date and time such as 2025-07-11T09:30:00Z, found {quoted(value)}"
-        )
+        raise _unlike("a date and time such as 2025-07-11T09:30:00Z", value)
     return in_range(found.instant(found.day))
 
 
@@ -99,7 +100,7 @@ def day(value: str) -> date:
     """Read a date, which a spreadsheet may have given the time 00:00."""
     found = _read(value)
     if found is None or found.day is None or found.clock_s:
-        raise ValueError(f"expected a date such as 2025-07-11, found {quoted(value)}")
+        raise _unlike("a date such as 2025-07-11", value)
     return found.day
 
 
@@ -115,17 +116,34 @@ def short_day(value: str) -> date:
 
 def moment(value: str) -> Moment:
     """Read a time of day, with or without a date."""
+    if (match := _IN_MONTH.fullmatch(value)) and (found := _read(match[2])):
+        return found._replace(day_of_month=int(match[1]))
     # A spreadsheet drops the leading zeros of 0005.
     found = _read(value.zfill(4) if value.isdigit() else value)
     # 0.25 is how a spreadsheet shows 06:00 once the cell has lost its format.
     if found is None or found.clock_s is None or value.startswith("0."):
-        raise ValueError(
-            f"expected a time such as 09:30, 0930 or 2025-07-11 09:30, found {quoted(value)}"
-        )
+        raise _unlike("a time such as 09:30, 0930 or 2025-07-11 09:30", value)
     return found
 
 
-DATED = (time, day, short_day, moment)
+def bound(value: str) -> Moment:
+    """Read the start or end of a period. A bare 6 is refused, as it may be 06:00 or 00:06."""
+    found = _read(value)
+    if found is None or found.clock_s is None or value.startswith("0."):
+        raise _unlike("a time such as 2025-07-11T09:30:00Z or 09:30", value)
+    if found.day:
+        in_range(found.instant(found.day))
+    return found
+
+
+DATED = (time, day, short_day, moment, bound)
+
+
+def _unlike(expected: str, value: str) -> ValueError:
+    cause = ""
+    if _SERIAL.fullmatch(value):
+        cause = "; if this is a spreadsheet's cell, format it as a date or time and save again"
+    return ValueError(f"expected {expected}, found {quoted(value)}{cause}")
 
 
 def possible_orders(value: str) -> dict[str, str]:
