@@ -126,11 +126,9 @@ def _period(
 def _margins_ahead(sight: Sight, near: Sequence[Flight]) -> Mapping[str, list[int]]:
     """Read the rotations from plain columns: thousands of whole plans would take too long."""
     column = flights.c
-    query = select(column.flight_id, column.adep, column.ades, column.eobt, column.eta)
+    query = select(*column["flight_id", "adep", "ades", "eobt", "eta", "registration"])
     registrations = {plan.registration for plan, _ in near} - {""}
-    query = query.add_columns(column.registration).where(
-        sight.holds(flights), reading.among(column.registration, registrations)
-    )
+    query = query.where(sight.holds(flights), reading.among(column.registration, registrations))
     legs = [
         FlightPlan(flight_id, adep, ades, eobt, eta, registration=registration)
         for flight_id, adep, ades, eobt, eta, registration in sight.connection.execute(query)
