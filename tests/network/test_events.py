@@ -3,6 +3,7 @@ import json
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pydantic import ValidationError
 
 from slotstream.errors import InputError
 from slotstream.network import events as ev
@@ -43,6 +44,7 @@ def test_an_offset_is_converted_to_utc():
         (FILED, "plan.taxi", 5, "field plan.taxi: unknown field"),
         (FILED, "plan.callsign", "A\0", "field plan.callsign: expected text without control"),
         (FILED, "plan.weight", float("nan"), "field plan.weight"),
+        (FILED, "type", "filed", "field type: expected one of 'regulation_created'"),
         (FILED, "run_id", "../x", "field run_id"),
         (CREATED, "regulation.periods.0.rate", -1, "field regulation.periods.0.rate"),
         (CREATED, "regulation.periods.0.suspend", True, "rate must be 0"),
@@ -53,6 +55,12 @@ def test_an_offset_is_converted_to_utc():
 def test_a_refusal_names_the_field(event, path, value, message):
     with pytest.raises(InputError, match=message):
         ev.decode_event(altered(event, path, value))
+
+
+def test_checking_a_list_stops_at_its_first_fault():
+    with pytest.raises(ValidationError) as raised:
+        ev.EVENT_JSON.validate_json(altered(FILED, "plan.entries", [{}] * 500))
+    assert raised.value.error_count() == 2
 
 
 @given(

@@ -66,6 +66,12 @@ def test_a_flight_delayed_out_of_every_regulation_loses_its_slot():
     assert desk["A"].status == "unregulated"
 
 
+def test_a_delay_to_a_mistyped_date_is_refused():
+    desk = issued("A").send(ev.FlightDelayed, flight_id="A", eobt=at("999:00"))
+    assert (desk.revise(), clock(desk["A"].eobt)) == ([], "09:00")
+    assert "more than 48 hours" in desk.refusal
+
+
 def test_a_cancellation_frees_capacity_at_once():
     desk = issued("AB")
     assert desk.cancel("A").revise() == [("SLC", "A", None), ("SRM", "B", "09:10")]
@@ -362,6 +368,7 @@ class TestForce:
         [
             ({"flight_id": "A", "ctot": at("09:09")}, "earliest take-off"),
             ({"flight_id": "A", "ctot": at("09:30:30")}, "whole minute"),
+            ({"flight_id": "A", "ctot": at("999:00")}, "more than 48 hours"),
             ({"flight_id": "Z"}, "no flight plan"),
         ],
     )

@@ -4,15 +4,20 @@ import sys
 from pathlib import Path
 
 from slotstream.formats.scenario import load_scenario
+from slotstream.formats.scenario.checks import idle_restrictions
 from slotstream.network.scenario import Scenario
 from slotstream.planning.detours import with_detours
 from slotstream.revision.settings import RunSettings
+from slotstream_services.cli.reading import print_warnings
 
 
 def load_day(path: Path, settings: RunSettings) -> Scenario:
     scenario, allocation = load_scenario(path), settings.allocation
     if scenario.final_capacities() and allocation.capacity.model == "intervals":
         _note("capacities.csv is ignored; use --capacity-model frames to apply it")
+    if allocation.reroute and allocation.method == "casa":
+        _note("casa keeps every flight on its filed route")
+    print_warnings(list(idle_restrictions(scenario)), 3, "; slotstream validate lists them all")
     if allocation.reroute:
         scenario = with_detours(scenario)
     if allocation.reroute and not any(plan.routes for plan in scenario.flights):

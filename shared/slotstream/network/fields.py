@@ -1,6 +1,6 @@
 """What the fields of flights, regulations and events may hold, whether read from file or wire."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field, ValidationError
 
@@ -24,6 +24,12 @@ Name = Annotated[str, Field(min_length=1, max_length=MAX_TEXT, pattern=_PRINTABL
 RunId = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$")]
 Rate = Annotated[int, Field(ge=0, le=MAX_RATE, strict=True, description="Entries per hour")]
 
+
+def at_most(count: int, least: int | None = None) -> Any:
+    """Bound a list. Checking stops at its first fault, as a million would take minutes."""
+    return Field(min_length=least, max_length=count, fail_fast=True)
+
+
 # A misspelt optional field would otherwise be dropped without a word.
 CLOSED = ConfigDict(extra="forbid")
 
@@ -34,6 +40,10 @@ def first_fault(error: ValidationError, skip: int = 0) -> InputError:
     problem = fault["msg"].removeprefix("Value error, ")
     if fault["type"] in ("unexpected_keyword_argument", "extra_forbidden"):
         problem = "unknown field"
+    elif fault["type"] == "union_tag_not_found":
+        return InputError("required, such as flight_plan_filed", field="type")
+    elif fault["type"] == "union_tag_invalid":
+        return InputError(f"expected one of {fault['ctx']['expected_tags']}", field="type")
     elif fault["type"] == "string_pattern_mismatch" and fault["ctx"]["pattern"] == _PRINTABLE:
         problem = "expected text without control characters"
     field = ".".join(str(part) for part in fault["loc"][skip:])

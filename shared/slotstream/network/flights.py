@@ -36,7 +36,7 @@ class Entry:
         return Entry(self.traffic_volume, self.eto + by_s, left)
 
 
-Entries = Annotated[tuple[Entry, ...], Field(max_length=fields.MAX_ENTRIES)]
+Entries = Annotated[tuple[Entry, ...], fields.at_most(fields.MAX_ENTRIES)]
 
 
 @with_config(CLOSED)
@@ -68,9 +68,9 @@ class FlightPlan:
     operator: Text = ""
     exempt: StrictBool = False
     entries: Entries = ()
-    routes: Annotated[tuple[Route, ...], Field(max_length=fields.MAX_ROUTES)] = ()
+    routes: Annotated[tuple[Route, ...], fields.at_most(fields.MAX_ROUTES)] = ()
     weight: Annotated[float, Field(gt=0, le=fields.MAX_WEIGHT)] = 1.0
-    sts: Annotated[tuple[Name, ...], Field(max_length=16)] = ()
+    sts: Annotated[tuple[Name, ...], fields.at_most(16)] = ()
     aircraft_type: Text = ""
     estimated: StrictBool = False
 

@@ -14,10 +14,11 @@ from slotstream.network.fields import (
     Name,
     Rate,
     Text,
+    at_most,
 )
 from slotstream.network.times import DAY, HOUR, Instant
 
-Prefixes = Annotated[tuple[Name, ...], Field(max_length=200)]
+Prefixes = Annotated[tuple[Name, ...], at_most(200)]
 
 
 def _check_span(start: int, end: int) -> None:
@@ -74,7 +75,7 @@ class Regulation:
 
     regulation_id: Name
     traffic_volume: Name
-    periods: Annotated[tuple[SubPeriod, ...], Field(min_length=1, max_length=MAX_PERIODS)]
+    periods: Annotated[tuple[SubPeriod, ...], at_most(MAX_PERIODS, least=1)]
     reason: Text = ""
     flow: Flow = ALL_TRAFFIC
 

@@ -6,10 +6,13 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from slotstream.network import events as ev
+from slotstream.network.fields import MAX_DELAY_MIN
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Capacity, Regulation
 from slotstream.network.rules import Rules
 from slotstream.network.times import MINUTE, floor_to
+
+TOO_LATE = f"is more than {MAX_DELAY_MIN // 60} hours after the filed EOBT"
 
 
 class Stamp(NamedTuple):
@@ -110,7 +113,13 @@ class Filing(_Stated):
             since = self.stamp.at
         elif self.cancelled_at is not None and not self.cancelled:
             since = self.cancelled_at + 1
-        return [delay for delay in self.delays if delay.at >= since]
+        return [
+            delay for delay in self.delays if delay.at >= since and not self.too_late(delay.eobt)
+        ]
+
+    def too_late(self, time: int) -> bool:
+        """Whether a time is so long after the plan's EOBT that its date must be mistyped."""
+        return self.plan is not None and time > self.plan.eobt + MAX_DELAY_MIN * MINUTE
 
     @property
     def atot(self) -> int | None:

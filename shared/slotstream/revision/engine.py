@@ -111,7 +111,7 @@ class Engine:
         self.number += 1
         forget = self.settings.retention_h is not None and day.now // HOUR != before // HOUR
         news = self._intake.take(events, forget)
-        refusals = self._apply_rules(news)
+        self._apply_rules(news)
 
         if recorded is None:
             solution, solve_s, fallback = day.board.solve(deadline_s)
@@ -142,7 +142,7 @@ class Engine:
             ),
             updates=updates,
             proposals=proposals,
-            refusals=refusals,
+            refusals=news.refusals,
             plans=list(news.plans.values()),
             regulations=news.regulations,
             allocations=allocations,
@@ -154,7 +154,7 @@ class Engine:
             own_slots=solution.slots,
         )
 
-    def _apply_rules(self, news: News) -> list[Refusal]:
+    def _apply_rules(self, news: News) -> None:
         day, causes = self._day, news.causes
         moved, repriced = day.knock_on.propagate(day.now)
         for flight_id in moved:
@@ -172,13 +172,11 @@ class Engine:
             if day.standings[flight_id].sequence == 0:
                 day.reviewed[flight_id] = None  # a first slot is not owed to a change
         rectify(day, news.tightened)
-        refusals = []
         for request in news.requests:
             try:
                 grant(day, request)
             except Refused as refusal:
-                refusals.append(Refusal(request.event_id, str(refusal)))
-        return refusals
+                news.refusals.append(Refusal(request.event_id, str(refusal)))
 
     def _issue(self) -> tuple[list[CtotUpdate], list[FlightAllocation]]:
         day, allocations = self._day, []

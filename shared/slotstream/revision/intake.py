@@ -10,11 +10,12 @@ from slotstream.network import events as ev
 from slotstream.network.closures import Closures
 from slotstream.network.flights import FILED_ROUTE, FlightPlan
 from slotstream.network.regulations import Regulation
-from slotstream.network.state import FlightEvent, RegulationEvent
+from slotstream.network.state import TOO_LATE, FlightEvent, RegulationEvent
 from slotstream.network.times import HOUR
 from slotstream.network.updates import Cause
 from slotstream.revision.day import Day
 from slotstream.revision.requests import Request
+from slotstream.revision.results import Refusal
 from slotstream.revision.standing import Standing
 
 
@@ -28,6 +29,7 @@ class News:
     volumes: dict[str, Cause] = field(default_factory=dict)
     tightened: list[Row] = field(default_factory=list)
     requests: list[Request] = field(default_factory=list)
+    refusals: list[Refusal] = field(default_factory=list)
     retired: list[str] = field(default_factory=list)
     # To be stored again, whether or not anyone's slot changes.
     heard_flights: set[str] = field(default_factory=set)
@@ -72,6 +74,8 @@ class Intake:
         known = day.network.flights.get(flight_id)
         before = (known.plan, known.cancelled, known.eobt) if known else (None, False, 0)
         old_plan, was_cancelled, old_eobt = before
+        if known and isinstance(event, ev.FlightDelayed) and known.too_late(event.eobt or 0):
+            news.refusals.append(Refusal(event.event_id, f"eobt {TOO_LATE}"))
         day.network.apply_to_flight(event)
         news.heard_flights.add(flight_id)
         filing = day.network.flights[flight_id]

@@ -4,6 +4,7 @@ from itertools import product
 
 from slotstream.allocation.problem import Decision
 from slotstream.network import events as ev
+from slotstream.network.state import TOO_LATE
 from slotstream.network.times import MINUTE, ceil_to, floor_to, format_utc
 from slotstream.revision.day import Day
 from slotstream.revision.slot_rules import may_be_put_back, notice_s, review
@@ -66,6 +67,8 @@ def _force(day: Day, request: ev.CtotForced, standing: Standing) -> None:
         raise Refused(
             f"ctot is before {format_utc(earliest)}, the earliest take-off of {flight_id}"
         )
+    elif day.network.flights[flight_id].too_late(ctot):
+        raise Refused(f"ctot {TOO_LATE}")
     elif ctot % min(MINUTE, day.board.problem.settings.step_s):
         raise Refused("ctot is not a whole minute")
     standing.settle(ctot)
