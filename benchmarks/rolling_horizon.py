@@ -92,7 +92,7 @@ def main() -> None:
     day = load_scenario(path) if path else generate(preset="rolling-horizon")
     met = "first-step" not in arguments.parts or first_step(day, arguments.time_limit)
     if "look-ahead" in arguments.parts:
-        look_ahead(day, [120, 180, 240, 360, None])
+        look_ahead(day, [120, 180, 240, None])
     sys.exit(0 if met else 1)
 
 

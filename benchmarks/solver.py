@@ -2,7 +2,8 @@
 
 python -m benchmarks.solver [SCENARIO...] [--parts cold hard warm replay scale deadline]
 
-Without folders it uses generated days. The exit status is 1 if a target is missed.
+Without folders it uses generated days. The targets are for days of full size, and the exit status
+is 1 if one is missed.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from functools import cached_property, partial
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import geometric_mean
+from typing import NamedTuple
 
 import numpy as np
 
@@ -90,25 +92,33 @@ def median_solve(scenario: Scenario, deadline_s: float | None = None) -> Outcome
     return sorted(outcomes, key=lambda outcome: outcome.solve_s)[REPEATS // 2]
 
 
-def _measure(load: Callable[[], Scenario]) -> tuple[int, float, float, float]:
-    scenario = load()
-    runs = []
-    for _ in range(3):
-        outcome = solve(scenario, SETTINGS)
-        runs.append((outcome.solve_s, gap_of(outcome)))
-        del outcome
+class Measured(NamedTuple):
+    flights: int
+    sectors: int
+    regulations: int
+    solve_s: float
+    gap: float
+    peak_mb: float
+
+
+def _measure(load: Callable[[], Scenario]) -> Measured:
+    day = load()
+
+    def once() -> tuple[float, float]:
+        outcome = solve(day, SETTINGS)
+        return outcome.solve_s, gap_of(outcome)
+
+    solve_s, gap = sorted(once() for _ in range(3))[1]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return (
-        len(scenario.flights),
-        *sorted(runs)[1],
-        peak / (1e6 if sys.platform == "darwin" else 1e3),
-    )
+    peak_mb = peak / (1e6 if sys.platform == "darwin" else 1e3)
+    sizes = len(day.flights), len(day.airspaces), len(day.regulations)
+    return Measured(*sizes, solve_s, gap, peak_mb)
 
 
-def alone(day: Day) -> tuple[int, float, float, float]:
-    """Return flights, seconds, gap and peak megabytes of a process that only loads and solves."""
+def alone(load: Callable[[], Scenario]) -> Measured:
+    """Measure a process that does nothing but load a day and solve it."""
     with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
-        return pool.submit(_measure, day.load).result()
+        return pool.submit(_measure, load).result()
 
 
 def cold(days: Iterable[Day], with_scip: bool) -> bool:
@@ -136,7 +146,7 @@ def hard(days: Iterable[Day]) -> bool:
     heading("A congested day", "Day", "Regulated", "cg", "Gap", "Peak memory", "HiGHS, LP alone")
     met = True
     for day in days:
-        (_, seconds, gap, peak_mb), lp = alone(day), day.baseline("lp")
+        (*_, seconds, gap, peak_mb), lp = alone(day.load), day.baseline("lp")
         met &= gap <= GAP and seconds <= lp.seconds and peak_mb < 2000
         cells = f"{seconds:.2f} s", f"{gap:.2%}", f"{peak_mb:.0f} MB", timed(lp)
         line(day.name, f"{day.model.flights:,}", *cells)
@@ -192,18 +202,15 @@ def stored_replay(days: Iterable[Day]) -> bool:
 
 def scale(seed: int) -> bool:
     heading("Ten times the size", "Flights", "Sectors", "Regulations", "cg", "Gap", "Peak memory")
-    runs = []
-    for factor in (1, 10):
-        sectors, regulations = 600 * factor, 100 * factor
-        day = partial(generate, 33_000 * factor, seed, sectors=sectors, regulations=regulations)
-        flights, *run = alone(Day("", partial(day, all_entries=False)))
-        runs.append(run)
-        figures = f"{run[0]:.2f} s", f"{run[1]:.2%}", f"{run[2]:,.0f} MB"
-        line(f"{flights:,}", f"{sectors:,}", f"{regulations:,}", *figures)
-    (small_s, _, small_mb), (large_s, gap, large_mb) = runs
-    slower, larger = large_s / small_s, large_mb / small_mb
+    small, large = (
+        alone(partial(generate, flights, seed, all_entries=False)) for flights in (33_000, 330_000)
+    )
+    for run in (small, large):
+        figures = f"{run.solve_s:.2f} s", f"{run.gap:.2%}", f"{run.peak_mb:,.0f} MB"
+        line(*(f"{size:,}" for size in run[:3]), *figures)
+    slower, larger = large.solve_s / small.solve_s, large.peak_mb / small.peak_mb
     text = f"15 times the time and 12 times the memory. It took {slower:.1f} and {larger:.1f}."
-    return target(text, slower <= 15 and larger <= 12 and gap <= GAP)
+    return target(text, slower <= 15 and larger <= 12 and large.gap <= GAP)
 
 
 def deadline(days: Iterable[Day]) -> bool:
