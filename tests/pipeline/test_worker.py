@@ -23,7 +23,7 @@ from slotstream_services.store.outbox import read_outbox
 from slotstream_services.store.revisions import RunLost, claim_run
 from slotstream_services.store.runs import create_run, delete_run
 from slotstream_services.store.stored_run import load_scenario
-from support.builders import at
+from support.builders import at, flight
 from support.live import FULL_DISK, event, filed, queue, run_of, sql, updates_of
 
 POLICY = Policy(RunSettings())
@@ -189,9 +189,11 @@ def test_an_event_that_breaks_the_engine_does_not_stop_a_live_run(database, monk
 def test_no_time_that_an_event_may_state_stops_a_run_or_spoils_its_store(database, time):
     embedded = Embedded(database)
     embedded.mark("live", at("09:00"))
-    embedded.send(queue(4))
+    embedded.send(queue(5))
+    refiled = replace(flight("F4", "10:00"), eobt=time, eta=time)  # takes off beyond the last year
     embedded.send(
         [
+            event(ev.FlightPlanChanged, "09:00", plan=refiled, version=2),
             event(ev.CtotForced, flight_id="F0", ctot=time),
             event(ev.FlightDelayed, flight_id="F1", eobt=time),
             event(ev.FlightDeparted, flight_id="F2", atot=time),
