@@ -21,6 +21,8 @@ _FAIRNESS: dict[str, tuple[str, str, tuple[float, ...]]] = {
     "order_penalty": ("Order penalty", "order {:g}", (0.25, 1, 4)),
     "operator_balance": ("Operator balance", "balance {:g}", (0.5, 1, 2)),
 }
+# docs/methods/choosing.md gives the reasons.
+_RECOMMENDED = Fairness(delay_exponent=1.5, max_extra_delay_min=15, operator_balance=1)
 
 
 def study_cases(
@@ -37,13 +39,16 @@ def study_cases(
 
 
 def fairness_cases(base: RunSettings, setting: Setting) -> Iterator[Case]:
-    """Yield both baselines, plain `cg`, and `cg` with each setting for fairness on its own."""
+    """Yield both baselines, plain `cg`, and `cg` with each setting for fairness, then mixes."""
     for method in METHODS:
         yield case(base, setting, method, method, {"method": method, "fairness": Fairness()})
     for name, (series, label, values) in _FAIRNESS.items():
         for value in values:
             changes = {"method": "cg", "fairness": {name: value}}
             yield case(base, setting, label.format(value), series, changes)
+    yield case(
+        base, setting, "recommended", "Recommended", {"method": "cg", "fairness": _RECOMMENDED}
+    )
     if base.allocation.fairness != Fairness():
         yield case(base, setting, "as set", "As set", {"method": "cg"})
 
