@@ -121,7 +121,9 @@ def test_any_body_is_accepted_or_refused_cleanly(http, body):
 
 
 def test_a_stream_resumes_from_the_last_id_in_either_format(sandbox, http):
-    sandbox.send(regulated(), fpl(), fpl("TST2"), fpl("TST3"))
+    # One at a time: a batch is spread over partitions, and may be revised in any order.
+    for message in (regulated(), fpl(), fpl("TST2"), fpl("TST3")):
+        sandbox.send(message)
     everything = messages(http.get("/updates", params={"follow": False}))
     assert [json.loads(text)["type"] for _, text in everything] == ["SAM"] * 3
     params = {"follow": False, "after": 0, "format": "adexp"}
