@@ -101,7 +101,7 @@ class FlowModel(ABC):
         return self._variables[key]
 
     def _tune(self) -> None:
-        # Probing, symmetry and cuts took most of the time on these models, for next to nothing.
+        # Probing, symmetry and cuts cost seconds on these models, and barely move the bound.
         scip, relaxed = self.scip, self.purpose == "relaxation"
         scip.setPresolve(SCIP_PARAMSETTING.OFF if relaxed else SCIP_PARAMSETTING.FAST)
         scip.setSeparating(SCIP_PARAMSETTING.OFF)

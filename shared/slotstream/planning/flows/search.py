@@ -1,6 +1,6 @@
 """The steps by which one model is brought to its gap.
 
-Handed DELINT1 or DELINT2 whole, SCIP spends minutes on delays that no good plan has. So the
+Most of the variables of DELINT1 and DELINT2 are delays that no good plan has. So the
 relaxation is solved first, and its duals rank the options. Routes are then chosen among the
 promising options with delays left fractional, and delays are made whole for those routes. Only if
 that misses the gap is the model solved in one piece, less the options that are proven useless.
