@@ -5,6 +5,7 @@ time taken to build it is not counted.
 """
 
 import time
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
@@ -14,7 +15,7 @@ import numpy as np
 import pyscipopt
 from scipy import sparse
 
-from slotstream.allocation.ledger import capacity, span
+from slotstream.allocation.ledger import capacity
 from slotstream.allocation.limits import Row
 from slotstream.allocation.problem import CANCELLED, ON_TIME, Decision, Demand, Problem
 from slotstream.network.times import ceil_to
@@ -60,7 +61,8 @@ def build(problem: Problem) -> Compact:
     costs, starts, cells = [], [0], []
     for flight, demand in enumerate(movable):
         for decision, rows in _options(problem, demand):
-            costs.append(problem.cost_min(demand, decision))
+            # Through whole seconds, so that equal costs are equal to the last digit.
+            costs.append(round(60 * problem.cost_min(demand, decision), 6) / 60)
             cells += [flight, *(len(movable) + numbers.setdefault(r, len(numbers)) for r in rows)]
             starts.append(len(cells))
     upper = [1.0] * len(movable) + [float(max(0, capacity(r) - fixed[r])) for r in numbers]
@@ -71,13 +73,18 @@ def build(problem: Problem) -> Compact:
 def _options(problem: Problem, demand: Demand) -> Iterator[tuple[Decision, dict[Row, int]]]:
     step_s = problem.settings.step_s
     for route_id in problem.routes(demand):
+        crossings = list(problem.crossings(demand, route_id))
         decision = Decision(ceil_to(demand.earliest_s, step_s), route_id)
         while decision != demand.held and problem.allows(demand, decision):
             yield decision, (rows := problem.rows(demand, decision))
             if not rows:
                 break
-            wait_s = min(span(row)[1] - entry for row, entry in rows.items())
-            decision = Decision(decision.delay_s + ceil_to(wait_s, step_s), route_id)
+            next_s = min(
+                limit.edges[bisect_right(limit.edges, eto + decision.delay_s)] - eto
+                for limit, eto in crossings
+                if eto + decision.delay_s < limit.edges[-1]
+            )
+            decision = Decision(ceil_to(next_s, step_s), route_id)
     if demand.held is not None:
         yield demand.held, problem.rows(demand, demand.held)
     elif problem.allows(demand, CANCELLED):

@@ -52,7 +52,10 @@ class Day:
 
     @cached_property
     def model(self) -> Compact:
-        return build(static_problem(self.scenario, SETTINGS))
+        problem = static_problem(self.scenario, SETTINGS)
+        names = (plan.flight_id for plan in self.scenario.flights)
+        problem.demands = {name: problem.demands[name] for name in names if name in problem.demands}
+        return build(problem)
 
     @cached_property
     def highs(self) -> Result:
