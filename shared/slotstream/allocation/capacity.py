@@ -1,7 +1,8 @@
 """Capacity models: how a traffic volume's regulations and capacities become limits."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from math import ceil
@@ -88,6 +89,21 @@ def _grids(settings: CapacitySettings) -> tuple[_Grid, ...]:
         "smoothing": (smoothing,),
         "hourly+smoothing": (hourly, smoothing),
     }[settings.model]
+
+
+def limits_by_volume(
+    regulations: Iterable[Regulation], capacities: Iterable[Capacity], settings: CapacitySettings
+) -> dict[str, tuple[Limit, ...]]:
+    regulated, declared = defaultdict(list), defaultdict(list)
+    for regulation in sorted(regulations, key=lambda each: each.regulation_id):
+        regulated[regulation.traffic_volume].append(regulation)
+    for capacity in capacities:
+        declared[capacity.traffic_volume].append(capacity)
+    return {
+        volume: limits
+        for volume in sorted({*regulated, *declared})
+        if (limits := volume_limits(regulated[volume], declared[volume], settings))
+    }
 
 
 def volume_limits(

@@ -1,33 +1,14 @@
 """From where a day's flights stand back to an allocation problem, to explain it or to vary it."""
 
-from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping
 from itertools import pairwise
 
-from slotstream.allocation.capacity import CapacitySettings, volume_limits
-from slotstream.allocation.limits import Limit
 from slotstream.allocation.problem import Decision, Demand
 from slotstream.allocation.settings import Settings
 from slotstream.network.flights import FlightPlan
-from slotstream.network.regulations import Capacity, Regulation
 from slotstream.network.rotations import knock_on_thresholds, margin_s, rotations
 from slotstream.network.times import MINUTE
 from slotstream.revision.results import FlightAllocation
-
-
-def limits_by_volume(
-    regulations: Iterable[Regulation], capacities: Iterable[Capacity], settings: CapacitySettings
-) -> dict[str, tuple[Limit, ...]]:
-    regulated, declared = defaultdict(list), defaultdict(list)
-    for regulation in sorted(regulations, key=lambda each: each.regulation_id):
-        regulated[regulation.traffic_volume].append(regulation)
-    for capacity in capacities:
-        declared[capacity.traffic_volume].append(capacity)
-    return {
-        volume: limits
-        for volume in sorted({*regulated, *declared})
-        if (limits := volume_limits(regulated[volume], declared[volume], settings))
-    }
 
 
 def margins_ahead(plans: Iterable[FlightPlan], settings: Settings) -> dict[str, list[int]]:

@@ -11,13 +11,14 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from slotstream.allocation.capacity import limits_by_volume
 from slotstream.allocation.ledger import Ledger
 from slotstream.allocation.limits import Limit
 from slotstream.allocation.methods import create_allocator
 from slotstream.allocation.problem import ON_TIME, Changes, Decision, Demand, Problem, Solution
 from slotstream.allocation.verification import verify
 from slotstream.analysis import traffic
-from slotstream.analysis.demands import knock_on_s, limits_by_volume, margins_ahead, standing_demand
+from slotstream.analysis.demands import knock_on_s, margins_ahead, standing_demand
 from slotstream.errors import InputError
 from slotstream.network.closures import Closures
 from slotstream.network.flights import FlightPlan

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from slotstream.allocation.capacity import volume_limits
+from slotstream.allocation.capacity import limits_by_volume
 from slotstream.allocation.ledger import Ledger
 from slotstream.allocation.limits import Limit
 from slotstream.allocation.methods import create_allocator
@@ -102,15 +102,8 @@ def _no_garbage_collection() -> Iterator[None]:
 
 def _fill(problem: Problem, scenario: Scenario, settings: RunSettings) -> Onward:
     allocation, rules = settings.allocation, settings.rules
-    regulations, capacities = defaultdict(list), defaultdict(list)
-    for regulation in sorted(scenario.regulations, key=lambda each: each.regulation_id):
-        regulations[regulation.traffic_volume].append(regulation)
-    for capacity in scenario.final_capacities():
-        capacities[capacity.traffic_volume].append(capacity)
-    for volume in sorted({*regulations, *capacities}):
-        if limits := volume_limits(regulations[volume], capacities[volume], allocation.capacity):
-            problem.limits[volume] = limits
-
+    capacities = scenario.final_capacities()
+    problem.limits = limits_by_volume(scenario.regulations, capacities, allocation.capacity)
     plans = {plan.flight_id: plan for plan in _near_limits(scenario.flights, problem.limits)}
     onward = _onward(scenario, plans, allocation.knock_on_legs) if settings.reactionary else {}
     closures, late_s = Closures(scenario.regulations), rules.late_filing_min * MINUTE

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from sqlalchemy import select
 
+from slotstream.allocation.capacity import limits_by_volume
 from slotstream.allocation.limits import Limit
 from slotstream.allocation.problem import Decision, Demand, Problem
-from slotstream.analysis.demands import limits_by_volume, margins_ahead, standing_demand
+from slotstream.analysis.demands import margins_ahead, standing_demand
 from slotstream.analysis.explain import Explanation, explain
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
