@@ -16,6 +16,7 @@ from slotstream.errors import InputError
 from slotstream.network.fields import MAX_RATE, MAX_TAXI_MIN
 from slotstream.network.flights import DEFAULT_TAXI_MIN, FlightPlan
 from slotstream.network.scenario import Delay, Scenario
+from slotstream_services.cli import hints
 from slotstream_services.cli import reading as shared
 from slotstream_services.cli.options import ForceOption
 
@@ -199,9 +200,9 @@ def _save(scenario: Scenario, job: "Job", common: Common) -> None:
         shared.say("Note: --by-location applies B2B regulations to airspaces of the same location")
     out = shlex.quote(str(common.out))
     if scenario.regulations:
-        shared.say(f"Next: slotstream replay {out} --out RESULTS")
+        shared.say("Next: " + hints.command("replay", out, "--out", "RESULTS"))
     else:
-        shared.say(f"Next: slotstream regulate {out} --share 0.9 --out REGULATED")
+        shared.say("Next: " + hints.command("regulate", out, "--share", 0.9, "--out", "REGULATED"))
 
 
 def _save_regulations(scenario: Scenario, job: "Job", common: Common) -> None:

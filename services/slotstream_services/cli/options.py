@@ -43,6 +43,13 @@ MaxDelayOption = Annotated[
     typer.Option("--max-delay", metavar="MIN", help="Cancel a flight that would wait longer."),
 ]
 RulesOption = Annotated[RuleSet, typer.Option("--rules", help="How issued slots are revised.")]
+TimeLimitOption = Annotated[
+    float, typer.Option("--time-limit", metavar="SECONDS", help="Most time for one model.")
+]
+OwnSetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Any of the settings that --help lists."),
+]
 SetOption = Annotated[
     list[str] | None,
     typer.Option(

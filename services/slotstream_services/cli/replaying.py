@@ -18,6 +18,7 @@ from slotstream.network.times import format_utc
 from slotstream.revision.replay import replay as replay_in_memory
 from slotstream.revision.results import Outcome
 from slotstream.revision.settings import RunSettings
+from slotstream_services.cli import hints
 from slotstream_services.cli.days import load_day
 from slotstream_services.cli.results import check_destination, deliver
 from slotstream_services.local.replays import Tend, Via, replay_day, side_by_side, venue
@@ -109,7 +110,7 @@ def _replay(script: Script, request: Request, config: Config, tend: Tend) -> Out
 
 def _finish(script: Script, outcome: Outcome, out: Path, request: Request) -> None:
     deliver(outcome, out, request.force, request.beside and _rival(script, request.beside))
-    print(f"Monitor: slotstream monitor --run {script.run_id}")
+    print("Monitor:", hints.command("monitor", "--run", script.run_id))
 
 
 def _rival(script: Script, method: Method) -> Outcome:

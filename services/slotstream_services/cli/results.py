@@ -41,9 +41,11 @@ def deliver(outcome: Outcome, out: Path, force: bool, beside: Outcome | None = N
     summary = write_results(outcome, out, force)
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     scenario = outcome.scenario
+    name = scenario.name or "Scenario"
+    if scenario.synthetic and "synthetic" not in name.lower():
+        name += " (synthetic)"
     console.print(
-        f"{scenario.name or 'Scenario'}{' (synthetic)' if scenario.synthetic else ''}: "
-        f"{len(scenario.flights):,} flights, {len(scenario.regulations):,} regulations"
+        f"{name}: {len(scenario.flights):,} flights, {len(scenario.regulations):,} regulations"
     )
     console.print(_table(summary, None if beside is None else summarise(beside)))
     if outcome.cost_min is not None:

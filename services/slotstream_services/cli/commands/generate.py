@@ -1,6 +1,5 @@
 """`slotstream generate`: write a synthetic day."""
 
-import shlex
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -9,6 +8,7 @@ import typer
 from slotstream.network.scenario import Scenario
 from slotstream.synthetic import presets
 from slotstream.synthetic.settings import DaySettings
+from slotstream_services.cli import hints, options
 from slotstream_services.cli.options import DAYS, ForceOption, OutOption
 from slotstream_services.cli.plain_settings import assigned, describe_settings
 
@@ -40,10 +40,7 @@ def generate(
         str | None,
         typer.Option(metavar="NAME", help=f"A kind of day: {', '.join(presets.names())}."),
     ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="Any of the settings below."),
-    ] = None,
+    assignments: options.OwnSetOption = None,
     force: ForceOption = False,
 ) -> None:
     """Write a seeded, synthetic European day as a scenario folder."""
@@ -54,8 +51,9 @@ def generate(
     scenario = generate_day(assigned(DaySettings, flags, assignments), preset)
     save_scenario(scenario, out, force=force)
     print(f"{scenario.name}, written to {out}", *_contents(scenario), sep="\n  ")
-    model = " --capacity-model frames" if scenario.capacities else ""
-    print(f"Next: slotstream solve {shlex.quote(str(out))}{model} --out RESULTS")
+    purpose = presets.load(preset).command if preset else ()
+    model = ("--capacity-model", "frames") if scenario.capacities else ()
+    print("Next:", hints.command(*(purpose or ("solve", *model)), out, "--out", "RESULTS"))
 
 
 def _contents(scenario: Scenario) -> Sequence[str]:

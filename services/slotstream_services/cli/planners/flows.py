@@ -48,13 +48,8 @@ def flows(
         typer.Option(help="Replay the day as filed and as rerouted, with this method."),
     ] = None,
     gap: Annotated[float, typer.Option(help="Proven relative gap at which a model stops.")] = 0.01,
-    time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Most time for one model.")
-    ] = 600,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="Any of the settings below."),
-    ] = None,
+    time_limit: options.TimeLimitOption = 600,
+    assignments: options.OwnSetOption = None,
     force: options.ForceOption = False,
 ) -> None:
     """Give each flow of flights one route. Ctrl-C keeps the best plan so far."""

@@ -34,13 +34,8 @@ def network(
         bool, typer.Option("--current-practice", help="Also simulate today's separate decisions.")
     ] = False,
     gap: Annotated[float, typer.Option(help="Proven relative gap at which to stop.")] = 0.02,
-    time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Most time for one model.")
-    ] = 300,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="Any of the settings below."),
-    ] = None,
+    time_limit: options.TimeLimitOption = 300,
+    assignments: options.OwnSetOption = None,
     force: options.ForceOption = False,
 ) -> None:
     """Choose delays, routes, diversions and cancellations at once. Ctrl-C keeps the best plan."""

@@ -11,12 +11,16 @@ from slotstream.synthetic.settings import DaySettings
 
 
 class Preset(NamedTuple):
-    """Values for `DaySettings`. `finish` reshapes the day, and `build` makes another kind."""
+    """Values for `DaySettings`. `finish` reshapes the day, and `build` makes another kind.
+
+    `command` is what such a day is meant for, if that is not `solve`.
+    """
 
     summary: str
     settings: Mapping[str, object]
     finish: Callable[[Scenario, DaySettings], Scenario] = lambda scenario, _: scenario
     build: Callable[[DaySettings], Scenario] | None = None
+    command: tuple[str, ...] = ()
 
 
 def names() -> list[str]:

@@ -147,4 +147,5 @@ PRESET = Preset(
     "3,000 flights and 100 airborne at 00:00, on 25 airports and a grid of 100 sectors",
     {"flights": _FULL_DAY, "headroom": 0.85},
     build=_build,
+    command=("plan", "network", "--start", "00:00"),
 )

@@ -59,4 +59,5 @@ PRESET = Preset(
         "long_haul": 0,
     },
     build=_build,
+    command=("plan", "flows"),
 )
