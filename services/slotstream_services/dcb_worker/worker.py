@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 # A worker that has lost a run may not have heard yet that it has lost the lane too.
 LOST_PAUSE_S = 5.0
 FAILED_PAUSE_S = 10.0
+# A rebalance holds up the whole group until this worker ends its round.
+ROUND_S = 0.5
 # A run that stands still, such as a test's, costs no memory until it moves again.
 DORMANT_S = 900.0
 
@@ -34,7 +36,7 @@ class Worker:
         """Events of live runs, and messages of any run, that are waiting."""
 
     def take_turns(self, lanes: Collection[int]) -> bool:
-        """Give every run one step. Return whether any had work."""
+        """Give runs a step each, starting with the longest waiting. Return whether any had work."""
         conditions = [runs.c.lane.in_(lanes), runs.c.status == "running"]
         if self._policy.live_settings is None:
             conditions.append(runs.c.kind == "replay")
@@ -47,10 +49,13 @@ class Worker:
         self._paused = {token: until for token, until in self._paused.items() if until > now}
         self.lag = sum(map(_waiting, mine))
         worked = False
-        for run in mine:
+        stepped = {run_id: writer.stepped for run_id, writer in self._writers.items()}
+        for run in sorted(mine, key=lambda run: stepped.get(run.run_id, 0.0)):
             if run.token not in self._paused:
                 with log_context(run_id=run.run_id):
                     worked |= self._turn(run)
+            if worked and time.monotonic() - now > ROUND_S:
+                break
         return worked
 
     def _turn(self, run: Run) -> bool:
