@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# Many tests wait on a server, so a third process keeps two cores busy.
+JOBS ?= 3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
@@ -10,7 +12,7 @@ demo: install  ## Replay a synthetic day, and show the result beside CASA's
 
 test: .venv/.dev  ## Run every test, on real Kafka, PostgreSQL and Chromium
 	@.ci/system-packages
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n $(JOBS) --dist loadfile $(ARGS)
 
 install: .venv/.installed  ## Create .venv with the slotstream command
 
