@@ -74,7 +74,8 @@ class Search:
     @property
     def status(self) -> Status:
         if self.reached:
-            return "optimal" if self.objective - self.bound <= _ROUNDING * self.objective else "gap"
+            closed = self.objective - self.bound <= _ROUNDING * self.objective + EPSILON
+            return "optimal" if closed else "gap"
         if self.runner.interrupted:
             return "interrupted"
         return "time limit" if self.left_s <= 0 else "work limit"
