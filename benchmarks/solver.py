@@ -196,7 +196,7 @@ def stored_replay(days: Iterable[Day]) -> bool:
     for day in days:
         with tempfile.TemporaryDirectory(prefix="slotstream-") as folder:
             save_scenario(day.scenario, Path(folder, "day"))
-            seconds = time_replay(Path(folder, "day"), "embedded", Path(folder))
+            seconds = time_replay(Path(folder, "day"), Path(folder))
         solves = seconds / max(day.highs.seconds, 1e-3)
         met &= solves <= 10
         line(day.name, f"{seconds:.1f} s", timed(day.highs), f"{solves:.1f}")
