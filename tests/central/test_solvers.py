@@ -95,6 +95,10 @@ def test_both_solvers_find_the_best_of_all_plans(instance):
     assert search.objective == pytest.approx(best)
     assert max(search.bound, relaxation.bound) <= best + 1e-2
 
+    # Whatever stops a search for the optimum must also be reported as the optimum.
+    search.bound = search.objective - 0.9999 * search.tolerance
+    assert search.status == "optimal"
+
 
 def grid(flights, seed=0, **settings):
     return generate(flights, seed, preset="central-authority", **settings)
