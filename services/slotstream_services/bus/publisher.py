@@ -19,8 +19,6 @@ from slotstream_services.bus.topics import (
 )
 from slotstream_services.runtime.config import Config
 
-MAX_MESSAGE_BYTES = 1_000_000
-
 # Confirming as it goes bounds the memory that a long stream of messages can take.
 _UNCONFIRMED = 2000
 

@@ -4,9 +4,8 @@ from typing import Annotated
 
 import typer
 
+from slotstream.revision.settings import LIVE_DEFAULTS
 from slotstream_services.cli import options
-
-LIVE_RETENTION_H = 24
 
 
 def register(app: typer.Typer) -> None:
@@ -47,8 +46,7 @@ def worker(
         gap=gap,
         capacity_model=capacity_model,
         max_delay_min=max_delay,
-        propose_reroutes=True,
-        retention_h=LIVE_RETENTION_H,
+        **LIVE_DEFAULTS,
     )
     from slotstream_services.dcb_worker.service import serve
     from slotstream_services.dcb_worker.writer import Policy
