@@ -7,7 +7,7 @@ import pytest
 
 from slotstream.errors import InputError
 from slotstream.network.flights import Entry, Route
-from slotstream.network.regulations import Capacity, Flow
+from slotstream.network.regulations import Capacity, Flow, Regulation, SubPeriod
 from slotstream.network.scenario import Scenario
 from slotstream.planning.central.evaluation import evaluate
 from slotstream.planning.central.instance import Choice
@@ -55,6 +55,34 @@ def test_ground_delay(plan):
     study = plan([leg(name, "10:00") for name in "ABC"], [limit("EHAM/DEP", 1)])
     assert study.central.evaluation.cost == 3 * 1350
     assert study.central.status == "optimal"
+
+
+SHUT = ("LEPA/ARR", "10:10", "10:50")
+REOPENED = Capacity("LEPA/ARR", at("10:00"), at("11:00"), 40)
+
+
+@pytest.mark.parametrize(
+    "capacities, regulations, waits",
+    [
+        ([], [regulation("C", *SHUT, 0, suspend=True)], (4, 1)),
+        ([], [regulation("C", *SHUT, 0)], (4, 1)),
+        ([], [regulation("C", "LEPA/ARR", "10:11", "10:13", 0)], (1, 0)),
+        ([REOPENED, closed(*SHUT)], [], (4, 1)),
+        ([closed(*SHUT), REOPENED], [], (0, 0)),
+    ],
+    ids=["suspension", "rate 0", "two minutes", "capacity 0", "overridden"],
+)
+def test_a_closure_blocks_every_period_that_it_touches(plan, capacities, regulations, waits):
+    # They would land in the periods from 10:00 and 10:45, whose middles the closure leaves open.
+    flights = [leg("A", "08:00", eta="10:12"), leg("B", "08:00", eta="10:48")]
+    study = plan(flights, capacities, regulations)
+    assert outcome(study) == {"A": ("filed", waits[0], 0), "B": ("filed", waits[1], 0)}
+
+
+def test_a_closure_takes_the_slots_of_the_rest_of_its_period(plan):
+    periods = SubPeriod(at("09:00"), at("10:10"), 60), SubPeriod(at("10:10"), at("10:15"), 0)
+    study = plan([leg("A", "08:00", eta="10:12")], [], [Regulation("R", "LEPA/ARR", periods)])
+    assert outcome(study) == {"A": ("filed", 1, 0)}
 
 
 def test_air_delay_when_the_flight_must_leave_at_once(plan):

@@ -144,6 +144,17 @@ def test_presence_counts_a_flight_in_every_interval_that_it_spends_in_a_sector()
     assert solved("baldist", scenario, counting="presence").cost == 400
 
 
+@pytest.mark.parametrize("declared", [False, True])
+def test_under_presence_a_closure_blocks_every_interval_that_it_touches(declared):
+    scenario = day(flow("EHAM", 1), s=100)
+    if declared:
+        shut = Capacity("S", at("10:20"), at("10:40"), 0)
+        scenario = replace(scenario, capacities=(*scenario.capacities, shut))
+    else:
+        scenario = replace(scenario, regulations=(regulation("C", "S", "10:20", "10:40", 0),))
+    assert solved("delint2", scenario, counting="presence").plan.delays == {"EHAM-10-0": 1}
+
+
 @pytest.mark.parametrize(
     ("model", "limit"),
     [

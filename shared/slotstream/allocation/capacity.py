@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from slotstream.allocation.limits import Limit
-from slotstream.network.regulations import Capacity, Regulation, SubPeriod
+from slotstream.network.regulations import Capacity, Regulation, SubPeriod, capacities_in_force
 from slotstream.network.times import HOUR, MINUTE, floor_to
 
 OVERLAP_INTERVAL_S = 10 * MINUTE
@@ -153,18 +153,11 @@ def _share_out(
 
 def _unbroken_spans(capacities: Sequence[Capacity]) -> list[list[Capacity]]:
     """Resolve overrides, and group the pieces that follow one another without a gap."""
-    cuts = sorted({time for capacity in capacities for time in (capacity.start, capacity.end)})
-    in_force: list[Capacity | None] = [None] * (len(cuts) - 1)
-    for capacity in capacities:
-        first, last = bisect_left(cuts, capacity.start), bisect_left(cuts, capacity.end)
-        in_force[first:last] = [capacity] * (last - first)
     spans: list[list[Capacity]] = []
-    for (start, end), holds in zip(pairwise(cuts), in_force, strict=True):
-        if holds is None:
-            continue
-        if not spans or spans[-1][-1].end != start:
+    for piece in capacities_in_force(capacities):
+        if not spans or spans[-1][-1].end != piece.start:
             spans.append([])
-        spans[-1].append(Capacity(holds.traffic_volume, start, end, holds.rate))
+        spans[-1].append(piece)
     return spans
 
 

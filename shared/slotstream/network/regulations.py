@@ -1,6 +1,8 @@
 """Regulations, which ration a traffic volume for a while, and declared capacities."""
 
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Annotated
 
@@ -109,3 +111,17 @@ class Capacity:
 
     def __post_init__(self) -> None:
         _check_span(self.start, self.end)
+
+
+def capacities_in_force(capacities: Sequence[Capacity]) -> list[Capacity]:
+    """Cut one volume's capacities into pieces, in order of time, with later ones overriding."""
+    cuts = sorted({time for capacity in capacities for time in (capacity.start, capacity.end)})
+    in_force: list[Capacity | None] = [None] * (len(cuts) - 1)
+    for capacity in capacities:
+        first, last = bisect_left(cuts, capacity.start), bisect_left(cuts, capacity.end)
+        in_force[first:last] = [capacity] * (last - first)
+    return [
+        replace(holds, start=start, end=end)
+        for (start, end), holds in zip(pairwise(cuts), in_force, strict=True)
+        if holds is not None
+    ]

@@ -13,6 +13,7 @@ from slotstream.network.times import HOUR, MINUTE, floor_to, format_utc
 from slotstream.planning.central.instance import Flight, Instance, Limit, Passage, Path, PathKind
 from slotstream.planning.central.settings import NetworkSettings
 from slotstream.planning.clock import main_day, read_time
+from slotstream.planning.closed_periods import declared_closures, touched_periods
 
 
 def build_instance(scenario: Scenario, settings: NetworkSettings) -> Instance:
@@ -151,6 +152,10 @@ def _limits(scenario: Scenario, start: int, period_s: int, horizon: int) -> Iter
         first, stop = (-((start + period_s // 2 - time) // period_s) for time in (begin, end))
         return range(max(0, first), min(horizon, stop))
 
+    def touched(begin: int, end: int) -> range:
+        periods = touched_periods(begin, end, start, period_s)
+        return range(max(0, periods.start), min(horizon, periods.stop))
+
     declared: dict[tuple[str, str, int], Limit] = {}
     for capacity in scenario.final_capacities():
         volume = capacity.traffic_volume
@@ -163,6 +168,13 @@ def _limits(scenario: Scenario, start: int, period_s: int, horizon: int) -> Iter
             if capacity.occupancy is not None:
                 limit = limit._replace(measure="occupancy", capacity=capacity.occupancy)
                 declared[volume, "occupancy", period] = limit
+    for capacity in declared_closures(scenario):
+        volume = capacity.traffic_volume
+        for period in touched(capacity.start, capacity.end):
+            limit = Limit(volume, "entries", period, 0, "capacities.csv")
+            declared[volume, "entries", period] = limit
+            if capacity.occupancy == 0:
+                declared[volume, "occupancy", period] = limit._replace(measure="occupancy")
     for (volume, measure, period), limit in declared.items():
         held = declared.get((volume, "occupancy", period))
         # Whoever enters also occupies, so a lower occupancy makes the rate redundant.
@@ -171,6 +183,8 @@ def _limits(scenario: Scenario, start: int, period_s: int, horizon: int) -> Iter
     for regulation in scenario.regulations:
         slots = Counter((t - start) // period_s for p in regulation.periods for t in p.slot_times())
         source = f"regulation {regulation.regulation_id}"
-        for period in sorted({t for p in regulation.periods for t in covered(p.start, p.end)}):
-            volume = regulation.traffic_volume
-            yield Limit(volume, "entries", period, slots[period], source, regulation.flow)
+        closed = {t for p in regulation.periods if not p.rate for t in touched(p.start, p.end)}
+        limited = {t for p in regulation.periods for t in covered(p.start, p.end)}
+        for period in sorted(limited | closed):
+            volume, entries = regulation.traffic_volume, 0 if period in closed else slots[period]
+            yield Limit(volume, "entries", period, entries, source, regulation.flow)

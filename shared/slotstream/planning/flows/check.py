@@ -130,7 +130,7 @@ class Checker:
                 yield volume, floor_to(flight.etot, step_s) + n * step_s
 
     def _capacities(self) -> Iterator[tuple[Load, Flow]]:
-        scenario, period = self._problem.scenario, self._period
+        scenario, period = self._problem.limiting, self._period
         declared = defaultdict(list)
         for capacity in scenario.final_capacities():
             declared[capacity.traffic_volume].append(capacity)

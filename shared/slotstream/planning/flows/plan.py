@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from slotstream.network.flights import FILED_ROUTE
 from slotstream.network.scenario import Scenario
+from slotstream.planning.closed_periods import with_whole_closures
 from slotstream.planning.flows.grouping import FlowKey, TrafficFlow
 from slotstream.planning.flows.period import Period
 from slotstream.planning.flows.settings import FlowSettings
@@ -17,6 +19,13 @@ class FlowProblem:
     settings: FlowSettings
     period: Period
     flows: Sequence[TrafficFlow] = field(repr=False)
+
+    @cached_property
+    def limiting(self) -> Scenario:
+        """The scenario with the limits to apply. Presence is counted in whole intervals only."""
+        if self.settings.counting == "presence":
+            return with_whole_closures(self.scenario, self.period.interval_s)
+        return self.scenario
 
 
 @dataclass(frozen=True)

@@ -126,9 +126,9 @@ class Network:
 
 def _limits(problem: FlowProblem) -> dict[str, list[Limit]]:
     regulations, capacities = defaultdict(list), defaultdict(list)
-    for regulation in problem.scenario.regulations:
+    for regulation in problem.limiting.regulations:
         regulations[regulation.traffic_volume].append(regulation)
-    for capacity in problem.scenario.final_capacities():
+    for capacity in problem.limiting.final_capacities():
         capacities[capacity.traffic_volume].append(capacity)
     frames = CapacitySettings(model="frames", frame_min=problem.settings.interval_min)
     return {
