@@ -1,6 +1,6 @@
 """The solver's speed, beside the same model handed whole to HiGHS and SCIP.
 
-python -m benchmarks.solver [SCENARIO...] [--parts cold hard warm replay scale deadline]
+python -m benchmarks.solver [SCENARIO...] [--parts cold hard dense warm replay scale deadline]
 
 Without folders it uses generated days. The targets are for days of full size, and the exit status
 is 1 if one is missed.
@@ -24,11 +24,12 @@ import numpy as np
 from benchmarks.compact import Compact, Result, Solver, build, solve_whole
 from benchmarks.replay import time_replay
 from slotstream.allocation.cg.allocator import warm_up
+from slotstream.allocation.progress import relative_gap
 from slotstream.formats.scenario import load_scenario, save_scenario
 from slotstream.network.scenario import Scenario
 from slotstream.revision.replay import replay
 from slotstream.revision.results import Outcome, RevisionStats
-from slotstream.revision.settings import RunSettings
+from slotstream.revision.settings import RunSettings, named_settings
 from slotstream.revision.static import solve, static_problem
 from slotstream.synthetic.day import generate
 from slotstream_services.runtime.memory import collect_rarely
@@ -67,7 +68,7 @@ class Day:
 
 def gap_of(result: Outcome | RevisionStats | Result) -> float:
     bound = result.bound_min if isinstance(result, Result) else result.lower_bound_min
-    return 1 - max(bound or 0, 0) / result.cost_min if result.cost_min else 0.0
+    return relative_gap(result.cost_min, max(bound or 0, 0)) or 0.0
 
 
 def timed(result: Result) -> str:
@@ -156,6 +157,29 @@ def hard(days: Iterable[Day]) -> bool:
     return target("a proven 1% before HiGHS has the LP relaxation, in under 2 GB.", met)
 
 
+def dense(days: Iterable[Day]) -> bool:
+    heading(
+        "Many crossings", "Day", "Regulated", "cg", "Cost", "Bound", "Gap", "fpfs",
+        "Stored replay", "HiGHS, LP alone",
+    )  # fmt: skip
+    met = True
+    for day in days:
+        ours, lp = solve(day.scenario, SETTINGS), day.baseline("lp")
+        in_order = solve(day.scenario, named_settings({"method": "fpfs"}))
+        replay_s = time_stored_replay(day)
+        met &= 2 * ours.solve_s <= lp.seconds and replay_s <= 5 * lp.seconds
+        costs = f"{ours.cost_min:,.0f}", f"{ours.lower_bound_min:,.0f}", f"{gap_of(ours):.2%}"
+        others = f"{in_order.cost_min:,.0f}", f"{replay_s:.0f} s", timed(lp)
+        line(day.name, f"{day.model.flights:,}", f"{ours.solve_s:.1f} s", *costs, *others)
+    return target("a solve in half the time of HiGHS's LP, and a replay in five times it.", met)
+
+
+def time_stored_replay(day: Day) -> float:
+    with tempfile.TemporaryDirectory(prefix="slotstream-") as folder:
+        save_scenario(day.scenario, Path(folder, "day"))
+        return time_replay(Path(folder, "day"), Path(folder))
+
+
 def warm(days: Iterable[Day]) -> bool:
     heading(
         "Warm start", "Day", "Solving", "Per revision: p50 / p95 / max (ms)",
@@ -194,9 +218,7 @@ def stored_replay(days: Iterable[Day]) -> bool:
     heading("Embedded replay", "Day", "The whole command", "One HiGHS solve", "In HiGHS solves")
     met = True
     for day in days:
-        with tempfile.TemporaryDirectory(prefix="slotstream-") as folder:
-            save_scenario(day.scenario, Path(folder, "day"))
-            seconds = time_replay(Path(folder, "day"), Path(folder))
+        seconds = time_stored_replay(day)
         solves = seconds / max(day.highs.seconds, 1e-3)
         met &= solves <= 10
         line(day.name, f"{seconds:.1f} s", timed(day.highs), f"{solves:.1f}")
@@ -232,7 +254,7 @@ def deadline(days: Iterable[Day]) -> bool:
 
 
 def main() -> None:
-    names = ("cold", "hard", "warm", "replay", "scale", "deadline")
+    names = ("cold", "hard", "dense", "warm", "replay", "scale", "deadline")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*", type=Path, help="default: generated days")
     parser.add_argument("--parts", nargs="+", choices=names, help="default: all that apply")
@@ -252,15 +274,19 @@ def main() -> None:
         for path in arguments.scenarios
     ]
     light, busy, congested = map(generated, (1, 2, 3))
+    crossed = partial(generate, None, arguments.seed, preset="dense-sectors", all_entries=False)
+    dense_day = Day("synthetic, dense-sectors", crossed, arguments.time_limit)
     parts: dict[str, Callable[[], bool]] = {
         "cold": lambda: cold(given or [light, busy], not arguments.no_scip),
         "hard": lambda: hard(given or [congested]),
+        "dense": lambda: dense(given or [dense_day]),
         "warm": lambda: warm(given or [busy]),
         "replay": lambda: stored_replay(given or [light]),
         "scale": lambda: scale(arguments.seed),
         "deadline": lambda: deadline(given or [congested]),
     }
-    chosen = arguments.parts or [name for name in names if not (given and name == "scale")]
+    # These two are for particular days, so folders get them only if they are asked for.
+    chosen = arguments.parts or [n for n in names if not (given and n in ("scale", "dense"))]
     results = [parts[name]() for name in chosen]
     sys.exit(0 if all(results) else 1)
 

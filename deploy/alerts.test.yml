@@ -8,6 +8,9 @@ tests:
       - {series: 'slotstream_revisions_total{outcome="solved"}', values: 0+1x30}
       - {series: 'slotstream_overload_flights{run_id="live"}', values: 0x30}
       - {series: 'slotstream_gap_ratio{run_id="live"}', values: 0.005x30}
+      - {series: 'slotstream_gap_ratio{run_id="dense"}', values: 0.06x30}
+      - {series: 'slotstream_gap_target_ratio{run_id="dense"}', values: 0.01x30}
+      - {series: 'slotstream_solver_out_of_time{run_id="dense"}', values: 0x30}
       - {series: 'slotstream_gap_target_ratio{run_id="live"}', values: 0.01x30}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 20m, exp_samples: []}
@@ -19,6 +22,7 @@ tests:
       - {series: 'slotstream_revisions_total{outcome="fallback"}', values: _x15 1x15}
       - {series: 'slotstream_overload_flights{run_id="live"}', values: 2x30}
       - {series: 'slotstream_gap_ratio{run_id="live"}', values: 0.03x30}
+      - {series: 'slotstream_solver_out_of_time{run_id="live"}', values: 1x30}
       - {series: 'slotstream_gap_target_ratio{run_id="live"}', values: 0.01x30}
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})

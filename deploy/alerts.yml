@@ -40,8 +40,11 @@ groups:
           summary: The solver failed, and a greedy repair was published instead.
 
       - alert: SlotstreamGapAboveTarget
-        expr: slotstream_gap_ratio > slotstream_gap_target_ratio
+        # A gap that more time would not close raises no alert.
+        expr: |
+          slotstream_gap_ratio > slotstream_gap_target_ratio
+          and slotstream_solver_out_of_time == 1
         for: 10m
         labels: {severity: info}
         annotations:
-          summary: Run {{ $labels.run_id }} has not reached its target gap for 10 minutes.
+          summary: Run {{ $labels.run_id }} has run out of time above its target gap for 10 minutes.

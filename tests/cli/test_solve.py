@@ -2,6 +2,8 @@
 
 import csv
 import json
+import re
+import signal
 import subprocess
 import sys
 
@@ -10,6 +12,8 @@ import pytest
 from slotstream.formats.scenario import save_scenario
 from slotstream.network.scenario import Scenario
 from support.builders import flight, regulation
+from support.crossings import many_crossings
+from support.processes import python
 
 # One slot in each interval. X is exempt and takes 10:00. A would knock on after 7 minutes, so it
 # gets 10:10 (10 + 3) and B gets 10:20 (20); the other way round would cost 10 + 20 + 13.
@@ -88,3 +92,16 @@ def test_a_users_file_is_not_overwritten(solve, tmp_path):
     done = solve()
     assert (done.returncode, "--force" in done.stderr) == (2, True)
     assert (tmp_path / "out" / "slots.csv").read_text() == "mine"
+
+
+def test_progress_reaches_a_log_and_ctrl_c_keeps_the_best_allocation(tmp_path):
+    save_scenario(many_crossings(), tmp_path / "day")
+    arguments = ["solve", tmp_path / "day", "--out", tmp_path / "out", "--effort", "1000"]
+    with python("-m", "slotstream_services", *arguments, stderr=subprocess.PIPE) as process:
+        assert re.search(r"best cost [\d,]+, bound [\d,]+, gap [\d.]+%", process.stderr.readline())
+        process.send_signal(signal.SIGINT)
+        printed, errors = process.communicate(timeout=120)
+    assert process.returncode == 0, errors
+    assert "because the search was interrupted" in printed
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert (summary["stopped_by"], summary["overload"]) == ("interrupt", 0)

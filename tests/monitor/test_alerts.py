@@ -112,6 +112,13 @@ def test_a_gap_above_the_target_is_open_until_a_revision_meets_it(client, databa
     assert alerts(client) == {}
 
 
+def test_a_gap_raises_an_alert_only_if_more_time_could_close_it(client, database, live):
+    change(database, tables.revisions, cost_min=100, lower_bound_min=94, stopped_by="effort")
+    assert alerts(client) == {}
+    change(database, tables.revisions, stopped_by="deadline")
+    assert "ran out of time" in alerts(client)["gap_above_target"]
+
+
 def test_the_pipeline_shows_latency_and_dead_letters(client, live):
     live.file("A")
     live.embedded.deliver([Message(FLIGHT_PLANS, "A", b"<script>not JSON")])

@@ -34,6 +34,10 @@ WeightOption = Annotated[
     ),
 ]
 GapOption = Annotated[float, typer.Option("--gap", help="Proven relative gap at which cg stops.")]
+EffortOption = Annotated[
+    float,
+    typer.Option("--effort", metavar="X", help="Multiplies the work that cg may spend on the gap."),
+]
 RerouteOption = Annotated[bool, typer.Option("--reroute", help="Choose route and delay together.")]
 CapacityModelOption = Annotated[
     CapacityModel, typer.Option("--capacity-model", help="What capacity is counted in.")

@@ -2,9 +2,10 @@
 
 import io
 import sys
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -21,12 +22,17 @@ from slotstream.revision.settings import RunSettings
 from slotstream_services.cli import hints
 from slotstream_services.cli.days import load_day
 from slotstream_services.cli.results import check_destination, deliver
+from slotstream_services.cli.solver_progress import LOG_EVERY_S, describe_gap
 from slotstream_services.local.replays import Tend, Via, replay_day, side_by_side, venue
 from slotstream_services.replay.player import Playback
 from slotstream_services.replay.script import Script
 from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.memory import collect_rarely
+from slotstream_services.store.database import Database, StoreUnavailable
 from slotstream_services.store.runs import Run
+from slotstream_services.store.state import load_stats
+
+_REFRESH_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -84,7 +90,7 @@ def _job(path: Path, out: Path, request: Request, config: Config) -> str:
     """Replay a day in another process, and return what it would have printed."""
     with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
         script = _script(path, request)
-        _finish(script, _replay(script, request, config, lambda: None), out, request)
+        _finish(script, _replay(script, request, config, lambda: None, logged=False), out, request)
     return printed.getvalue()
 
 
@@ -93,19 +99,41 @@ def _script(path: Path, request: Request) -> Script:
     return Script.of(load_day(path, request.settings), request.settings, request.run_id)
 
 
-def _replay(script: Script, request: Request, config: Config, tend: Tend) -> Outcome:
-    with _bar() as bar:
+def _replay(
+    script: Script, request: Request, config: Config, tend: Tend, *, logged: bool = True
+) -> Outcome:
+    """Show a bar on a terminal. Elsewhere write a line every few seconds, if `logged`."""
+    with _bar() as bar, Database.open(config.require_database()) as database:
         task = bar.add_task("Revisions", total=len(script.cues), clock="")
+        every_s = _REFRESH_S if bar.console.is_terminal else LOG_EVERY_S
+        due = time.monotonic() + every_s
 
         def show(run: Run) -> None:
+            nonlocal due
             tend()
-            clock = "" if run.clock is None else format_utc(run.clock)
-            bar.update(task, completed=run.revision, clock=clock)
+            bar.update(task, completed=run.revision)
+            if time.monotonic() < due:
+                return
+            due, state = time.monotonic() + every_s, _state_of(database, run)
+            bar.update(task, clock=state)
+            if logged and not bar.console.is_terminal:
+                bar.console.print(f"Revision {run.revision:,} of {len(script.cues):,}: {state}")
 
         playback = Playback(
             request.speed, request.force, show, bar.console.print, request.skip_finished
         )
         return replay_day(config, request.via, script, playback)
+
+
+def _state_of(database: Database, run: Run) -> str:
+    """Return a run's time, with its latest cost, bound and gap if the store can be read."""
+    if run.clock is None:
+        return "solving the first"
+    figures = []
+    with suppress(StoreUnavailable), database.read() as connection:
+        for stats in load_stats(connection, run.run_id, since=run.revision)[:1]:
+            figures = describe_gap(stats.cost_min, stats.lower_bound_min)
+    return ", ".join([format_utc(run.clock), *figures])
 
 
 def _finish(script: Script, outcome: Outcome, out: Path, request: Request) -> None:
@@ -139,7 +167,7 @@ def _bar() -> Iterator[Progress]:
         TextColumn("{task.fields[clock]}"),
         console=console,
         transient=True,
-        refresh_per_second=4,
+        refresh_per_second=1 / _REFRESH_S,
         redirect_stdout=sys.stdout.isatty(),
         disable=not console.is_terminal,
     ) as bar:

@@ -7,6 +7,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from slotstream.allocation.progress import relative_gap
+from slotstream.analysis.open_gap import open_gap_note
 from slotstream.analysis.result_folder import RESULT_FILES, summarise, write_results
 from slotstream.formats.output import check_output
 from slotstream.revision.results import Outcome
@@ -50,6 +52,8 @@ def deliver(outcome: Outcome, out: Path, force: bool, beside: Outcome | None = N
     console.print(_table(summary, None if beside is None else summarise(beside)))
     if outcome.cost_min is not None:
         console.print(_quality(outcome, outcome.cost_min))
+    if note := open_gap_note(outcome):
+        console.print(note)
     console.print(f"Results: {out}\nReport:  {(out / 'report.html').resolve().as_uri()}")
 
 
@@ -69,7 +73,5 @@ def _table(summary: dict[str, Any], other: dict[str, Any] | None) -> Table:
 
 def _quality(outcome: Outcome, cost_min: float) -> str:
     text = f"Cost {cost_min:,.1f} min in {outcome.solve_s:.2f} s"
-    if outcome.lower_bound_min is None:
-        return text
-    gap = max(0.0, 1 - outcome.lower_bound_min / cost_min) if cost_min else 0.0
-    return f"{text}, proven within {gap:.2%} of the optimum"
+    gap = relative_gap(cost_min, outcome.lower_bound_min)
+    return text if gap is None else f"{text}, proven within {gap:.2%} of the optimum"

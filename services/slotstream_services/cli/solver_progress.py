@@ -1,43 +1,59 @@
-"""Shows how far a planner's solver has come."""
+"""Shows how far a solver has come, on a terminal or in a log."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from rich.console import Console
 from rich.text import Text
 
-from slotstream.planning.runner import Progress, Runner, relative_gap
+from slotstream.allocation.progress import Progress, ProgressReporter, relative_gap
 
-_LOG_EVERY_S = 5.0
+LOG_EVERY_S = 5.0
+
+_Reporter = TypeVar("_Reporter", bound=ProgressReporter)
 
 
 @contextmanager
-def watched_runner() -> Iterator[Runner]:
-    """Yield a runner that reports on standard error, and that Ctrl-C stops without losing work."""
+def showing_progress(
+    new_reporter: Callable[[Callable[[Progress], None]], _Reporter], quiet_s: float = 0.0
+) -> Iterator[_Reporter]:
+    """Yield a reporter that writes to standard error, and that Ctrl-C stops without losing work.
+
+    Where that is not a terminal, a line is written for each stage and then every few seconds,
+    but none in the first `quiet_s`.
+    """
     console = Console(stderr=True)
     status = console.status("Starting")
     logged = Progress("", 0.0)
 
     def show(progress: Progress) -> None:
         nonlocal logged
-        line = _describe(progress) + (" (stopping)" if runner.interrupted else "")
+        line = _describe(progress) + (" (stopping)" if reporter.interrupted else "")
+        due = progress.stage != logged.stage or progress.elapsed_s > logged.elapsed_s + LOG_EVERY_S
         if console.is_terminal:
             status.update(Text(line))
-        elif progress.stage != logged.stage or progress.elapsed_s > logged.elapsed_s + _LOG_EVERY_S:
+        elif due and progress.elapsed_s >= quiet_s:
             logged = progress
             print(line, file=sys.stderr, flush=True)
 
-    runner = Runner(show)
-    with runner.catching_interrupts(), status:
-        yield runner
+    reporter = new_reporter(show)
+    with reporter.catching_interrupts(), status:
+        yield reporter
+
+
+def describe_gap(cost: float | None, bound: float | None) -> list[str]:
+    """Return whichever of the cost, the bound and the gap are known."""
+    gap = relative_gap(cost, bound)
+    figures = [
+        f"best cost {cost:,.0f}" if cost is not None else "",
+        f"bound {bound:,.0f}" if bound is not None else "",
+        f"gap {gap:.2%}" if gap is not None else "",
+    ]
+    return list(filter(None, figures))
 
 
 def _describe(progress: Progress) -> str:
-    gap = relative_gap(progress.cost, progress.bound)
-    figures = [
-        f"best {progress.cost:,.0f}" if progress.cost is not None else "",
-        f"bound {progress.bound:,.0f}" if progress.bound is not None else "",
-        f"gap {gap:.2%}" if gap is not None else "",
-    ]
-    return ", ".join(filter(None, [f"{progress.elapsed_s:4.0f} s  {progress.stage}", *figures]))
+    stage = f"{progress.elapsed_s:4.0f} s  {progress.stage}"
+    return ", ".join([stage, *describe_gap(progress.cost, progress.bound)])

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 
+from slotstream.allocation.progress import relative_gap
 from slotstream.revision.results import Revision
 from slotstream.revision.settings import RunSettings
 from slotstream_services.bus.messages import DeadLetter
@@ -19,9 +20,9 @@ def report_revision(
     metrics.SOLVE_SECONDS.labels(settings.allocation.method).observe(stats.solve_s)
     metrics.OVERLOAD.labels(run_id).set(sum(o.entries - o.capacity for o in revision.overloads))
     metrics.GAP_TARGET.labels(run_id).set(settings.allocation.gap)
-    if stats.lower_bound_min is not None:
-        excess = max(0.0, stats.cost_min - stats.lower_bound_min)
-        metrics.GAP.labels(run_id).set(excess / stats.cost_min if stats.cost_min else 0)
+    if (gap := relative_gap(stats.cost_min, stats.lower_bound_min)) is not None:
+        metrics.GAP.labels(run_id).set(gap)
+        metrics.OUT_OF_TIME.labels(run_id).set(stats.stopped_by == "deadline")
     for update in revision.updates:
         metrics.UPDATES.labels(update.type).inc()
         log.debug("issued", extra={"event_id": update.event_id, "flight_id": update.flight_id})

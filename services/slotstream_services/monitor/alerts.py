@@ -136,6 +136,8 @@ def _solver(sight: Sight) -> Iterator[Alert]:
     run, column = sight.run, revisions.c
     target = run.settings.allocation.gap
     above = column.cost_min * (1 - target) - column.lower_bound_min > _GAP_TOLERANCE_MIN
+    # A gap that the solver gave up on is a fact about the day, and nothing for an operator to mend.
+    above &= column.stopped_by.is_distinct_from("effort")
     query = select(column.number, column.time, column.fallback, column.cost_min)
     query = query.add_columns(column.lower_bound_min).where(
         column.run_id == run.run_id,
@@ -156,6 +158,7 @@ def _solver(sight: Sight) -> Iterator[Alert]:
         message = (
             f"The proven gap was {percent(1 - last.lower_bound_min / last.cost_min, 2)} at"
             f" {clock(last.time)} UTC{_in_all(len(short))}; the target is {percent(target, 2)}."
+            " The solver ran out of time."
         )
         yield Alert("gap_above_target", "warning", message, run.run_id)
 

@@ -49,7 +49,7 @@ class Script:
             Cue(tick.time, [event_message(event) for event in tick.events])
             for tick in schedule(scenario, _UNNAMED, settings)
         ]
-        digest = sha256(f"{version('slotstream')} {settings.model_dump_json()}".encode())
+        digest = sha256(f"{version('slotstream')} {_stated(settings)}".encode())
         for cue in cues:
             for message in cue.messages:
                 digest.update(message.value)
@@ -62,6 +62,12 @@ class Script:
                 m._replace(value=m.value.replace(unnamed, named, 1)) for m in cue.messages
             ]
         return cls(run_id, fingerprint, scenario, settings, cues)
+
+
+def _stated(settings: RunSettings) -> str:
+    """Runs stored before `effort` existed keep their fingerprint, so that they can be resumed."""
+    usual = settings.allocation.effort == RunSettings().allocation.effort
+    return settings.model_dump_json(exclude={"allocation": {"effort"}} if usual else None)
 
 
 def _slug(name: str) -> str:

@@ -37,10 +37,13 @@ UPDATES = Counter("slotstream_ctot_updates_total", "CTOT updates published", ["t
 OVERLOAD = Gauge("slotstream_overload_flights", "Entries above the regulated rates", ["run_id"])
 GAP = Gauge("slotstream_gap_ratio", "Proven gap of the latest revision", ["run_id"])
 GAP_TARGET = Gauge("slotstream_gap_target_ratio", "The run's `gap` setting", ["run_id"])
+OUT_OF_TIME = Gauge(
+    "slotstream_solver_out_of_time", "1 if the deadline cut the latest revision short", ["run_id"]
+)
 
 
 def forget_run(run_id: str) -> None:
     """Drop the gauges of a run that has ended or moved to another worker."""
-    for gauge in (OVERLOAD, GAP, GAP_TARGET):
+    for gauge in (OVERLOAD, GAP, GAP_TARGET, OUT_OF_TIME):
         with contextlib.suppress(KeyError):
             gauge.remove(run_id)

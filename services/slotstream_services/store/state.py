@@ -97,10 +97,11 @@ def revision_at(connection: Connection, run_id: str, time: int) -> int:
     return connection.scalar(query.where(revisions.c.time <= time)) or 0
 
 
-def load_stats(connection: Connection, run_id: str) -> list[RevisionStats]:
+def load_stats(connection: Connection, run_id: str, since: int = 0) -> list[RevisionStats]:
+    """Return the figures of the revisions from number `since` on."""
     query = select(*(revisions.c[name] for name in RevisionStats._fields))
-    query = query.where(revisions.c.run_id == run_id).order_by(revisions.c.number)
-    return [RevisionStats(*row) for row in connection.execute(query)]
+    query = query.where(revisions.c.run_id == run_id, revisions.c.number >= since)
+    return [RevisionStats(*row) for row in connection.execute(query.order_by(revisions.c.number))]
 
 
 def read_decisions(connection: Connection, run_id: str) -> Iterator[tuple[Cut, Decided]]:

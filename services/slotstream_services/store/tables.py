@@ -218,6 +218,7 @@ revisions = Table(
     Column("fallback", Text),
     _stamp("committed_at"),
     _required("decisions", Text),
+    Column("stopped_by", Text),
     Index("revisions_by_time", "run_id", "time"),
 )
 

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
+# Unsigned, so that the compiled loops need not allow for indices that count from the end.
+Indices = NDArray[np.uint32]
 Flags = NDArray[np.bool_]
 Records = NDArray[Any]
 

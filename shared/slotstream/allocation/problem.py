@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from slotstream.allocation.limits import Limit, Row
 from slotstream.allocation.settings import Settings
@@ -131,13 +131,18 @@ class Changes:
     volumes: Sequence[str]
 
 
+# Why a search ended: the gap was met, more work no longer paid, time ran out, or the user said so.
+StopReason = Literal["gap", "effort", "deadline", "interrupt"]
+
+
 @dataclass(frozen=True)
 class Solution:
     """A method's answer: at least every decision that differs from those in force.
 
     `cost_min` and the proven `lower_bound_min` cover the flights that are not fixed. `prices`
     gives the minutes that one more entry in a row would save. Only a method with its own slot
-    lists gives `slots`, for each flight whose slots changed; it is not held to the limits.
+    lists gives `slots`, for each flight whose slots changed; it is not held to the limits. Only
+    one that proves a bound gives `stopped_by`.
     """
 
     decisions: Mapping[str, Decision]
@@ -146,6 +151,7 @@ class Solution:
     flights_reoptimised: int = 0
     prices: Mapping[Row, float] = field(default_factory=dict)
     slots: Mapping[str, tuple[Slot, ...]] | None = None
+    stopped_by: StopReason | None = None
 
 
 class Allocator(Protocol):

@@ -23,6 +23,12 @@ class Settings(BaseModel):
 
     method: Method = Field("cg", description="How slots are allocated")
     gap: float = Field(0.01, ge=0, lt=1, description="Proven relative gap at which cg stops")
+    effort: float = Field(
+        1.0,
+        ge=0.1,
+        le=1000,
+        description="Multiplies the work that cg may spend on the gap",
+    )
     step_s: int = Field(60, ge=1, le=600, description="Delays are multiples of this")
     reactionary_weight: float = Field(
         1.0, ge=0, description="Cost of a minute of knock-on delay; inf puts it first"
@@ -40,7 +46,9 @@ class Settings(BaseModel):
     look_ahead_min: int | None = Field(
         None, ge=0, description="Flights further than this from EOBT are left out of a revision"
     )
-    seed: int = Field(0, ge=0, lt=2**31, description="Seed of every random choice")
+    seed: int = Field(
+        0, ge=0, lt=2**31, description="Seed of cg's search and of the delays that compare draws"
+    )
     capacity: CapacitySettings = CapacitySettings()
     fairness: Fairness = Fairness()
     casa: CasaSettings = CasaSettings()

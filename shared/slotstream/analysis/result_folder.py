@@ -31,6 +31,7 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
     figures |= {"rerouted": len(extra_costs_min), "reroute_cost_min": sum(extra_costs_min)}
     if outcome.kind == "solve":
         figures |= {"cost_min": outcome.cost_min, "lower_bound_min": outcome.lower_bound_min}
+        figures["stopped_by"] = outcome.stopped_by
     figures["solve_s"] = outcome.solve_s
     return {
         "kind": outcome.kind,

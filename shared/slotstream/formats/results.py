@@ -63,4 +63,5 @@ def _revision_row(stats: RevisionStats) -> tuple[object, ...]:
         round(stats.cost_min, 4),
         None if bound is None else round(bound, 4),
         f"{stats.solve_s:.6f}",
+        stats.stopped_by,
     )

@@ -1,16 +1,15 @@
 """Runs SCIP for the planners: to a gap or a time limit, showing progress, and open to Ctrl-C."""
 
 import math
-import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from pyscipopt import SCIP_EVENTTYPE, Model, Variable
 
+from slotstream.allocation.progress import ProgressReporter, relative_gap
 from slotstream.errors import SlotstreamError
 
 Status = Literal["optimal", "gap", "time limit", "work limit", "interrupted", "infeasible"]
@@ -25,20 +24,6 @@ _STATUSES: dict[str, Status] = {
 }
 _POLL_S = 0.2
 _GRACE_S = 2.0
-
-
-def relative_gap(cost: float | None, bound: float | None) -> float | None:
-    """Return the most by which a cost can exceed the optimum, as a share of that cost."""
-    if cost is None or bound is None:
-        return None
-    return max(0.0, cost - bound) / abs(cost) if cost else 0.0
-
-
-class Progress(NamedTuple):
-    stage: str
-    elapsed_s: float
-    cost: float | None = None
-    bound: float | None = None
 
 
 @dataclass
@@ -60,32 +45,8 @@ class Result:
 Shown = Callable[[Result], tuple[float | None, float | None]]
 
 
-class Runner:
+class Runner(ProgressReporter):
     """Solves minimisation models one after another. An interrupt holds for all that follow."""
-
-    def __init__(self, on_progress: Callable[[Progress], None] | None = None) -> None:
-        self.interrupted = False
-        self._on_progress = on_progress
-        self._began = time.perf_counter()
-
-    def report(self, stage: str, cost: float | None = None, bound: float | None = None) -> None:
-        if self._on_progress is not None:
-            self._on_progress(Progress(stage, time.perf_counter() - self._began, cost, bound))
-
-    @contextmanager
-    def catching_interrupts(self) -> Iterator[None]:
-        """Let a first Ctrl-C only set `interrupted`, wherever it falls. A second one aborts."""
-
-        def note(*_: object) -> None:
-            if self.interrupted:
-                raise KeyboardInterrupt
-            self.interrupted = True
-
-        before = signal.signal(signal.SIGINT, note)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, before)
 
     def solve(
         self,

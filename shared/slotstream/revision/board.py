@@ -97,7 +97,9 @@ class Board:
     def solve(self, deadline_s: float | None = None) -> Solved:
         """Put a verified allocation in force. If the method fails, the greedy repair does it."""
         self._pin()
-        if not (self._changed_flights or self._changed_volumes):
+        # A search that ran out of time carries on, even if nothing has happened since.
+        unfinished = self.latest.stopped_by == "deadline"
+        if not (self._changed_flights or self._changed_volumes or unfinished):
             return Solved(replace(self.latest, decisions={}, flights_reoptimised=0, slots=None))
         changes = self._take_changes()
         began = time.perf_counter()

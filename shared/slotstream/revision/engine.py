@@ -139,6 +139,7 @@ class Engine:
                 solution.cost_min,
                 solution.lower_bound_min,
                 solve_s,
+                solution.stopped_by,
             ),
             updates=updates,
             proposals=proposals,

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from slotstream.allocation.ledger import Ledger, capacity, span
 from slotstream.allocation.limits import Row
-from slotstream.allocation.problem import Decision, Slot
+from slotstream.allocation.problem import Decision, Slot, StopReason
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
 from slotstream.network.scenario import Scenario
@@ -50,6 +50,7 @@ class RevisionStats(NamedTuple):
     cost_min: float
     lower_bound_min: float | None
     solve_s: float
+    stopped_by: StopReason | None = None
 
 
 class Overload(NamedTuple):
@@ -155,3 +156,4 @@ class Outcome:
     prices: Sequence[Price] = field(default=(), repr=False)
     updates: Sequence[CtotUpdate] = field(default=(), repr=False)
     revisions: Sequence[RevisionStats] = field(default=(), repr=False)
+    stopped_by: StopReason | None = None

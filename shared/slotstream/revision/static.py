@@ -17,6 +17,7 @@ from slotstream.allocation.ledger import Ledger
 from slotstream.allocation.limits import Limit
 from slotstream.allocation.methods import create_allocator
 from slotstream.allocation.problem import ON_TIME, Changes, Demand, Problem, Slot
+from slotstream.allocation.progress import ProgressReporter
 from slotstream.allocation.slots import by_penalty, deal_slots, needs_ctot
 from slotstream.allocation.verification import verify
 from slotstream.network.closures import Closures
@@ -52,9 +53,14 @@ class _Unchanging(Problem):
         return iter(known)
 
 
-def solve(scenario: Scenario, settings: RunSettings, deadline_s: float | None = None) -> Outcome:
+def solve(
+    scenario: Scenario,
+    settings: RunSettings,
+    deadline_s: float | None = None,
+    reporter: ProgressReporter | None = None,
+) -> Outcome:
     """Allocate and verify. `deadline_s` ends the search; checking and describing come after it."""
-    allocator = create_allocator(settings.allocation.method)
+    allocator = create_allocator(settings.allocation.method, reporter)
     began = time.perf_counter()
     with _no_garbage_collection():
         problem = _Unchanging(settings.allocation)
@@ -78,6 +84,7 @@ def solve(scenario: Scenario, settings: RunSettings, deadline_s: float | None = 
             cost_min=solution.cost_min,
             lower_bound_min=solution.lower_bound_min,
             prices=list_prices(solution.prices),
+            stopped_by=solution.stopped_by,
         )
 
 

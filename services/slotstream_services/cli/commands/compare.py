@@ -58,6 +58,7 @@ def compare(
     ] = None,
     rules: options.RulesOption = "operational",
     gap: options.GapOption = 0.01,
+    effort: options.EffortOption = 1.0,
     capacity_model: options.CapacityModelOption = "intervals",
     max_delay: options.MaxDelayOption = None,
     assignments: options.SetOption = None,
@@ -70,7 +71,7 @@ def compare(
     from slotstream_services.cli.days import load_day
 
     base = options.run_settings(
-        assignments, rules, capacity_model, gap=gap, max_delay_min=max_delay
+        assignments, rules, capacity_model, gap=gap, effort=effort, max_delay_min=max_delay
     )
     numbers = [_weight(text) for text in _listed(weights)]
     check_output(out, force, COMPARISON_FILES)

@@ -1,6 +1,5 @@
 """`slotstream regulate`: propose regulations for a day that has traffic but none."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +10,7 @@ import typer
 from slotstream.errors import InputError
 from slotstream.network.scenario import Scenario
 from slotstream.network.times import to_datetime
+from slotstream_services.cli import hints
 from slotstream_services.cli import reading as shared
 from slotstream_services.cli.options import DAYS, ForceOption, ScenarioArgument
 
@@ -155,4 +155,4 @@ def _write(scenario: Scenario, source: Path, out: Path, force: bool) -> None:
     else:
         save_scenario(scenario, out, force)
     shared.say(f"Written to {out}")
-    shared.say(f"Next: slotstream replay {shlex.quote(str(out))} --out RESULTS")
+    shared.say("Next: " + hints.command("replay", out, "--out", "RESULTS"))

@@ -24,6 +24,7 @@ def solve(
     method: options.MethodOption = "cg",
     reactionary_weight: options.WeightOption = 1.0,
     gap: options.GapOption = 0.01,
+    effort: options.EffortOption = 1.0,
     reroute: options.RerouteOption = False,
     capacity_model: options.CapacityModelOption = "intervals",
     max_delay: options.MaxDelayOption = None,
@@ -31,20 +32,28 @@ def solve(
     assignments: options.SetOption = None,
     force: options.ForceOption = False,
 ) -> None:
-    """Allocate a day once, with every plan and regulation known and no delay events."""
+    """Allocate a day once, with every plan and regulation known and no delay events.
+
+    Ctrl-C ends the search, and writes the best allocation so far.
+    """
+    from slotstream.allocation.progress import ProgressReporter
     from slotstream.revision import static
     from slotstream_services.cli.days import load_day
     from slotstream_services.cli.results import check_destination, deliver
+    from slotstream_services.cli.solver_progress import showing_progress
 
     settings = options.run_settings(
         assignments,
         method=method,
         reactionary_weight=reactionary_weight,
         gap=gap,
+        effort=effort,
         reroute=reroute,
         capacity_model=capacity_model,
         max_delay_min=max_delay,
     )
     check_destination(out, force)
     day = load_day(scenario, settings)
-    deliver(static.solve(day, settings, deadline), out, force)
+    with showing_progress(ProgressReporter, quiet_s=1.0) as reporter:
+        outcome = static.solve(day, settings, deadline, reporter)
+    deliver(outcome, out, force)

@@ -59,7 +59,8 @@ def flows(
     from slotstream.formats.scenario import load_scenario
     from slotstream.planning.flows.study import explain_failures, plan_flows
     from slotstream.planning.flows.tactical import replay_both
-    from slotstream_services.cli.solver_progress import watched_runner
+    from slotstream.planning.runner import Runner
+    from slotstream_services.cli.solver_progress import showing_progress
 
     flags = {"start": start, "end": end, "gap": gap, "time_limit_s": time_limit}
     settings = validated(FlowSettings, assigned(FlowSettings, flags, assignments))
@@ -67,7 +68,7 @@ def flows(
     check_output(out, force, FLOW_PLAN_FILES)
     earlier = None if history is None else read_history(history)
     day = load_scenario(scenario)
-    with watched_runner() as runner:
+    with showing_progress(Runner) as runner:
         study = plan_flows(day, settings, chosen, earlier, runner)
         replays = None if replay is None else replay_both(study, replay, runner)
         runner.report("Writing the plan")

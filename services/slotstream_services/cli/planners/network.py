@@ -44,7 +44,8 @@ def network(
     from slotstream.formats.output import check_output, output_folder
     from slotstream.formats.scenario import load_scenario
     from slotstream.planning.central.study import plan_network
-    from slotstream_services.cli.solver_progress import watched_runner
+    from slotstream.planning.runner import Runner
+    from slotstream_services.cli.solver_progress import showing_progress
 
     flags = {"start": start, "method": method, "airline_fairness": airline_fairness}
     limits = {"gap": gap, "time_limit_s": time_limit}
@@ -53,7 +54,7 @@ def network(
     )
     check_output(out, force, NETWORK_PLAN_FILES)
     day = load_scenario(scenario)
-    with watched_runner() as runner:
+    with showing_progress(Runner) as runner:
         study = plan_network(day, settings, runner, practice=current_practice)
         runner.report("writing the plan")
         with output_folder(out, force, names=NETWORK_PLAN_FILES) as folder:

@@ -7,7 +7,7 @@ from math import ceil
 from pydantic import Field
 from sqlalchemy import Connection, func, select
 
-from slotstream.analysis.report.run import proven_gap
+from slotstream.allocation.progress import relative_gap
 from slotstream.network.fields import RunId
 from slotstream.network.times import Instant
 from slotstream_services.monitor.alerts import (
@@ -127,7 +127,7 @@ def _revisions(sight: Sight) -> list[RevisionRow]:
         column.run_id == sight.run.run_id, column.number <= sight.revision
     )
     rows = sight.connection.execute(query.order_by(column.number.desc()).limit(REVISIONS_SHOWN))
-    return [RevisionRow(*[*row[:-2], proven_gap(*row[-2:])]) for row in reversed(rows.all())]
+    return [RevisionRow(*[*row[:-2], relative_gap(*row[-2:])]) for row in reversed(rows.all())]
 
 
 def _spread(values: list[float]) -> Spread | None:

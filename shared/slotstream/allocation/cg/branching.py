@@ -1,26 +1,40 @@
 """The exact finish: SCIP's branch and bound, on what reduced costs cannot rule out."""
 
 import signal
+from collections.abc import Callable
 
 import numpy as np
-from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
+from pyscipopt import SCIP_PARAMSETTING, Model, Variable, quicksum
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from slotstream.allocation.cg.clock import Deadline
 from slotstream.allocation.cg.core import Core, core_of
+from slotstream.allocation.cg.deadline import Deadline
 from slotstream.allocation.cg.options import TOLERANCE
 from slotstream.allocation.cg.pricing import Columns
 from slotstream.allocation.compiled import Flags, Floats, Ints, spans
 
-# The limits on work for one part. If one is reached, the gap that is left is reported as it is.
-MAX_NODES, MAX_COLUMNS = 20_000, 100_000
+# The usual allowance of work. A simplex iteration counts once for each entry of its part's columns.
+WORK = 2e7
+# Setting a part up and solving its root takes about this many iterations for each column.
+ROOT_ITERATIONS = 2
+# Work is counted between runs of this many nodes, each of which counts as a few iterations.
+NODES_PER_CALL, NODE_ITERATIONS = 25, 10
+ROOT_CUT_ROUNDS = 10
 
 
 def branch(
-    columns: Columns, choices: Ints, room: Ints, prices: Floats, allowed: float, deadline: Deadline
+    columns: Columns,
+    choices: Ints,
+    room: Ints,
+    prices: Floats,
+    *,
+    allowed_min: float,
+    allowance: float,
+    deadline: Deadline,
+    report: Callable[[], None],
 ) -> tuple[Ints, float]:
-    """Improve the `taken` columns until at most `allowed` minutes could still be saved.
+    """Improve the `choices` until at most `allowed_min` could still be saved, or work runs out.
 
     Return the choices, and how much at most could be saved among these columns. The problem falls
     into parts that share no row, and those with the largest gap are solved first.
@@ -46,18 +60,25 @@ def branch(
     fractional = np.abs(core.cost - np.round(core.cost)) > TOLERANCE / 1000
     whole = np.bincount(part, fractional, minlength=parts) == 0
     gaps[whole] = np.floor(gaps[whole] + 1e-6)
-    owners = columns.owners()
+    owners, entries, work_left = columns.owners(), np.diff(core.first_row), WORK * allowance
     for number in np.argsort(-gaps, kind="stable"):
-        excess = gaps.sum() - allowed
-        if excess <= 0 or gaps[number] <= 0 or deadline.passed:
+        excess = gaps.sum() - allowed_min
+        if excess <= 0 or gaps[number] <= 0 or work_left <= 0 or deadline.passed:
             break
         members = np.flatnonzero(part == number)
-        if len(members) > MAX_COLUMNS:
+        if ROOT_ITERATIONS * len(members) * entries[members].sum() > work_left:
             continue
-        aim = max(gaps[number] - excess, allowed * gaps[number] / gaps.sum())
-        found, saved, left = _solve(core, members, in_use[members], aim, deadline)
+        aim = max(gaps[number] - excess, allowed_min * gaps[number] / gaps.sum())
+        model, x = _model(core, members, in_use[members], aim)
+        work_left -= _optimise(model, entries[members].sum(), work_left, deadline, report)
+        found = members[in_use[members]]
+        before = after = float(core.cost[found].sum())
+        if model.getNSols() and model.getObjVal() < before - TOLERANCE:
+            found = members[np.array([model.getVal(variable) > 0.5 for variable in x])]
+            after = float(core.cost[found].sum())
+        left = 0.0 if model.getStatus() == "optimal" else after - model.getDualbound()
         choices[owners[core.column[found]]] = columns.choice[core.column[found]]
-        gaps[number] = max(0, min(left, gaps[number] - saved))
+        gaps[number] = max(0, min(left, gaps[number] - (before - after)))
     return choices, float(gaps.sum())
 
 
@@ -71,15 +92,12 @@ def _parts(core: Core) -> tuple[Ints, Ints]:
     return labels[owners], labels[flights:]
 
 
-def _solve(
-    core: Core, members: Ints, in_use: Flags, aim: float, deadline: Deadline
-) -> tuple[Ints, float, float]:
-    """Return the best columns found, the minutes they save, and the minutes still open."""
+def _model(core: Core, members: Ints, in_use: Flags, aim: float) -> tuple[Model, list[Variable]]:
+    """Return a part as SCIP's model, to be solved to within `aim` minutes, and its variables."""
     model = Model()
     model.hideOutput()
     model.setPresolve(SCIP_PARAMSETTING.FAST)
-    model.setParams({"limits/absgap": aim, "limits/totalnodes": MAX_NODES})
-    model.setParam("limits/time", min(deadline.left_s, model.infinity()))
+    model.setParams({"limits/absgap": aim, "separating/maxroundsroot": ROOT_CUT_ROUNDS})
     x = [model.addVar(vtype="B", obj=cost) for cost in core.cost[members].tolist()]
     for group in _groups(core.owners()[members], np.arange(len(x))).values():
         model.addCons(quicksum(x[j] for j in group) == 1)
@@ -91,17 +109,26 @@ def _solve(
     for j in np.flatnonzero(in_use):
         model.setSolVal(start, x[j], 1.0)
     model.addSol(start)
+    return model, x
 
-    model.optimizeNogil()
-    if model.getStatus() == "userinterrupt":
-        signal.raise_signal(signal.SIGINT)  # SCIP caught it; hand it on to the program
-    found = members[np.flatnonzero(in_use)]
-    before = after = float(core.cost[found].sum())
-    if model.getNSols() and model.getObjVal() < before - TOLERANCE:
-        found = members[np.array([model.getVal(variable) > 0.5 for variable in x])]
-        after = float(core.cost[found].sum())
-    left = 0.0 if model.getStatus() == "optimal" else after - model.getDualbound()
-    return found, before - after, left
+
+def _optimise(
+    model: Model, entries: int, most_work: float, deadline: Deadline, report: Callable[[], None]
+) -> float:
+    """Branch until the part is solved or the work is spent, and return the work done."""
+    model.setParam("limits/time", min(deadline.left_s, model.infinity()))
+    nodes = 1
+    while True:
+        report()
+        model.setParam("limits/totalnodes", nodes)
+        model.optimizeNogil()
+        if model.getStatus() == "userinterrupt":
+            signal.raise_signal(signal.SIGINT)  # SCIP caught it; hand it on to the program
+        iterations = model.getNLPIterations() + model.getNStrongbranchLPIterations()
+        work = float(entries * (iterations + NODE_ITERATIONS * model.getNTotalNodes()))
+        if model.getStatus() != "totalnodelimit" or work >= most_work or deadline.passed:
+            return work
+        nodes += NODES_PER_CALL
 
 
 def _groups(keys: Ints, values: Ints) -> dict[int, list[int]]:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slotstream.allocation.cg.clock import Deadline
 from slotstream.allocation.cg.core import Core
+from slotstream.allocation.cg.deadline import Deadline
 from slotstream.allocation.compiled import Floats, Ints, Records, inlined, ints, kernel, offsets
 
 # The last move of a chain, and the chain's totals. `estimate` values open rows at their prices.
@@ -19,10 +19,14 @@ LINK = np.dtype(
     [("before", "i8"), ("column", "i8"), ("overloads", "i8"), ("cost", "f8"), ("estimate", "f8")]
 )
 MAX_LINKS = 1 << 15
+# Extending a chain takes as long as reading this many entries, besides those of the new columns.
+LINK_WORK = 16
 # Rows that are still tried for a better chain once one has been found.
 PATIENCE = 20
 SWEEPS = 5
-DEFECTS_PER_CALL = 200
+DEFECTS_PER_CALL = 50
+# A smaller core is allowed as much work as one with this many flights.
+LEAST_FLIGHTS = 1000
 # Dear rows have less exact prices, so the toll grows with the price.
 TOLL_SHARE = 0.01
 # Ending an overload is worth more than any cost.
@@ -53,6 +57,7 @@ class Tree(NamedTuple):
     """The chains under study. `shift` is what the one at hand adds to each row's free places.
 
     A search visits a row at most three times: by a chain with no overload, with one, and with more.
+    `work_left` has one cell, which counts down the entries of columns that are looked at.
     """
 
     links: Records
@@ -60,21 +65,30 @@ class Tree(NamedTuple):
     shift: Ints
     moved: Ints
     visited: Ints
+    work_left: Ints
 
 
 class Effort(NamedTuple):
     """How hard to look.
 
-    A chain is charged a toll for each row that it leaves open, which puts simple chains first. One
-    search tries `width` rows. Defects below `least_defect_min` are left alone.
+    Chains draw on the columns with a reduced cost of up to `slack_min`. A chain is charged a toll
+    for each row that it leaves open, which puts simple chains first. One search tries `width` rows.
+    Defects below `least_defect_min` are left alone. All searches together may read
+    `work_per_flight` entries of columns for each flight of the core.
     """
 
+    slack_min: float
     toll_min: float
     width: int
     least_defect_min: float
+    work_per_flight: float
 
-    def scaled(self, unit: float) -> "Effort":
-        return Effort(self.toll_min * unit, self.width, self.least_defect_min * unit)
+    def scaled(self, unit: float, effort: float) -> "Effort":
+        return self._replace(
+            toll_min=self.toll_min * unit,
+            least_defect_min=self.least_defect_min * unit,
+            work_per_flight=self.work_per_flight * effort,
+        )
 
 
 def mend(
@@ -95,12 +109,19 @@ def mend(
     )
     _set_up(board, board.first_user.copy())
     shift, moved = np.zeros(height, np.int64), np.zeros(len(taken), np.int64)
-    tree = Tree(np.empty(MAX_LINKS, LINK), ints(MAX_LINKS), shift, moved, ints(3 * height))
+    tree = Tree(
+        links=np.empty(MAX_LINKS, LINK),
+        heap=ints(MAX_LINKS),
+        shift=shift,
+        moved=moved,
+        visited=ints(3 * height),
+        work_left=np.array([effort.work_per_flight * max(len(taken), LEAST_FLIGHTS)], np.int64),
+    )
 
     def search_from(defects: Ints, boost: int = 1) -> None:
         np.add(prices, boost * tolls, out=board.crowd)
         for start in range(0, len(defects), DEFECTS_PER_CALL):
-            if not deadline.passed:
+            if tree.work_left[0] > 0 and not deadline.passed:
                 tree.visited[:] = 0
                 some = defects[start : start + DEFECTS_PER_CALL]
                 _mend(board, tree, some, boost * effort.width, effort.toll_min)
@@ -134,6 +155,8 @@ def _mend(board: Board, tree: Tree, defects: Ints, width: int, toll: float) -> N
     stamp = 0  # marks the rows visited in one search
     for defect in defects:
         for _ in range(abs(board.free[defect]) if defect >= 0 else 1):
+            if tree.work_left[0] <= 0:
+                return
             stamp += 1
             link = _search(board, tree, defect, stamp, width, 2 * toll)
             if not link:
@@ -248,6 +271,7 @@ def _extend(board: Board, tree: Tree, link: int, first: int, end: int, row: int,
     old, before = board.taken[board.owner[first]], tree.links[link]
     overloads, cost = before["overloads"], before["cost"] - board.cost[old]
     estimate, side = before["estimate"] - board.cost[old], row < 0
+    tree.work_left[0] -= LINK_WORK + board.first_row[end] - board.first_row[first]
     for k in range(board.first_row[old], board.first_row[old + 1]):
         r = board.rows[k]
         side |= r == row

@@ -26,11 +26,12 @@ class Core(NamedTuple):
     def owners(self) -> Ints:
         return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
 
-    def largest(self, share: Floats) -> Ints:
-        """Return each flight's column with the largest share."""
-        found = ints(len(self.first) - 1)
-        _largest(self.first, share, found)
-        return found
+
+def largest_shares(first: Ints, share: Floats) -> Ints:
+    """Return each flight's column with the largest share."""
+    found = ints(len(first) - 1)
+    _largest(first, share, found)
+    return found
 
 
 def core_of(columns: Columns, room: Ints, prices: Floats, repriced: Flags) -> Core:

@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from slotstream.allocation.cg.choices import CANCEL, DELAY_MASK, NEVER, NO_CHOICE, ROUTE_SHIFT
+from slotstream.allocation.cg.choices import CANCEL, DELAY_MASK, NEVER, NO_CHOICE
 from slotstream.allocation.cg.flights import FlightTable
 from slotstream.allocation.cg.rows import Numbering
 from slotstream.allocation.compiled import Floats, Ints, Records, ints
 from slotstream.allocation.fairness import Fairness
-from slotstream.allocation.placement import first_restricted_etos, served_in_order
-from slotstream.allocation.problem import Changes, Problem
-from slotstream.allocation.table import GROUNDED, Table
 from slotstream.network.times import MINUTE
 
 # Solves that the first revision spends on finding operators' weights. Later ones take one.
@@ -21,42 +18,17 @@ PRIOR_FLIGHTS = 5
 DAMPING = 0.15
 
 
-class PlannedOrder:
-    """Ties each flight to its turn: the delay that first planned, first served would give it."""
-
-    def __init__(self) -> None:
-        self._table = Table()
-
-    def impose(
-        self,
-        problem: Problem,
-        changes: Changes,
-        table: FlightTable,
-        numbers: Ints,
-        flights: Records,
-    ) -> None:
-        self._table.update(problem, changes)
-        arrays = self._table.arrays
-        served = served_in_order(arrays, first_restricted_etos(arrays))
-        place = ints(len(table.plans))
-        place[table.known(self._table.flight_ids)] = np.arange(len(served.route))
-        listed = flights["held"] != CANCEL
-        at = np.where(listed, place[numbers], 0)
-        if not listed.any():
-            return
-        flies = listed & (served.route[at] != GROUNDED)
-        flights["turn_s"] = np.where(flies, served.delay_s[at], NEVER)
-
-        extra_min = problem.settings.fairness.max_extra_delay_min
-        if extra_min is not None:
-            route = flights["first_open"] - flights["first_route"]
-            route += served.route[at] - arrays.first_route[at]
-            longest_s = flights["turn_s"] + extra_min * MINUTE
-            # The turns fit together, so there always is an allocation within the guarantee.
-            flights["anchor"] = np.where(flies, route << ROUTE_SHIFT | served.delay_s[at], CANCEL)
-            flights["latest_s"] = np.minimum(flights["latest_s"], longest_s)
-            flights["held"][flights["held"] & DELAY_MASK > longest_s] = NO_CHOICE
-            flights["may_cancel"] &= ~flies
+def tie_to_turns(fairness: Fairness, flights: Records, turns: Ints) -> None:
+    """Tie each flight to its turn: the choice that first planned, first served would give it."""
+    flies = turns != CANCEL
+    flights["turn_s"] = np.where(flies, turns & DELAY_MASK, NEVER)
+    if fairness.max_extra_delay_min is not None:
+        longest_s = flights["turn_s"] + fairness.max_extra_delay_min * MINUTE
+        # The turns fit together, so there always is an allocation within the guarantee.
+        flights["anchor"] = turns
+        flights["latest_s"] = np.minimum(flights["latest_s"], longest_s)
+        flights["held"][flights["held"] & DELAY_MASK > longest_s] = NO_CHOICE
+        flights["may_cancel"] &= ~flies
 
 
 class OperatorBalance:

@@ -7,13 +7,9 @@ shares towards cheap columns, and rows raise their prices while they are over-su
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from slotstream.allocation.cg.core import Core
-from slotstream.allocation.compiled import Floats, Ints, kernel, spans
-
-# Unsigned, so that the compiled loops need not allow for indices that count from the end.
-Indices = NDArray[np.uint32]
+from slotstream.allocation.compiled import Floats, Indices, Ints, kernel, spans
 
 
 class Side(NamedTuple):

@@ -26,6 +26,7 @@ FLIGHT = np.dtype(
         ("late", "i8"),
         ("held", "i8"),
         ("present", "i8"),
+        ("first_eto", "i8"),
     ]
 )
 # A route's first two passages are its departure and its arrival. `longer_s` is added flying time.
@@ -63,6 +64,10 @@ class FlightTable:
     def known(self, flight_ids: Iterable[str]) -> Ints:
         numbers = map(self.numbers.get, flight_ids) if self.numbers else ()
         return np.array([number for number in numbers if number is not None], np.int64)
+
+    def holds_slot(self, numbers: Ints) -> Flags:
+        holds: Flags = self.traffic.flights["held"][numbers] != NO_CHOICE
+        return holds
 
     def load(
         self,

@@ -1,5 +1,6 @@
 """The restricted master problem: a linear programme on SCIP that grows by priced columns."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -7,15 +8,17 @@ from pyscipopt import LP, SCIP_LPPARAM
 from scipy import sparse
 
 from slotstream.allocation.cg.choices import CHOICE_BITS
-from slotstream.allocation.cg.clock import Deadline
+from slotstream.allocation.cg.deadline import Deadline
 from slotstream.allocation.cg.placement import Allocation
 from slotstream.allocation.cg.pricing import Columns
 from slotstream.allocation.compiled import Floats, Ints, ints, offsets
 
 # SCIP's LP interface keeps the GIL, so it is called for this many pivots at a time.
 PIVOTS_PER_CALL = 400
-# A guard against cycling; an LP needs a few pivots for each row.
-PIVOTS_PER_ROW = 100
+# A call counts as at least this many, so that one that gets nowhere is not repeated for ever.
+LEAST_PIVOTS = 50
+# The usual allowance of work. A pivot counts once for each of the LP's rows.
+WORK = 1e7
 
 
 class Master:
@@ -25,8 +28,8 @@ class Master:
     Flights and rows that no variable concerns stay out of the LP.
     """
 
-    def __init__(self, base: Allocation) -> None:
-        self._base = base
+    def __init__(self, base: Allocation, allowance: float) -> None:
+        self._base, self._work_left = base, WORK * allowance
         self._lp = LP("master")
         self._lp.setIntParam(SCIP_LPPARAM.LPITLIM, PIVOTS_PER_CALL)
         self._keys, self._costs = ints(0), np.zeros(0)
@@ -59,12 +62,12 @@ class Master:
         self._costs = np.concatenate([self._costs, columns.cost[new]])
         return len(new)
 
-    def solve(self, deadline: Deadline) -> bool:
+    def solve(self, deadline: Deadline, report: Callable[[], None]) -> bool:
         """Return whether the optimum was reached. Later solves start from the last basis."""
-        for _ in range(1 + PIVOTS_PER_ROW * self._lp.nrows() // PIVOTS_PER_CALL):
-            if deadline.passed:
-                break
+        while self._work_left > 0 and not deadline.passed:
+            report()
             self._lp.solve(dual=True)
+            self._work_left -= max(self._lp.getNIterations(), LEAST_PIVOTS) * (self._lp.nrows() + 1)
             if self._lp.isOptimal():
                 return True
         return False

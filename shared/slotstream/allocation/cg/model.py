@@ -1,5 +1,7 @@
 """What is kept between revisions, and the instance that is drawn from it for each."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from slotstream.allocation.cg.choices import (
@@ -14,12 +16,29 @@ from slotstream.allocation.cg.flights import ROUTE, FlightTable, Traffic
 from slotstream.allocation.cg.options import CROSSING, MOVABLE, Instance, Terms
 from slotstream.allocation.cg.placement import Allocation
 from slotstream.allocation.cg.rows import Network, Numbering, RowTable
-from slotstream.allocation.compiled import Floats, Ints, Records, inlined, kernel
+from slotstream.allocation.compiled import Flags, Floats, Ints, Records, inlined, kernel
 from slotstream.allocation.problem import Changes, Decision, Problem
 from slotstream.allocation.settings import Settings
 from slotstream.network.times import MINUTE
 
 UNUSED_FLIGHTS_KEPT = 1000
+
+
+class Loads(NamedTuple):
+    """The entries in each row.
+
+    They are those of the `fixed` flights, of the others' `present` choices and `held` slots, and
+    of all flights as `planned`. The last are counted only where capacities are declared.
+    """
+
+    fixed: Ints
+    present: Ints
+    held: Ints
+    planned: Ints
+
+    @classmethod
+    def empty(cls, rows: int) -> "Loads":
+        return cls(*np.zeros((4, rows), np.int64))
 
 
 class Model:
@@ -33,19 +52,25 @@ class Model:
         self.settings = settings
         self.rows = RowTable()
         self.flights = FlightTable(self.rows.volumes)
-        # What the present choices put in each row: of the flights that can move, and of the fixed.
-        self._loads: Ints = np.zeros((2, 0), np.int64)
+        self._loads = Loads.empty(0)
+        # The rows that decide planned order, and whether they have changed since it was worked out.
+        self._restricts: Flags = np.zeros(0, np.bool_)
+        self._order_outdated = False
         self._decided: dict[str, Decision] = {}
 
     @property
     def room(self) -> Ints:
-        room: Ints = np.maximum(self.rows.capacity - self._loads[1], 0)
+        room: Ints = np.maximum(self.rows.capacity - self._loads.fixed, 0)
         return room
 
     @property
     def free(self) -> Ints:
-        free: Ints = self.room - self._loads[0]
+        free: Ints = self.room - self._loads.present
         return free
+
+    @property
+    def held_load(self) -> Ints:
+        return self._loads.held
 
     def awake(self) -> Ints:
         return np.flatnonzero(self.flights.awake)
@@ -77,7 +102,18 @@ class Model:
         fixed = numbers[~movable]
         self._set(fixed, np.maximum(flights["held"][fixed], 0))
         self._count(numbers, 1)
+        restricts = ~self.rows.declared | (self._loads.planned > self.rows.capacity)
+        self._order_outdated |= not np.array_equal(restricts, self._restricts)
+        self._restricts = restricts
         return numbers
+
+    def first_etos(self, awake: Ints) -> Ints:
+        """Return the times that put all the flights that are awake in planned order."""
+        if self._order_outdated:
+            self.instance(awake)
+            self._order_outdated = False
+        times: Ints = self.flights.traffic.flights["first_eto"][awake]
+        return times
 
     def instance(self, numbers: Ints) -> tuple[Instance, Ints]:
         """Return the instance of those of these flights that stay awake, and their numbers."""
@@ -88,13 +124,21 @@ class Model:
         longest_s = NEVER if settings.max_delay_min is None else settings.max_delay_min * MINUTE
         table.awake[numbers] = False
         count = _gather(
-            table.traffic, network, numbers, settings.step_s, longest_s, settings.reroute,
-            flights, routes, crossings,
-        )  # fmt: skip
+            table.traffic,
+            network,
+            numbers=numbers,
+            restricts=self._restricts,
+            step_s=settings.step_s,
+            longest_s=longest_s,
+            reroute=settings.reroute,
+            flights=flights,
+            routes=routes,
+            crossings=crossings,
+        )
         numbers = numbers[:count]
         table.awake[numbers] = True
-        own = np.zeros_like(self._loads)
-        self._count(numbers, 1, own)
+        own = np.zeros_like(self._loads.present)
+        self._book(numbers, self.present(numbers), 1, own)
         terms = Terms(
             settings.step_s,
             float(settings.fairness.delay_exponent),
@@ -102,17 +146,19 @@ class Model:
             float(settings.cancellation_cost_min),
             float(settings.fairness.order_penalty),
         )
-        return Instance(
-            flights[:count],
-            table.margins_s[numbers],
-            routes,
-            crossings,
-            network.start,
-            network.end,
-            self.room,
-            self.free + own[0],
-            terms,
-        ), numbers
+        instance = Instance(
+            flights=flights[:count],
+            margins_s=table.margins_s[numbers],
+            routes=routes,
+            crossings=crossings,
+            start=network.start,
+            end=network.end,
+            volume=self.rows.volume,
+            room=self.room,
+            spare=self.free + own,
+            terms=terms,
+        )
+        return instance, numbers
 
     def present(self, numbers: Ints) -> Ints:
         choices: Ints = self.flights.traffic.flights["present"][numbers]
@@ -122,7 +168,7 @@ class Model:
         """Put an allocation of these flights in force."""
         self._set(numbers, allocation.choice)
         self.rows.prices = prices
-        self._loads[0] = self.room - allocation.free
+        self._loads.present[:] = self.room - allocation.free
         self.flights.cost[numbers], self.flights.best[numbers] = allocation.cost, best
 
     def take_decisions(self) -> dict[str, Decision]:
@@ -132,7 +178,7 @@ class Model:
 
     def _load_rows(self, problem: Problem) -> None:
         self.rows.load(problem.limits)
-        self._loads = np.zeros((2, len(self.rows.capacity)), np.int64)
+        self._loads = Loads.empty(len(self.rows.capacity))
 
     def _set(self, numbers: Ints, choices: Ints) -> None:
         changed = choices != self.present(numbers)
@@ -143,10 +189,20 @@ class Model:
             plan = self.flights.plans[number]
             self._decided[plan.flight_id] = decode(choice, plan)
 
-    def _count(self, numbers: Ints, sign: int, loads: Ints | None = None) -> None:
+    def _count(self, numbers: Ints, sign: int) -> None:
+        flights, loads = self.flights.traffic.flights, self._loads
+        present, held = flights["present"][numbers], flights["held"][numbers]
+        fixed = flights["latest_s"][numbers] < flights["earliest_s"][numbers]
+        self._book(numbers, np.where(fixed, present, NO_CHOICE), sign, loads.fixed)
+        self._book(numbers, np.where(fixed, NO_CHOICE, present), sign, loads.present)
+        self._book(numbers, np.where(fixed, NO_CHOICE, held), sign, loads.held)
+        if self.rows.declared.any():
+            self._book(numbers, np.maximum(held, 0) & ~DELAY_MASK, sign, loads.planned)
+
+    def _book(self, numbers: Ints, choices: Ints, sign: int, load: Ints) -> None:
         traffic, network = self.flights.traffic, self.rows.network()
         scratch = np.empty(len(network.limits), CROSSING)
-        _count(traffic, network, numbers, sign, self._loads if loads is None else loads, scratch)
+        _book(traffic, network, numbers, choices, sign, load, scratch)
 
 
 @inlined
@@ -186,12 +242,17 @@ def _cross(traffic: Traffic, network: Network, f: int, r: int, out: Records) -> 
 
 
 @kernel
-def _count(
-    traffic: Traffic, network: Network, numbers: Ints, sign: int, loads: Ints, scratch: Records
+def _book(
+    traffic: Traffic,
+    network: Network,
+    numbers: Ints,
+    choices: Ints,
+    sign: int,
+    load: Ints,
+    scratch: Records,
 ) -> None:
-    for f in numbers:
-        flight = traffic.flights[f]
-        choice, fixed = flight["present"], int(flight["latest_s"] < flight["earliest_s"])
+    for i, f in enumerate(numbers):
+        flight, choice = traffic.flights[f], choices[i]
         if not 0 <= choice < CANCEL:
             continue
         route = flight["first_route"] + (choice >> ROUTE_SHIFT)
@@ -199,7 +260,7 @@ def _count(
             entry = scratch[c]["eto"] + (choice & DELAY_MASK)
             for row in range(scratch[c]["row"], scratch[c]["end_row"]):
                 if entry < network.end[row]:
-                    loads[fixed, row] += sign * (network.start[row] <= entry)
+                    load[row] += sign * (network.start[row] <= entry)
                     break
 
 
@@ -221,6 +282,7 @@ def _gather(
     traffic: Traffic,
     network: Network,
     numbers: Ints,
+    restricts: Flags,
     step_s: int,
     longest_s: int,
     reroute: bool,
@@ -244,12 +306,18 @@ def _gather(
             used += _cross(traffic, network, f, source["first_route"] + k, crossings[used:])
             route["end"] = used
 
-        first_eto = NEVER
+        first_eto, limited = NEVER, False
         for c in range(first_crossing, routes[route_count + first_open]["end"]):
             if crossings[c]["eto"] >= network.start[crossings[c]["row"]]:
-                first_eto = min(first_eto, crossings[c]["eto"])
+                limited = True
+                if restricts[crossings[c]["row"]]:
+                    first_eto = min(first_eto, crossings[c]["eto"])
+        if first_eto == NEVER:
+            departure = traffic.passages[traffic.routes[source["first_route"]]["first"]]
+            first_eto = departure["eto"] + source["shift_s"]
+        source["first_eto"] = first_eto
         on_time = source["present"] == 0 and source["earliest_s"] <= 0 and held <= 0
-        if on_time and first_eto == NEVER:
+        if on_time and not limited:
             used = first_crossing
             continue
         earliest_s = max(source["earliest_s"], 0)

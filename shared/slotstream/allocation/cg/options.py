@@ -4,14 +4,15 @@ An option is a route and a delay, or cancellation. Options are never stored in f
 walks a flight through them in order of cost and stops as soon as no later one can be of use.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from slotstream.allocation.cg.choices import CANCEL, DELAY_MASK, NEVER, NO_CHOICE, ROUTE_SHIFT
 from slotstream.allocation.compiled import Floats, Ints, Records, inlined, ints, kernel
 
-# The `anchor` choices of all flights fit together. `turn_s` and `emphasis` serve fairness.
+# The `anchor` choices of all flights fit together. `first_eto` puts flights in planned order.
+# `turn_s` and `emphasis` serve fairness.
 MOVABLE = np.dtype(
     [
         ("first_route", "i8"),
@@ -49,7 +50,7 @@ class Instance(NamedTuple):
     """Flights that can be moved, with the places in each row.
 
     Fixed flights leave `room`. If only some of the others are here, the rest leave `spare`.
-    A route's `first` and `end` delimit its crossings.
+    A route's `first` and `end` delimit its crossings. Row r is `[start, end)` over a `volume`.
     """
 
     flights: Records
@@ -58,6 +59,7 @@ class Instance(NamedTuple):
     crossings: Records
     start: Ints
     end: Ints
+    volume: Ints
     room: Ints
     spare: Ints
     terms: Terms
@@ -100,13 +102,18 @@ def _largest_flight(instance: Instance) -> tuple[int, int]:
 
 
 @inlined
+def route_of(instance: Instance, f: int, choice: int) -> Any:
+    return instance.routes[instance.flights[f]["first_route"] + (choice >> ROUTE_SHIFT)]
+
+
+@inlined
 def cost_of(instance: Instance, f: int, choice: int) -> float:
     """`Problem.cost_min`, plus the penalties of fairness."""
     flight, terms = instance.flights[f], instance.terms
     weight: float = flight["weight"]
     if choice == CANCEL:
         return weight * terms.cancellation_cost_min
-    route = instance.routes[flight["first_route"] + (choice >> ROUTE_SHIFT)]
+    route = route_of(instance, f, choice)
     delay_s, knock_on_s = choice & DELAY_MASK, 0
     for leg in range(instance.margins_s.shape[1]):
         knock_on_s += max(0, delay_s + route["longer_s"] - instance.margins_s[f, leg])
@@ -142,7 +149,7 @@ def rows_of(instance: Instance, f: int, choice: int, rows: Ints) -> int:
     used = 0
     if choice == CANCEL:
         return used
-    route = instance.routes[instance.flights[f]["first_route"] + (choice >> ROUTE_SHIFT)]
+    route = route_of(instance, f, choice)
     for c in range(route["first"], route["end"]):
         crossing = instance.crossings[c]
         entry, row = crossing["eto"] + (choice & DELAY_MASK), crossing["row"]

@@ -67,6 +67,9 @@ class RowTable:
         self.limits: list[Limit] = []
         self.capacity: Ints = np.zeros(0, np.int64)
         self.prices: Floats = np.zeros(0)
+        # By row: its traffic volume's number, and whether it only holds a declared capacity.
+        self.volume: Ints = np.zeros(0, np.int64)
+        self.declared: Flags = np.zeros(0, np.bool_)
         self._records: Records = np.zeros(0, LIMIT)
         self._start = self._end = self._volume_of_limit = self.capacity
         self._flows: dict[Flow, int] = {ALL_TRAFFIC: 0}
@@ -96,6 +99,9 @@ class RowTable:
         self._volume_of_limit = np.array(
             [number for number, volume in by_number for _ in limits[volume]], np.int64
         )
+        self.volume = np.repeat(self._volume_of_limit, np.diff(first_row))
+        declared = np.array([limit.declared for limit in new], np.bool_)
+        self.declared = np.repeat(declared, np.diff(first_row))
 
     def network(self) -> Network:
         """Return the arrays for every volume named so far."""

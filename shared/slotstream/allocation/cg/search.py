@@ -1,29 +1,54 @@
 """The steps of a solve. Each improves the allocation, the bound, or both."""
 
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from slotstream.allocation.cg.beliefs import propagate
 from slotstream.allocation.cg.branching import branch
 from slotstream.allocation.cg.chains import Effort, mend
-from slotstream.allocation.cg.clock import Deadline
-from slotstream.allocation.cg.core import core_of
+from slotstream.allocation.cg.choices import DELAY_MASK
+from slotstream.allocation.cg.core import Core, core_of, largest_shares
+from slotstream.allocation.cg.deadline import Deadline
 from slotstream.allocation.cg.first_order import relax
 from slotstream.allocation.cg.master import Master
-from slotstream.allocation.cg.options import TOLERANCE, Instance, work_space
+from slotstream.allocation.cg.options import TOLERANCE, Instance, Options, work_space
 from slotstream.allocation.cg.placement import Allocation, advance, merge, place
+from slotstream.allocation.cg.planned_order import restore_order
 from slotstream.allocation.cg.pricing import Columns, Priced, price, price_closed_rows
 from slotstream.allocation.compiled import Flags, Floats, Ints
+from slotstream.network.times import MINUTE
 
 # Prices move in proportion to their size, and a price of nothing as if it were this many minutes.
 LEAST_SCALE_MIN = 5.0
-PACE, RADIUS = 4.0, 4.0
+RADIUS = 4.0
 # A flight's slack doubles by the time its cost and prices add up to this many minutes.
 SLACK_DOUBLES_AT_MIN = 80.0
-# Chains draw on the columns with at most this reduced cost.
-CHAIN_SLACK_MIN = 6.0
-DIVE_SLACK_MIN, DIVE_ITERATIONS = 2.0, 20
-DIVE_REWARDS_MIN = np.concatenate([np.zeros(8), np.geomspace(0.5, 10, 30)])
+# The master starts with the columns that have at most this reduced cost.
+MASTER_SLACK_MIN = 1.5
+# A column that enters more rows is less certain, so the temperature is in minutes for each row.
+TEMPERATURE_MIN = 0.45
+# Beliefs draw on the columns with a reduced cost of up to so many temperatures.
+BELIEF_SLACK = 5.0
+# Flights that are alike would otherwise hold the same beliefs for ever.
+NOISE = 0.3
+SWEEPS = 100
+EXCHANGE_PASSES = 10
+# The part of a deadline spent on beliefs. The rest goes to the overloads that they leave.
+TIME_FOR_BELIEFS = 0.7
+
+
+class Attempt(NamedTuple):
+    """One run of belief propagation, at a multiple of the usual temperature.
+
+    The columns now taken are favoured by `loyalty` temperatures, which keeps the result near them.
+    """
+
+    temperature: float
+    loyalty: float
 
 
 class Outside(NamedTuple):
@@ -34,8 +59,16 @@ class Outside(NamedTuple):
     rows: Flags
 
 
+def meets(cost: float, bound: float, gap: float) -> bool:
+    return cost - bound <= (gap + TOLERANCE / 100) * cost + TOLERANCE
+
+
 class Search:
-    """Holds the best allocation so far, and the best bound with the prices that prove it."""
+    """Holds the best allocation so far, and the best bound with the prices that prove it.
+
+    `accepted_gap` is a gap that an earlier search could not close, and counts as met. `exhausted`
+    is set once further work has been found not to pay.
+    """
 
     def __init__(
         self,
@@ -44,9 +77,16 @@ class Search:
         prices: Floats,
         deadline: Deadline,
         outside: Outside | None = None,
+        *,
+        effort: float = 1.0,
+        seed: int = 0,
+        accepted_gap: float = 0.0,
     ) -> None:
         self.deadline, self._instance, self._work = deadline, instance, work_space(instance)
+        self.effort, self.accepted_gap, self.exhausted = effort, accepted_gap, False
+        self._seed, self._attempts = seed, 0
         self._outside = outside or Outside(0.0, 0.0, np.ones(len(prices), np.bool_))
+        self._whole_day = outside is None
         self._repriced = self._outside.rows & (instance.room > 0)
         flights = instance.flights
         self._weights = flights["weight"] * flights["emphasis"]
@@ -54,9 +94,11 @@ class Search:
         self._unit = float(self._weights.mean()) if len(flights) else 1.0
         self.prices, self.best, self.bound = prices, np.zeros(len(flights)), -np.inf
         order = np.lexsort((flights["first_eto"], present != flights["anchor"]))
-        self.allocation = self._place(present, order)
-        if outside is None and self.cost == 0:
-            self.prices = np.zeros_like(prices)
+        self.allocation = place(instance, present, order, prices, self._work)
+        if self._whole_day:
+            advance(instance, self.allocation, self._work)
+            if self.cost == 0:
+                self.prices = np.zeros_like(prices)
         # The prices and fractional allocation last worked on, which need not be the best.
         self._trial: tuple[Floats, Columns] | None = None
 
@@ -65,31 +107,36 @@ class Search:
         return self._outside.cost + self.allocation.cost_min
 
     def within(self, gap: float) -> bool:
-        return self.cost - self.bound <= (gap + TOLERANCE / 100) * self.cost + TOLERANCE
+        return meets(self.cost, self.bound, gap + self.accepted_gap)
 
     def begin(self, slack_min: float) -> None:
         """Price the flights at the best prices, and take the allocation as the fractional one."""
         self._trial = self.prices, self._price(self.prices, slack_min, self._taken()).columns
 
-    def relax(self, slack_min: float, iterations: int) -> float:
-        """Run the first-order method for a while, price again, and return that bound."""
+    def relax(self, slack_min: float, iterations: int, pace: float) -> float:
+        """Run the first-order method for a while, price again, and return that bound.
+
+        A high `pace` moves prices fast and shares slowly.
+        """
         assert self._trial is not None
         prices, columns = self._trial[0].copy(), self._trial[1]
         core = core_of(columns, self._instance.spare, prices, self._repriced)
         scale = prices[core.row] + LEAST_SCALE_MIN * self._unit
         radius = RADIUS * scale * self._repriced[core.row]
         columns.share[core.column], prices[core.row] = relax(
-            core, columns.share[core.column], prices[core.row], PACE * scale, radius, iterations
+            core, columns.share[core.column], prices[core.row], pace * scale, radius, iterations
         )
         priced = self._price(prices, slack_min, columns)
         self._trial = prices, priced.columns
+        self._report("finding prices")
         return priced.bound
 
-    def generate_columns(self, gap: float) -> None:
+    def generate_columns(self, gap: float, allowance: float) -> None:
         """Solve the master on SCIP and price from its duals, until no column is missing."""
-        master, base = Master(self.allocation), self._taken()
-        master.add(self._price(self.prices, CHAIN_SLACK_MIN / 4, base).columns)
-        while not self.within(gap) and master.solve(self.deadline):
+        master, base = Master(self.allocation, allowance), self._taken()
+        master.add(self._price(self.prices, MASTER_SLACK_MIN, base).columns)
+        report = partial(self._report, "solving the LP on SCIP")
+        while not self.within(gap) and master.solve(self.deadline, report):
             prices = np.where(self._repriced, master.prices(), self.prices)
             if not master.add(self._price(prices, 0.0, base).columns):
                 self._trial = prices, master.solution()
@@ -100,41 +147,63 @@ class Search:
         choices = self._mended(self._taken(), effort)
         if (choices != self.allocation.choice).any():
             self.allocation = self._place(choices, np.arange(len(choices)))
+        else:
+            advance(self._instance, self.allocation, self._work)
+
+    def rounding_overload(self) -> float:
+        """Return the entries too many, for each flight, if all took their largest share."""
+        assert self._trial is not None
+        columns, spare = self._trial[1], self._instance.spare
+        rows = columns.rows_of(largest_shares(columns.first, columns.share))
+        overload = np.maximum(np.bincount(rows, minlength=len(spare)) - spare, 0).sum()
+        return float(overload / len(self.best))
 
     def round(self, effort: Effort) -> None:
         """Give each flight the column with its largest share, and mend the result."""
         assert self._trial is not None
-        self._offer(self._mended(self._trial[1], effort))
+        self.offer(self._mended(self._trial[1], effort))
+        self._report("rounding")
 
-    def dive(self, loyalty_min: float, effort: Effort) -> None:
-        """Reward each column for its own share, more and more, so that fractions die out.
+    def propagate(self, attempts: Sequence[Attempt], effort: Effort) -> None:
+        """Round by belief propagation, with a thread for each attempt, and keep the best parts.
 
-        The columns now taken are favoured by `loyalty_min`, which keeps the dive near them.
+        Attempts share nothing that changes and are merged in order, so timing has no effect.
         """
-        columns = self._price(self.prices, DIVE_SLACK_MIN, self._taken()).columns
-        core = core_of(columns, self._instance.spare, self.prices, self._repriced)
-        share, prices = columns.share[core.column], self.prices[core.row]
-        cost = core.cost - loyalty_min * self._unit * share
-        scale = prices + LEAST_SCALE_MIN * self._unit
-        for reward in DIVE_REWARDS_MIN * self._unit:
-            if self.deadline.passed:
-                return
-            rewarded, pace = core._replace(cost=cost - reward * share), scale * (1 if reward else 2)
-            share, prices = relax(rewarded, share, prices, pace, scale, DIVE_ITERATIONS)
-        columns.share[core.column] = share
-        self._offer(self._mended(columns, effort))
+        near = self._price(self.prices, 2.0, self._taken()).columns
+        temperature = TEMPERATURE_MIN * self._slope() * max(1, len(near.rows) / len(near.cost))
+        numbers = range(self._attempts, self._attempts + len(attempts))
+        self._attempts += len(attempts)
+        with ThreadPoolExecutor(len(attempts), "beliefs") as pool:
+            found = list(pool.map(partial(self._attempt, temperature, effort), attempts, numbers))
+        for allocation in found:
+            self._merge(allocation)
+        self._report("improving the allocation")
 
-    def branch(self, gap: float) -> None:
+    def branch(self, gap: float, allowance: float) -> None:
         """Hand SCIP every column that a better allocation could use."""
         instance, taken = self._instance, self._taken()
         slack = np.full(len(self.best), self.cost - self.bound)
         columns = price(instance, self.prices, slack, taken, self._work).columns
-        allowed = gap * max(self.bound, 0)
         choices, open_min = branch(
-            columns, taken.choice, instance.room, self.prices, allowed, self.deadline
+            columns,
+            taken.choice,
+            instance.room,
+            self.prices,
+            allowed_min=(gap + self.accepted_gap) * max(self.bound, 0),
+            allowance=allowance,
+            deadline=self.deadline,
+            report=partial(self._report, "branching on SCIP"),
         )
         self.bound = max(self.bound, float(columns.cost[columns.find(choices)].sum()) - open_min)
-        self._offer(choices)
+        self.offer(choices)
+
+    def offer(self, wishes: Ints) -> None:
+        """Take over the parts of another allocation that are cheaper."""
+        self._merge(self._place(wishes, np.arange(len(wishes))))
+
+    def restore_order(self) -> None:
+        passes = EXCHANGE_PASSES if self._whole_day else 1
+        restore_order(self._instance, self.allocation, passes, self._work)
 
     def strained_rows(self) -> Flags:
         """Return the rows where the gap lies, or that the fractional allocation cannot fit in."""
@@ -154,29 +223,67 @@ class Search:
         if not self._instance.room.all():
             self.prices = price_closed_rows(self._instance, self.prices, self.best, self._work)
 
+    def _attempt(
+        self, temperature: float, effort: Effort, attempt: Attempt, number: int
+    ) -> Allocation:
+        instance, work = self._instance, work_space(self._instance)
+        temperature *= attempt.temperature
+        slack = self._slack(BELIEF_SLACK * temperature / self._unit)
+        columns = price(instance, self.prices, slack, self._taken(), work).columns
+        core = core_of(columns, instance.spare, self.prices, self._repriced)
+        share, rng = columns.share[core.column], np.random.default_rng([self._seed, number])
+        energy = columns.reduced[core.column] / temperature
+        energy += NOISE * rng.random(len(share)) - attempt.loyalty * share
+        prices, deadline = self.prices[core.row] / temperature, self.deadline.part(TIME_FOR_BELIEFS)
+        taken = propagate(core, energy, prices, SWEEPS, deadline)
+        if taken is None:
+            return self.allocation
+        wishes = self._mend(columns, core, taken, effort)
+        return self._place(wishes, np.arange(len(wishes)), work)
+
+    def _slope(self) -> float:
+        """Return what a minute costs a typical delayed flight. A convex cost raises it."""
+        delay_min = (self.allocation.choice & DELAY_MASK) / MINUTE
+        slopes = self.allocation.cost[delay_min > 0] / delay_min[delay_min > 0]
+        return float(np.median(slopes)) if len(slopes) else self._unit
+
     def _mended(self, start: Columns, effort: Effort) -> Ints:
-        columns = self._price(self.prices, CHAIN_SLACK_MIN, start).columns
+        columns = self._price(self.prices, effort.slack_min, start).columns
         core = core_of(columns, self._instance.spare, self.prices, self._repriced)
-        taken = core.largest(columns.share[core.column])
+        return self._mend(
+            columns, core, largest_shares(core.first, columns.share[core.column]), effort
+        )
+
+    def _mend(self, columns: Columns, core: Core, taken: Ints, effort: Effort) -> Ints:
         reduced, prices = columns.reduced[core.column], self.prices[core.row]
-        taken = mend(core, taken, prices, reduced, effort.scaled(self._unit), self.deadline)
+        effort = effort.scaled(self._unit, self.effort)
+        taken = mend(core, taken, prices, reduced, effort, self.deadline)
         choices = columns.choice[columns.first[:-1]]
         choices[np.diff(columns.first) > 1] = columns.choice[core.column[taken]]
         return choices
 
-    def _offer(self, wishes: Ints) -> None:
-        order = np.arange(len(wishes))
-        other = self._place(wishes, order)
+    def _merge(self, other: Allocation) -> None:
         merged = merge(self._instance, self.allocation, other, self._work)
-        self.allocation = other if (merged == other.choice).all() else self._place(merged, order)
+        if (merged == other.choice).all():
+            self.allocation = other
+        elif (merged != self.allocation.choice).any():
+            self.allocation = self._place(merged, np.arange(len(merged)))
 
-    def _place(self, wishes: Ints, order: Ints) -> Allocation:
-        allocation = place(self._instance, wishes, order, self.prices, self._work)
-        advance(self._instance, allocation, self._work)
+    def _place(self, wishes: Ints, order: Ints, work: Options | None = None) -> Allocation:
+        work = work or self._work
+        allocation = place(self._instance, wishes, order, self.prices, work)
+        advance(self._instance, allocation, work)
         return allocation
 
+    def _report(self, stage: str) -> None:
+        self.deadline.reporter.report(stage, self.cost, min(max(self.bound, 0.0), self.cost))
+
+    def _slack(self, slack_min: float) -> Floats:
+        slack: Floats = slack_min * (self._weights + self.best / SLACK_DOUBLES_AT_MIN)
+        return slack
+
     def _price(self, prices: Floats, slack_min: float, kept: Columns) -> Priced:
-        slack = slack_min * (self._weights + self.best / SLACK_DOUBLES_AT_MIN)
+        slack = self._slack(slack_min)
         columns, best, bound = price(self._instance, prices, slack, kept, self._work)
         bound += self._outside.best
         if bound >= self.bound:

@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
+from slotstream.allocation.progress import relative_gap
 from slotstream.analysis import indicators, traffic
 from slotstream.analysis.charts import delay, load
 from slotstream.analysis.charts.network_map import network_map
 from slotstream.analysis.charts.series import over_time
 from slotstream.analysis.charts.text import date
 from slotstream.analysis.indicators import RegulationIndicators
+from slotstream.analysis.open_gap import open_gap_note
 from slotstream.analysis.overview import overview, tally
 from slotstream.analysis.report.pages import render_file
 from slotstream.analysis.traffic import Passage
@@ -64,7 +66,8 @@ def render_report(outcome: Outcome) -> str:
         synthetic=scenario.synthetic,
         outcome=outcome,
         day=day,
-        gap=proven_gap(outcome.cost_min, outcome.lower_bound_min),
+        gap_note=open_gap_note(outcome),
+        gap=relative_gap(outcome.cost_min, outcome.lower_bound_min),
         overview=network,
         link=anchors.__getitem__,
         map=network_map(network.regulations, scenario.airspaces, anchors.__getitem__),
@@ -75,13 +78,6 @@ def render_report(outcome: Outcome) -> str:
         messages=Counter(update.type for update in outcome.updates).most_common(),
         revision_charts=_revision_charts(outcome),
     )
-
-
-def proven_gap(cost_min: float | None, lower_bound_min: float | None) -> float | None:
-    """Return the share of a cost by which it may be above the least possible."""
-    if cost_min is None or lower_bound_min is None:
-        return None
-    return max(0.0, 1 - lower_bound_min / cost_min) if cost_min > 1e-6 else 0.0
 
 
 def _detail(
@@ -129,7 +125,7 @@ def _revision_charts(outcome: Outcome) -> list[tuple[str, Markup]]:
         ("Solve time", over_time([(s.time, 1000 * s.solve_s) for s in stats], "Milliseconds")),
         ("Flights re-optimised", over_time(touched, "Flights")),
     ]
-    gaps = [(s.time, proven_gap(s.cost_min, s.lower_bound_min)) for s in stats]
+    gaps = [(s.time, relative_gap(s.cost_min, s.lower_bound_min)) for s in stats]
     if any(gap is not None for _, gap in gaps):
         shown = [(time, gap and 100 * gap) for time, gap in gaps]
         target = 100 * outcome.settings.allocation.gap

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from slotstream.allocation.progress import relative_gap
 from slotstream.network.scenario import Scenario
 from slotstream.planning.central.evaluation import Evaluation, checked
 from slotstream.planning.central.exact import close_gap, solve_exactly
@@ -13,7 +14,7 @@ from slotstream.planning.central.periods import build_instance
 from slotstream.planning.central.practice import Practice, current_practice
 from slotstream.planning.central.search import Search
 from slotstream.planning.central.settings import NetworkSettings
-from slotstream.planning.runner import Runner, Status, relative_gap
+from slotstream.planning.runner import Runner, Status
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,13 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from slotstream.allocation.progress import relative_gap
 from slotstream.planning.flows.check import Checker, describe
 from slotstream.planning.flows.plan import FlowPlan, FlowProblem, Load
 from slotstream.planning.flows.search import Context, Search
 from slotstream.planning.flows.settings import ModelName
 from slotstream.planning.flows.streams import Network
-from slotstream.planning.runner import Runner, Status, relative_gap
+from slotstream.planning.runner import Runner, Status
 
 _REMEDIES: dict[ModelName, str] = {
     "baldist": "max_overload",
