@@ -19,6 +19,7 @@ from slotstream.revision.schedule import schedule
 from slotstream.revision.settings import RunSettings, named_settings
 from slotstream.revision.static import solve, static_problem
 from support.crossings import many_crossings
+from support.processes import wait_for
 from support.random_problems import everything, put_in_force
 
 DAY = many_crossings()
@@ -87,6 +88,20 @@ def test_a_search_cut_short_carries_on_without_any_event():
     assert [each.stopped_by for each in (hurried, calm, idle)] == ["deadline", "effort", "effort"]
     assert idle.cost_min == calm.cost_min < hurried.cost_min
     assert idle.flights_reoptimised == 0
+
+
+def test_a_day_too_hard_for_every_deadline_is_solved_in_the_background(solved):
+    engine, first = Engine("run", RunSettings()), schedule(DAY, "run", RunSettings())[0]
+    assert engine.revise(first.time, first.events, deadline_s=0).stats.stopped_by == "deadline"
+
+    def settled():
+        revision = engine.revise(first.time, deadline_s=0)
+        assert revision.fallback is None
+        return revision.stats.stopped_by == "effort" and revision.stats
+
+    stats = wait_for(settled)
+    assert stats.cost_min < 1.02 * solved.cost_min
+    assert 0.99 * solved.lower_bound_min < stats.lower_bound_min < solved.cost_min
 
 
 def test_a_replay_ends_and_keeps_close_to_the_solve(solved):

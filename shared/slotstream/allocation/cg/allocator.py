@@ -4,6 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from slotstream.allocation.cg.accepted_gap import AcceptedGap, stop_reason
+from slotstream.allocation.cg.background import BackgroundSearch
 from slotstream.allocation.cg.deadline import Deadline
 from slotstream.allocation.cg.equity import OperatorBalance, tie_to_turns
 from slotstream.allocation.cg.model import Model
@@ -11,12 +13,12 @@ from slotstream.allocation.cg.neighbourhood import neighbourhood
 from slotstream.allocation.cg.options import Instance
 from slotstream.allocation.cg.placement import NoPlace
 from slotstream.allocation.cg.planned_order import beats_planned_order, serve_in_order
-from slotstream.allocation.cg.search import Attempt, Outside, Search, meets
+from slotstream.allocation.cg.search import Attempt, Outside, Search
 from slotstream.allocation.cg.strategy import FEW_FLIGHTS, QUICK, Step, solve, solve_locally
 from slotstream.allocation.compiled import Flags, Ints
 from slotstream.allocation.limits import Limit
-from slotstream.allocation.problem import Changes, Demand, Problem, Solution, StopReason
-from slotstream.allocation.progress import ProgressReporter, relative_gap
+from slotstream.allocation.problem import Changes, Demand, Problem, Solution
+from slotstream.allocation.progress import ProgressReporter
 from slotstream.allocation.settings import Settings
 from slotstream.network.flights import FlightPlan, departures
 
@@ -24,40 +26,18 @@ from slotstream.network.flights import FlightPlan, departures
 NEIGHBOURHOODS = 3
 
 
-class AcceptedGap:
-    """The part of the gap that a whole search could not close, which revisions do not try again.
-
-    They may let it grow by half the gap that was asked for. It is forgotten once half the flights
-    that it was found on can no longer be moved.
-    """
-
-    def __init__(self) -> None:
-        self._gap, self._flights = 0.0, 0
-
-    def on(self, flights: int) -> float:
-        if 2 * flights < self._flights:
-            self._gap = 0.0
-        return self._gap
-
-    def note(self, search: Search, asked: float, flights: int, reason: StopReason) -> None:
-        reached = relative_gap(search.cost, max(search.bound, 0.0)) or 0.0
-        if reason == "gap":
-            self._gap = 0.0
-        elif reason == "effort" and not search.within(asked):
-            self._gap, self._flights = reached - asked / 2, flights
-        else:
-            self._gap = min(self._gap, reached - asked / 2)
-
-
 class ColumnGeneration:
     """Solves the neighbourhood of what changed, and the whole day only if that is not enough.
 
-    `last_step` names the strongest step that the latest revision needed.
+    If two revisions in a row run out of time, the search goes on in the background, and a later
+    revision takes up its result. `last_step` names the strongest step that the latest
+    revision needed.
     """
 
     def __init__(self, reporter: ProgressReporter | None = None) -> None:
         warm_up()
         self._reporter, self._cut_short = reporter, False
+        self._background: BackgroundSearch | None = None
         self.last_step: Step | None = None
         self._model: Model | None = None
         self._balance, self._accepted = OperatorBalance(), AcceptedGap()
@@ -71,23 +51,32 @@ class ColumnGeneration:
         gap, fairness = problem.settings.gap, problem.settings.fairness
         model = self._model = self._model or Model(problem.settings)
         if model.wasteful:
-            changes = model.forget(problem)
+            changes, self._background = model.forget(problem), None
+        if deadline_s is None:
+            self._background = None
+        finished = self._take_finished_search(gap)
         free, closed = model.free, model.room == 0
         changed = model.update(problem, changes)
 
         search = None
         # Under the fairness settings one flight's change can alter any other's cost.
         local = not (changes.volumes or fairness.follows_plan or fairness.operator_balance)
-        if local and not self._cut_short and len(model.awake()) > FEW_FLIGHTS:
+        unfinished = self._cut_short and self._background is None
+        if local and not unfinished and len(model.awake()) > FEW_FLIGHTS:
             disturbed = self._freed | (model.free != free) | (closed & (model.room > 0))
             search = self._solve_around(model, changed, disturbed, deadline)
         if search is None:
-            search = self._solve_all(model, changes, deadline)
+            search = self._solve_all(model, changes, deadline, finished)
 
         cost, bound = search.cost, min(max(search.bound, 0.0), search.cost)
-        reason = _stop_reason(search, gap)
+        reason = stop_reason(search, gap)
+        if self._background is None:
+            self._accepted.note(search, gap, len(model.awake()))
+            if reason == "deadline" and unfinished:
+                self._background = BackgroundSearch(model, model.awake(), search)
+        elif reason != "gap":  # more time is still being spent on it
+            reason = "deadline"
         self._cut_short = reason == "deadline"
-        self._accepted.note(search, gap, len(model.awake()), reason)
         return Solution(
             model.take_decisions(),
             cost,
@@ -96,6 +85,15 @@ class ColumnGeneration:
             prices=model.rows.price_list(),
             stopped_by=reason,
         )
+
+    def _take_finished_search(self, gap: float) -> BackgroundSearch | None:
+        background = self._background
+        if background is None or not background.done:
+            return None
+        self._background = None
+        self._accepted.note(background.search, gap, len(background.search.best))
+        self._accepted.allow_for_changes()
+        return background
 
     def _solve_around(
         self, model: Model, changed: Ints, disturbed: Flags, deadline: Deadline
@@ -109,6 +107,7 @@ class ColumnGeneration:
                 float(table.cost[others].sum()), float(table.best[others].sum()), rows
             )
             instance, near = model.instance(near)
+            instance = instance._replace(spare=model.spare_for(near))
             try:
                 search = self._search(model, instance, model.present(near), deadline, outside)
                 solve_locally(search, gap)
@@ -116,7 +115,7 @@ class ColumnGeneration:
                 break
             done = search.within(gap) or deadline.passed
             if done:
-                search.restore_order()
+                search.finish()
             model.adopt(near, search.allocation, search.best, search.prices)
             if done:
                 if not beats_planned_order(model, search.cost, search.bound):
@@ -127,8 +126,11 @@ class ColumnGeneration:
             disturbed = disturbed | search.strained_rows()
         return None
 
-    def _solve_all(self, model: Model, changes: Changes, deadline: Deadline) -> Search:
+    def _solve_all(
+        self, model: Model, changes: Changes, deadline: Deadline, finished: BackgroundSearch | None
+    ) -> Search:
         instance, numbers = model.instance(model.awake())
+        found = None if finished is None else finished.hand_over(model, numbers)
         fairness = model.settings.fairness
         turns = serve_in_order(model, instance, numbers).choice
         if fairness.follows_plan:
@@ -141,10 +143,12 @@ class ColumnGeneration:
             search = self._search(model, instance, present if present.any() else turns, deadline)
             if present.any():
                 search.offer(turns)
+            if found is not None:
+                search.offer(found)
             self.last_step = solve(search, model.settings.gap)
             if changes.volumes and not rounds_left:
                 search.price_closed_rows()
-            search.restore_order()
+            search.finish()
             model.adopt(numbers, search.allocation, search.best, search.prices)
             if deadline.passed:
                 break
@@ -167,18 +171,9 @@ class ColumnGeneration:
             outside,
             effort=model.settings.effort,
             seed=model.settings.seed,
-            accepted_gap=self._accepted.on(len(model.awake())),
+            # While the gap is being worked on in the background, a revision only has to be quick.
+            accepted_gap=1.0 if self._background else self._accepted.on(len(model.awake())),
         )
-
-
-def _stop_reason(search: Search, gap: float) -> StopReason:
-    if meets(search.cost, search.bound, gap):
-        return "gap"
-    if search.deadline.reporter.interrupted:
-        return "interrupt"
-    if search.deadline.passed and not (search.exhausted or search.within(gap)):
-        return "deadline"
-    return "effort"
 
 
 @cache
@@ -197,5 +192,5 @@ def warm_up() -> None:
     search.relax(30.0, 1, 1.0)
     search.round(QUICK)
     search.propagate([Attempt(temperature=20.0, loyalty=0.0)], QUICK)
-    search.restore_order()
+    search.finish()
     search.price_closed_rows()

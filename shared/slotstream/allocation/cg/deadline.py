@@ -12,6 +12,8 @@ class Deadline:
     def __init__(self, seconds: float | None, reporter: ProgressReporter | None = None) -> None:
         self.reporter = reporter or ProgressReporter()
         self._began, self._seconds = time.perf_counter(), math.inf if seconds is None else seconds
+        self._parts: list[Deadline] = []
+        self._seen_passed = False
 
     @property
     def left_s(self) -> float:
@@ -21,7 +23,13 @@ class Deadline:
 
     @property
     def passed(self) -> bool:
-        return self.left_s == 0
+        self._seen_passed = self.left_s == 0
+        return self._seen_passed
+
+    @property
+    def has_hurried(self) -> bool:
+        """Whether it has passed, or a part of it has cut a step short."""
+        return self.passed or any(part._seen_passed for part in self._parts)
 
     @property
     def spent(self) -> float:
@@ -30,4 +38,6 @@ class Deadline:
 
     def part(self, share: float) -> "Deadline":
         """Return an earlier deadline, after a share of the time that is left."""
-        return Deadline(share * self.left_s, self.reporter)
+        part = Deadline(share * self.left_s, self.reporter)
+        self._parts.append(part)
+        return part

@@ -116,7 +116,10 @@ class Model:
         return times
 
     def instance(self, numbers: Ints) -> tuple[Instance, Ints]:
-        """Return the instance of those of these flights that stay awake, and their numbers."""
+        """Return the instance of those of these flights that stay awake, and their numbers.
+
+        It has all the room to spare, as if they were the only flights that can move.
+        """
         settings, table, network = self.settings, self.flights, self.rows.network()
         route_count, crossing_count = _sizes(table.traffic, network, numbers)
         flights, numbers = np.empty(len(numbers), MOVABLE), numbers.copy()
@@ -137,8 +140,6 @@ class Model:
         )
         numbers = numbers[:count]
         table.awake[numbers] = True
-        own = np.zeros_like(self._loads.present)
-        self._book(numbers, self.present(numbers), 1, own)
         terms = Terms(
             settings.step_s,
             float(settings.fairness.delay_exponent),
@@ -155,10 +156,16 @@ class Model:
             end=network.end,
             volume=self.rows.volume,
             room=self.room,
-            spare=self.free + own,
+            spare=self.room,
             terms=terms,
         )
         return instance, numbers
+
+    def spare_for(self, numbers: Ints) -> Ints:
+        """Return the places that all other flights leave to these."""
+        spare = self.free
+        self._book(numbers, self.present(numbers), 1, spare)
+        return spare
 
     def present(self, numbers: Ints) -> Ints:
         choices: Ints = self.flights.traffic.flights["present"][numbers]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy, deepcopy
 from functools import partial
 from typing import NamedTuple
 
@@ -30,7 +31,8 @@ SLACK_DOUBLES_AT_MIN = 80.0
 # The master starts with the columns that have at most this reduced cost.
 MASTER_SLACK_MIN = 1.5
 # A column that enters more rows is less certain, so the temperature is in minutes for each row.
-TEMPERATURE_MIN = 0.45
+# The rows are counted on the columns with a reduced cost of up to the second figure.
+TEMPERATURE_MIN, TYPICAL_SLACK_MIN = 0.45, 2.0
 # Beliefs draw on the columns with a reduced cost of up to so many temperatures.
 BELIEF_SLACK = 5.0
 # Flights that are alike would otherwise hold the same beliefs for ever.
@@ -66,8 +68,7 @@ def meets(cost: float, bound: float, gap: float) -> bool:
 class Search:
     """Holds the best allocation so far, and the best bound with the prices that prove it.
 
-    `accepted_gap` is a gap that an earlier search could not close, and counts as met. `exhausted`
-    is set once further work has been found not to pay.
+    `accepted_gap` is a gap that an earlier search could not close, and counts as met.
     """
 
     def __init__(
@@ -83,7 +84,7 @@ class Search:
         accepted_gap: float = 0.0,
     ) -> None:
         self.deadline, self._instance, self._work = deadline, instance, work_space(instance)
-        self.effort, self.accepted_gap, self.exhausted = effort, accepted_gap, False
+        self.effort, self.accepted_gap = effort, accepted_gap
         self._seed, self._attempts = seed, 0
         self._outside = outside or Outside(0.0, 0.0, np.ones(len(prices), np.bool_))
         self._whole_day = outside is None
@@ -94,13 +95,18 @@ class Search:
         self._unit = float(self._weights.mean()) if len(flights) else 1.0
         self.prices, self.best, self.bound = prices, np.zeros(len(flights)), -np.inf
         order = np.lexsort((flights["first_eto"], present != flights["anchor"]))
-        self.allocation = place(instance, present, order, prices, self._work)
-        if self._whole_day:
-            advance(instance, self.allocation, self._work)
-            if self.cost == 0:
-                self.prices = np.zeros_like(prices)
+        self.allocation = self._place(present, order)
+        if self._whole_day and self.cost == 0:
+            self.prices = np.zeros_like(prices)
         # The prices and fractional allocation last worked on, which need not be the best.
         self._trial: tuple[Floats, Columns] | None = None
+
+    def continued(self, deadline: Deadline) -> "Search":
+        """Return a search that goes on from here, and can run on another thread."""
+        other = copy(self)
+        other.deadline, other._work = deadline, work_space(self._instance)
+        other.allocation = deepcopy(self.allocation)
+        return other
 
     @property
     def cost(self) -> float:
@@ -146,9 +152,8 @@ class Search:
         """Mend the present allocation by ejection chains."""
         choices = self._mended(self._taken(), effort)
         if (choices != self.allocation.choice).any():
-            self.allocation = self._place(choices, np.arange(len(choices)))
-        else:
-            advance(self._instance, self.allocation, self._work)
+            order = np.arange(len(choices))
+            self.allocation = place(self._instance, choices, order, self.prices, self._work)
 
     def rounding_overload(self) -> float:
         """Return the entries too many, for each flight, if all took their largest share."""
@@ -169,7 +174,7 @@ class Search:
 
         Attempts share nothing that changes and are merged in order, so timing has no effect.
         """
-        near = self._price(self.prices, 2.0, self._taken()).columns
+        near = self._price(self.prices, TYPICAL_SLACK_MIN, self._taken()).columns
         temperature = TEMPERATURE_MIN * self._slope() * max(1, len(near.rows) / len(near.cost))
         numbers = range(self._attempts, self._attempts + len(attempts))
         self._attempts += len(attempts)
@@ -201,7 +206,9 @@ class Search:
         """Take over the parts of another allocation that are cheaper."""
         self._merge(self._place(wishes, np.arange(len(wishes))))
 
-    def restore_order(self) -> None:
+    def finish(self) -> None:
+        """Take away every wait that is not needed, and put equal costs in planned order."""
+        advance(self._instance, self.allocation, self._work)
         passes = EXCHANGE_PASSES if self._whole_day else 1
         restore_order(self._instance, self.allocation, passes, self._work)
 
@@ -250,9 +257,8 @@ class Search:
     def _mended(self, start: Columns, effort: Effort) -> Ints:
         columns = self._price(self.prices, effort.slack_min, start).columns
         core = core_of(columns, self._instance.spare, self.prices, self._repriced)
-        return self._mend(
-            columns, core, largest_shares(core.first, columns.share[core.column]), effort
-        )
+        taken = largest_shares(core.first, columns.share[core.column])
+        return self._mend(columns, core, taken, effort)
 
     def _mend(self, columns: Columns, core: Core, taken: Ints, effort: Effort) -> Ints:
         reduced, prices = columns.reduced[core.column], self.prices[core.row]

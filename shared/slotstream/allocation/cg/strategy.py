@@ -15,7 +15,7 @@ Step = Literal["neighbourhood", "first-order", "master", "branching"]
 
 # Up to this many flights, SCIP's simplex is about as fast as the first-order method, and exact.
 FEW_FLIGHTS = 300
-QUICK = Effort(slack_min=4, toll_min=1.5, width=100, least_defect_min=1, work_per_flight=500)
+QUICK = Effort(slack_min=5, toll_min=3, width=100, least_defect_min=1, work_per_flight=500)
 THOROUGH = Effort(slack_min=6, toll_min=1.5, width=150, least_defect_min=0.4, work_per_flight=1500)
 
 # The slack of pricing narrows from round to round, as prices settle.
@@ -104,6 +104,14 @@ def solve(search: Search, gap: float) -> Step:
     return "branching"
 
 
+def solve_without_scip(search: Search, gap: float) -> None:
+    """Take only the compiled steps, which leave other threads free to run."""
+    search.begin(COLD_SLACK_MIN)
+    _find_prices(search, COLD_SLACK_MIN, COLD_PACE, gap)
+    if not search.within(gap):
+        _propagate(search, gap, warm=False)
+
+
 def _find_prices(search: Search, slack_min: float, pace: float, gap: float) -> None:
     deadline = search.deadline.part(TIME_FOR_PRICES)
     bounds: list[float] = []
@@ -130,11 +138,8 @@ def _propagate(search: Search, gap: float, warm: bool) -> None:
             _tighten(search, gap)
         gain = before - (search.cost - search.bound)
         idle = 0 if gain > LEAST_GAIN * search.cost else idle + 1
-        if idle >= patience * search.effort:
-            break
-        if search.within(gap) or search.deadline.passed:
+        if idle >= patience * search.effort or search.within(gap) or search.deadline.passed:
             return
-    search.exhausted = True
 
 
 def _tighten(search: Search, gap: float) -> None:

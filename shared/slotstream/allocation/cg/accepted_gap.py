@@ -1,0 +1,47 @@
+"""Why a search stopped, and what later revisions learn from a gap that stayed open."""
+
+from slotstream.allocation.cg.search import Search, meets
+from slotstream.allocation.problem import StopReason
+from slotstream.allocation.progress import relative_gap
+
+STALE_GAP_FACTOR = 1.25
+
+
+def stop_reason(search: Search, gap: float) -> StopReason:
+    if meets(search.cost, search.bound, gap):
+        return "gap"
+    if search.deadline.reporter.interrupted:
+        return "interrupt"
+    if search.deadline.has_hurried and not search.within(gap):
+        return "deadline"
+    return "effort"
+
+
+class AcceptedGap:
+    """The part of the gap that a whole search could not close, which revisions do not try again.
+
+    They may let it grow by half the gap that was asked for. It is forgotten once half the flights
+    that it was found on can no longer be moved.
+    """
+
+    def __init__(self) -> None:
+        self._gap, self._flights = 0.0, 0
+
+    def on(self, flights: int) -> float:
+        if 2 * flights < self._flights:
+            self._gap = 0.0
+        return self._gap
+
+    def allow_for_changes(self) -> None:
+        """The day has moved on since the gap was found, so its allocation fits a little worse."""
+        self._gap *= STALE_GAP_FACTOR
+
+    def note(self, search: Search, asked: float, flights: int) -> None:
+        reason = stop_reason(search, asked)
+        reached = relative_gap(search.cost, max(search.bound, 0.0)) or 0.0
+        if reason == "gap":
+            self._gap = 0.0
+        elif reason == "effort" and not search.within(asked):
+            self._gap, self._flights = reached - asked / 2, flights
+        else:
+            self._gap = min(self._gap, reached - asked / 2)
