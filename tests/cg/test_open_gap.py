@@ -43,6 +43,13 @@ def test_beliefs_beat_the_rounding_of_the_lp(solved, monkeypatch):
     assert solved.cost_min < 0.97 * solve(DAY, RunSettings()).cost_min
 
 
+def test_a_convex_cost_is_solved_about_as_closely_as_a_linear_one(solved):
+    convex = solve(DAY, named_settings({"fairness.delay_exponent": 2}))
+    assert (
+        convex.lower_bound_min / convex.cost_min > solved.lower_bound_min / solved.cost_min - 0.05
+    )
+
+
 def test_two_threads_give_the_same_allocation_every_time(solved):
     assert solve(DAY, RunSettings()).allocations == solved.allocations
 

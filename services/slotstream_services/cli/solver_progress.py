@@ -1,5 +1,6 @@
 """Shows how far a solver has come, on a terminal or in a log."""
 
+import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -22,19 +23,20 @@ def showing_progress(
     """Yield a reporter that writes to standard error, and that Ctrl-C stops without losing work.
 
     Where that is not a terminal, a line is written for each stage and then every few seconds,
-    but none in the first `quiet_s`.
+    but none within `quiet_s` of the first report.
     """
     console = Console(stderr=True)
     status = console.status("Starting")
-    logged = Progress("", 0.0)
+    logged, quiet_until_s = Progress("", 0.0), math.inf
 
     def show(progress: Progress) -> None:
-        nonlocal logged
+        nonlocal logged, quiet_until_s
+        quiet_until_s = min(quiet_until_s, progress.elapsed_s + quiet_s)
         line = _describe(progress) + (" (stopping)" if reporter.interrupted else "")
         due = progress.stage != logged.stage or progress.elapsed_s > logged.elapsed_s + LOG_EVERY_S
         if console.is_terminal:
             status.update(Text(line))
-        elif due and progress.elapsed_s >= quiet_s:
+        elif due and progress.elapsed_s >= quiet_until_s:
             logged = progress
             print(line, file=sys.stderr, flush=True)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slotstream.allocation.capacity import OVERLAP_INTERVAL_S
 from slotstream.allocation.cg.beliefs import propagate
 from slotstream.allocation.cg.branching import branch
 from slotstream.allocation.cg.chains import Effort, mend
@@ -33,6 +34,7 @@ MASTER_SLACK_MIN = 1.5
 # A column that enters more rows is less certain, so the temperature is in minutes for each row.
 # The rows are counted on the columns with a reduced cost of up to the second figure.
 TEMPERATURE_MIN, TYPICAL_SLACK_MIN = 0.45, 2.0
+WINDOW_MIN = OVERLAP_INTERVAL_S / MINUTE
 # Beliefs draw on the columns with a reduced cost of up to so many temperatures.
 BELIEF_SLACK = 5.0
 # Flights that are alike would otherwise hold the same beliefs for ever.
@@ -249,10 +251,12 @@ class Search:
         return self._place(wishes, np.arange(len(wishes)), work)
 
     def _slope(self) -> float:
-        """Return what a minute costs a typical delayed flight. A convex cost raises it."""
+        """Return what each minute of one more window's wait would cost a typical delayed flight."""
         delay_min = (self.allocation.choice & DELAY_MASK) / MINUTE
-        slopes = self.allocation.cost[delay_min > 0] / delay_min[delay_min > 0]
-        return float(np.median(slopes)) if len(slopes) else self._unit
+        cost, delay_min = self.allocation.cost[delay_min > 0], delay_min[delay_min > 0]
+        growth = (1 + WINDOW_MIN / delay_min) ** self._instance.terms.delay_exponent - 1
+        # Rounded, because the last digit of a power can differ between processors.
+        return float(f"{np.median(cost * growth) / WINDOW_MIN:.6g}") if len(cost) else self._unit
 
     def _mended(self, start: Columns, effort: Effort) -> Ints:
         columns = self._price(self.prices, effort.slack_min, start).columns
