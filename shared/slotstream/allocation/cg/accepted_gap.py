@@ -4,7 +4,8 @@ from slotstream.allocation.cg.search import Search, meets
 from slotstream.allocation.problem import StopReason
 from slotstream.allocation.progress import relative_gap
 
-STALE_GAP_FACTOR = 1.25
+# Revisions may let such a gap grow by this factor before the whole day is searched again.
+GROWTH = 1.5
 
 
 def stop_reason(search: Search, gap: float) -> StopReason:
@@ -20,8 +21,7 @@ def stop_reason(search: Search, gap: float) -> StopReason:
 class AcceptedGap:
     """The part of the gap that a whole search could not close, which revisions do not try again.
 
-    They may let it grow by half the gap that was asked for. It is forgotten once half the flights
-    that it was found on can no longer be moved.
+    It is forgotten once half the flights that it was found on can no longer be moved.
     """
 
     def __init__(self) -> None:
@@ -32,16 +32,13 @@ class AcceptedGap:
             self._gap = 0.0
         return self._gap
 
-    def allow_for_changes(self) -> None:
-        """The day has moved on since the gap was found, so its allocation fits a little worse."""
-        self._gap *= STALE_GAP_FACTOR
-
     def note(self, search: Search, asked: float, flights: int) -> None:
         reason = stop_reason(search, asked)
         reached = relative_gap(search.cost, max(search.bound, 0.0)) or 0.0
+        accepted = GROWTH * reached - asked
         if reason == "gap":
             self._gap = 0.0
         elif reason == "effort" and not search.within(asked):
-            self._gap, self._flights = reached - asked / 2, flights
+            self._gap, self._flights = accepted, flights
         else:
-            self._gap = min(self._gap, reached - asked / 2)
+            self._gap = min(self._gap, accepted)

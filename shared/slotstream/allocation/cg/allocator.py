@@ -92,7 +92,6 @@ class ColumnGeneration:
             return None
         self._background = None
         self._accepted.note(background.search, gap, len(background.search.best))
-        self._accepted.allow_for_changes()
         return background
 
     def _solve_around(
@@ -123,6 +122,9 @@ class ColumnGeneration:
                 self._freed = ~rows & (free <= 0) & (search.allocation.free > 0)
                 self.last_step = "neighbourhood"
                 return search
+            # Where flights cross many full rows, a wider neighbourhood is most of the day.
+            if search.accepted_gap:
+                break
             disturbed = disturbed | search.strained_rows()
         return None
 

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Literal
 
 from slotstream.allocation.cg.chains import Effort
-from slotstream.allocation.cg.search import Attempt, Search
+from slotstream.allocation.cg.search import Attempt, Search, meets
 
 Step = Literal["neighbourhood", "first-order", "master", "branching"]
 
@@ -91,7 +91,7 @@ def solve(search: Search, gap: float) -> Step:
             search.improve(THOROUGH)
         if not search.within(gap) and search.rounding_overload() < MAX_ROUNDING_OVERLOAD:
             run(rounding)
-        if run(propagating) or not search.within(gap + SCIP_REACH * allowance):
+        if run(propagating) or not meets(search.cost, search.bound, gap + SCIP_REACH * allowance):
             return "first-order"
         if run(master, mending, rounding):
             return "master"
@@ -134,7 +134,7 @@ def _propagate(search: Search, gap: float, warm: bool) -> None:
     for pair in range(math.ceil(pairs * search.effort)):
         before = search.cost - search.bound
         search.propagate(ATTEMPTS[(pair + warm) % len(ATTEMPTS)], THOROUGH)
-        if pair == 0 and len(search.best) > FEW_FLIGHTS:
+        if pair == 0 and len(search.best) > FEW_FLIGHTS and not search.accepted_gap:
             _tighten(search, gap)
         gain = before - (search.cost - search.bound)
         idle = 0 if gain > LEAST_GAIN * search.cost else idle + 1
