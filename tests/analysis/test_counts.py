@@ -1,6 +1,7 @@
 """Entry and occupancy counts, and the overloads found in them, against plain loops."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -15,9 +16,11 @@ from slotstream.analysis.thresholds import Capacities
 from slotstream.network.flights import Entry, Route
 from slotstream.network.regulations import Capacity
 from slotstream.network.scenario import Scenario
+from slotstream.network.times import DAY
 from slotstream.revision.results import FlightAllocation
 from slotstream.revision.settings import named_settings
 from slotstream.revision.static import solve
+from slotstream.synthetic.day import generate
 from support.builders import at, flight, regulation
 from support.counted import allocated, declared, inside, table_of
 
@@ -86,6 +89,62 @@ def test_overloads_cover_exactly_the_overloaded_minutes(flights, rate, peak, les
     assert [each.flights_over for each in found] == sorted(
         (each.excesses[0].load - each.excesses[0].capacity for each in found), reverse=True
     )
+
+
+CAPACITY = st.builds(
+    lambda start, length, rate: Capacity("S", TEN + 60 * start, TEN + 60 * (start + length), rate),
+    st.integers(-50, 100),
+    st.integers(1, 130),
+    st.integers(0, 8),
+)
+
+
+@given(FLIGHTS, st.lists(CAPACITY, max_size=3))
+def test_hours_slide_from_the_start_of_each_unbroken_run_of_capacities(flights, capacities):
+    rates = {t: each.rate for each in capacities for t in range(each.start, each.end, 60)}
+    table = drawn_table(flights)
+    # Counting starts a whole hour before the hour of the first entry.
+    origin = min(table.volume("S").eto // 3600 * 3600 - 3600, default=0)
+    rates = {t: rate for t, rate in rates.items() if t >= origin}
+
+    def runs(minutes):
+        for first in (t for t in minutes if t - 60 not in minutes):
+            yield first, next(t for t in count(first, 60) if t not in minutes)
+
+    windows = [
+        (start, min(start + 3600, end))
+        for first, end in runs(rates)
+        for start in range(first, max(first + 1, end - 3000), 600)
+    ]
+    expected = {
+        t
+        for start, end in [*windows, *runs({t for t in rates if not rates[t]})]
+        if 60 * entering(flights, start, end) > sum(rates[t] for t in range(start, end, 60))
+        for t in range(start, end, 60)
+    }
+    found = find_overloads(table, Capacities(capacities), [])
+    overloaded = {t for each in found for t in range(each.start, each.end, 60)}
+    # A closure is followed only until an hour after the last flight has left.
+    until = max(table.volume("S").exit + table.volume("S").delay_s, default=0) + 3600
+    assert {t for t in overloaded if t < until} == {t for t in expected if t < until}
+
+
+@pytest.mark.parametrize("share", [None, 0.8, 1])
+def test_volumes_counted_together_have_the_overloads_that_each_has_alone(share):
+    day = generate(1500, preset="hotspots", seed=3)
+    # Some flights are days or years away, as after a typing error.
+    moved = (plan.moved(DAY * (0, 0, 0, 3, 900)[n % 5]) for n, plan in enumerate(day.flights))
+    table = TrafficTable(allocated(plan, 420 * (n % 7)) for n, plan in enumerate(moved))
+    stated = [
+        Capacity(each.traffic_volume, each.start, each.end, 3, 2, 1, 5)
+        for each in day.capacities[::2]
+    ]
+    capacities = Capacities(stated, share)
+    together = find_overloads(table, capacities, day.regulations)
+    assert len({each.traffic_volume for each in together}) > 10
+    for volume in table.volumes:
+        alone = find_overloads(table, capacities, day.regulations, volumes=[volume])
+        assert alone == [each for each in together if each.traffic_volume == volume]
 
 
 def test_only_flights_that_fly_count_and_on_the_route_that_they_fly():

@@ -7,7 +7,8 @@ from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from slotstream.analysis.counts import Flight, Profiles, TrafficTable
+from slotstream.analysis.counts import Flight, TrafficTable
+from slotstream.analysis.profiles import Profiles
 from slotstream.analysis.thresholds import Capacities
 from slotstream.garbage_collection import collector_paused
 from slotstream.network.flights import FILED_ROUTE, FlightPlan

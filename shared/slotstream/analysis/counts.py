@@ -3,18 +3,19 @@
 Times are arrays of seconds, so that a whole day of profiles is counted in milliseconds.
 """
 
-from array import array
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Literal, Self, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from slotstream.network.flights import FlightPlan, arrivals, departures
+from slotstream.analysis.profiles import Profiles, unpack
+from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import ALL_TRAFFIC, Regulation
+from slotstream.network.times import DAY
 from slotstream.revision.results import FlightAllocation
 
 Ints = NDArray[np.int64]
@@ -26,7 +27,8 @@ FlightState = Literal["departed", "exempt", "slot_issued", "slot_provisional", "
 FLIGHT_STATES: tuple[FlightState, ...] = get_args(FlightState)
 
 _GROUNDED = ("suspended", "cancelled")
-_UNKNOWN = 0
+# Volumes are this far apart on a joint time axis: whole days, and beyond any time that is read.
+SPACING_S = 100_000 * DAY
 
 
 def flight_state(flight: FlightAllocation, now: int | None) -> FlightState:
@@ -40,15 +42,19 @@ def flight_state(flight: FlightAllocation, now: int | None) -> FlightState:
     return "slot_issued" if flight.issued else "slot_provisional"
 
 
+def ranges(starts: Ints, sizes: Ints) -> Ints:
+    """Return so many numbers in a row from each start, all in one array."""
+    return np.repeat(starts - (sizes.cumsum() - sizes), sizes) + np.arange(int(sizes.sum()))
+
+
 @dataclass(frozen=True)
-class VolumeTraffic:
-    """The visits to one volume, in order of flight and then of time.
+class Visits:
+    """Flights' visits to a volume, in order of flight and then of time.
 
     `flight` indexes `TrafficTable.flights`. `eto` and `exit` are without ATFM delay, and `exit` is
     `eto` where the plan gives none, as at an airport. `first` marks each flight's first visit.
     """
 
-    traffic_volume: str
     flight: Ints
     eto: Ints
     exit: Ints
@@ -62,21 +68,20 @@ class VolumeTraffic:
 
     def count(self, what: Count, starts: Ints, length_s: int, delayed: bool = True) -> Ints:
         """Count the flights that first enter, or that are ever inside, in each window."""
-        since, until = (np.sort(times) for times in self._counted_from(what, length_s, delayed))
+        since, until = (np.sort(times) for times in self.counted_from(what, length_s, delayed))
         return since.searchsorted(starts, "right") - until.searchsorted(starts, "right")
 
     def counted(self, what: Count, start: int, length_s: int, delayed: bool = True) -> Flags:
         """Mark the visits that make up one window's count."""
-        since, until = self._counted_from(what, length_s, delayed)
+        since, until = self.counted_from(what, length_s, delayed)
         return (since <= start) & (start < until)
 
-    def only(self, kept: Flags) -> "VolumeTraffic":
+    def only(self, kept: Flags) -> Self:
         """Keep some flights. All of a flight's visits must be marked alike."""
-        columns = self.flight, self.eto, self.exit, self.delay_s
-        flight, eto, left, delay_s = (column[kept] for column in columns)
-        return VolumeTraffic(self.traffic_volume, flight, eto, left, delay_s, self.first[kept])
+        columns = (field.name for field in fields(Visits))
+        return replace(self, **{name: getattr(self, name)[kept] for name in columns})
 
-    def _counted_from(self, what: Count, length_s: int, delayed: bool) -> tuple[Ints, Ints]:
+    def counted_from(self, what: Count, length_s: int, delayed: bool) -> tuple[Ints, Ints]:
         """Return for each visit the range `[since, until)` of the window starts that count it."""
         since, until = self.eto + (1 - length_s), self.eto + 1
         if what == "entries":
@@ -84,27 +89,20 @@ class VolumeTraffic:
         else:
             until = np.maximum(until, self.exit)
             # A window that holds two visits of one flight counts the earlier one only.
-            for n in np.flatnonzero(~self.first).tolist():
-                since[n], until[n] = max(since[n], until[n - 1]), max(until[n], until[n - 1])
+            again = np.flatnonzero(~self.first)
+            while (until[again] < until[again - 1]).any():
+                until[again] = np.maximum(until[again], until[again - 1])
+            since[again] = np.maximum(since[again], until[again - 1])
         return (since + self.delay_s, until + self.delay_s) if delayed else (since, until)
 
 
-class Profiles:
-    """Packs routes as numbers. A packed route serves any later table with the same `Profiles`."""
+@dataclass(frozen=True)
+class VolumeTraffic(Visits):
+    traffic_volume: str
 
-    def __init__(self) -> None:
-        self.codes: dict[str, int] = {}
 
-    def pack(self, plan: FlightPlan, route_id: str) -> bytes:
-        if plan.flight_rules == "V":
-            return b""  # as in `FlightPlan.first_entries`
-        route, codes = plan.route(route_id), self.codes
-        cells = [codes.setdefault(departures(plan.adep), len(codes)), plan.etot, _UNKNOWN]
-        cells += codes.setdefault(arrivals(route.ades), len(codes)), route.eta, _UNKNOWN
-        for entry in route.entries:
-            code = codes.setdefault(entry.traffic_volume, len(codes))
-            cells += code, entry.eto, entry.exit or _UNKNOWN
-        return array("q", cells).tobytes()
+V = TypeVar("V", bound=Visits)
+_Columns = tuple[Ints, Ints, Ints, Ints, Flags]
 
 
 class TrafficTable:
@@ -125,12 +123,7 @@ class TrafficTable:
         self.flies = np.zeros(count, np.bool_)
         self._note(slice(None), [allocation for _, allocation in self.flights])
 
-        code, eto, left = np.frombuffer(b"".join(packed), np.int64).reshape(-1, 3).T
-        visits = np.fromiter(map(len, packed), np.int64, count) // (3 * code.itemsize)
-        # numpy sorts the narrowest integers by radix, which is several times quicker.
-        order = np.argsort(code.astype(np.min_scalar_type(code.max(initial=0))), kind="stable")
-        self._flight = np.repeat(np.arange(count), visits)[order]
-        self._planned = np.stack([eto[order], np.maximum(left, eto)[order]])
+        self._flight, code, self._eto, self._exit, self._first = unpack(packed)
         ends = np.cumsum(np.bincount(code)).tolist()
         spans = zip(list(self._profiles.codes), [0, *ends], ends, strict=False)
         self._spans = {volume: slice(first, end) for volume, first, end in spans if first < end}
@@ -164,27 +157,33 @@ class TrafficTable:
         span = self._spans.get(volume, slice(0, 0))
         return int(span.stop - span.start)
 
-    def times(self, volume: str) -> Ints:
-        """Return a row of all visits' entries and one of their exits, with delay, each in order."""
-        span = self._spans.get(volume, slice(0))
-        times: Ints = self._planned[:, span] + self._offset_s[self._flight[span]]
-        times.sort()
-        return times
-
     def volume(self, name: str, grounded: bool = False) -> VolumeTraffic:
         """Suspended and cancelled flights enter nothing, unless `grounded` asks for them too."""
-        span = self._spans.get(name, slice(0))
-        flight, planned = self._flight[span], self._planned[:, span]
-        if not (grounded or (flies := self.flies[flight]).all()):
-            flight, planned = flight[flies], planned[:, flies]
+        traffic = VolumeTraffic(*self._columns(self._spans.get(name, slice(0)), 0), name)
+        return traffic if grounded else self._flying(traffic)
+
+    def joined(self, names: Sequence[str], grounded: bool = False) -> Visits:
+        """Return several volumes' visits as if to one, the nth's times `n * SPACING_S` later.
+
+        One sort or search on this joint axis then serves them all.
+        """
+        spans = [self._spans.get(name, slice(0, 0)) for name in names]
+        starts = np.array([span.start for span in spans], np.int64)
+        sizes = np.array([span.stop for span in spans], np.int64) - starts
+        later_s = np.repeat(np.arange(len(names)) * SPACING_S, sizes)
+        visits = Visits(*self._columns(ranges(starts, sizes), later_s))
+        return visits if grounded else self._flying(visits)
+
+    def _columns(self, rows: slice | Ints, later_s: int | Ints) -> _Columns:
+        flight = self._flight[rows]
         delay_s = self.delay_s[flight]
-        eto, left = planned + (self._offset_s[flight] - delay_s)
-        first = np.ones(len(flight), np.bool_)
-        first[1:] = flight[1:] != flight[:-1]
-        if not first.all():
-            order = np.lexsort((eto, flight))
-            eto, left = eto[order], left[order]
-        return VolumeTraffic(name, flight, eto, left, delay_s, first)
+        shift_s = self._offset_s[flight] - delay_s + later_s
+        eto, left = self._eto[rows] + shift_s, self._exit[rows] + shift_s
+        return flight, eto, left, delay_s, self._first[rows]
+
+    def _flying(self, visits: V) -> V:
+        flies = self.flies[visits.flight]
+        return visits if flies.all() else visits.only(flies)
 
     def flow(self, regulation: Regulation) -> VolumeTraffic:
         """Return the visits that a regulation counts, at any time of day."""

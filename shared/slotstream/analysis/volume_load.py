@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from slotstream.allocation.limits import window_sums
 from slotstream.analysis.counts import FLIGHT_STATES, Count, FlightState, Ints, TrafficTable
-from slotstream.analysis.overloads import crowded_minutes
+from slotstream.analysis.overloaded_windows import crowded_minutes
 from slotstream.analysis.thresholds import Capacities
 from slotstream.network.regulations import Regulation
 from slotstream.network.times import HOUR, MINUTE, Instant, floor_to

@@ -26,6 +26,8 @@ _LEAST_GAP_MIN = 30
 UNLIMITED = -1
 # A share of the busiest hour means little where that hour has fewer entries than this.
 LEAST_PEAK = 10
+# A longer time without traffic ends a spell of it.
+SPELL_GAP_S = 2 * DAY
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,20 +102,9 @@ def volume_hotspots(
             yield Hotspot(regulation, peak_hour(own[start:end]), queue)
 
 
-def overloaded_windows(demand: Ints, rates: Ints) -> list[Span]:
-    """Return the hours, and the closures, that have more entries than their rates admit."""
-    return [
-        (first + start, first + end)
-        for first, last in runs_of(rates != UNLIMITED)
-        for start, end in _overloaded_while_limited(demand[first:last], rates[first:last])
-    ]
-
-
 def spells(times: Ints) -> list[Ints]:
     """Split where days pass without traffic, so that one mistyped year costs no memory."""
-    if times[-1] - times[0] <= 2 * DAY:
-        return [times]
-    return np.split(times, np.flatnonzero(np.diff(times) > 2 * DAY) + 1)
+    return np.split(times, np.flatnonzero(np.diff(times) > SPELL_GAP_S) + 1)
 
 
 def demand_by_minute(times: Ints) -> tuple[int, Ints]:
