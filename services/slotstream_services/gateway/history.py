@@ -9,7 +9,7 @@ from slotstream.formats.messages.matching import FlightHistory, KnownFlight
 from slotstream.network import events as ev
 from slotstream_services.gateway.ifplids import ids_with_ifplids, ifplid
 from slotstream_services.gateway.limits import MIB, TooLarge
-from slotstream_services.store import accepted, event_search, flight_search
+from slotstream_services.store import accepted, event_search
 from slotstream_services.store.dead_letters import refusal_reason
 
 MAX_BYTES = 16 * MIB
@@ -48,8 +48,7 @@ class History:
             wanted |= accepted.flight_ids_with_callsigns(connection, run_id, callsigns)
         self._load(wanted, event_ids)
         if missing := set(ifplids) - self._by_ifplid.keys():
-            filed = flight_search.filed_ids(connection, run_id)
-            self._load(ids_with_ifplids(filed, missing), ())
+            self._load(ids_with_ifplids(connection, run_id, missing), ())
 
     def _load(self, wanted: Collection[str], event_ids: Collection[str]) -> None:
         connection, run_id, held = self._connection, self._run_id, set(self.by_id)

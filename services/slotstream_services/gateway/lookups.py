@@ -44,7 +44,7 @@ def _plans_named(connection: Connection, run_id: str, name: str) -> list[StoredP
         return exact
     flight_ids: Collection[str] = flight_search.ids_named_in_any_case(connection, run_id, name)
     if not flight_ids and (given := as_ifplid(name)):
-        flight_ids = ids_with_ifplids(flight_search.filed_ids(connection, run_id), {given})
+        flight_ids = ids_with_ifplids(connection, run_id, {given})
     return [row for each in flight_ids for row in plans_named(connection, run_id, each)]
 
 
