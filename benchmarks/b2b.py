@@ -17,6 +17,7 @@ from xml.etree import ElementTree
 
 import httpx
 
+from benchmarks.tables import heading, row
 from slotstream.formats.b2b import flights
 from slotstream.formats.b2b.envelope import RELEASE, top_element
 from slotstream.formats.b2b.names import volume_id
@@ -75,8 +76,7 @@ def lists(day: Scenario) -> Iterator[tuple[str, Xml]]:
 
 
 def measure(client: httpx.Client, url: str, day: Scenario) -> float:
-    print("| List by | Fields | Flights | Reply | Median | Slowest | Median / parsing |")
-    print("|---|---|---:|---:|---:|---:|---:|")
+    heading("List by", "Fields", "Flights", "MB", "Median (ms)", "Slowest (ms)", "Median / parsing")
     slowest_s = 0.0
     for by, asked in lists(day):
         for label, fields in FIELD_SETS.items():
@@ -97,9 +97,9 @@ def measure(client: httpx.Client, url: str, day: Scenario) -> float:
                 parsing_s = time.perf_counter() - began
             if reply.findtext("status") != "OK":
                 raise SystemExit(reply.findtext("reason"))
-            size = f"{len(reply.findall('data/flights')):,} | {len(body) / 1e6:.1f} MB"
-            took = f"{1000 * median(times_s):,.0f} ms | {1000 * max(times_s):,.0f} ms"
-            print(f"| {by} | {label} | {size} | {took} | {median(times_s) / parsing_s:.1f} |")
+            size = f"{len(reply.findall('data/flights')):,}", f"{len(body) / 1e6:.1f}"
+            took = (f"{1000 * each:,.0f}" for each in (median(times_s), max(times_s)))
+            row(by, label, *size, *took, f"{median(times_s) / parsing_s:.1f}")
             slowest_s = max(slowest_s, *times_s)
     return slowest_s
 
@@ -110,7 +110,7 @@ def main() -> None:
     folder = parser.parse_args().scenario
     day = load_scenario(folder) if folder else generate(33_000)
     entries = sum(len(plan.entries) for plan in day.flights)
-    print(f"{day.name}: {len(day.flights):,} flights, {entries:,} entries\n")
+    print(f"{day.name}: {len(day.flights):,} flights, {entries:,} entries")
     with interruptible(), ExitStack() as stack:
         url = stack.enter_context(LocalPostgres()).url
         with Database.open(url) as database:

@@ -9,11 +9,13 @@ import random
 import time
 from pathlib import Path
 
+from benchmarks.slot_breaking import breakable, breaking_delay, busy_time
+from benchmarks.tables import heading, row
 from slotstream.formats.scenario import load_scenario
 from slotstream.network.aircraft_costs import common_curve
 from slotstream.network.events import FlightDelayed, canonical_order
 from slotstream.network.scenario import Scenario
-from slotstream.network.times import MINUTE, floor_to
+from slotstream.network.times import MINUTE
 from slotstream.revision.engine import Engine
 from slotstream.revision.schedule import schedule
 from slotstream.revision.settings import named_settings
@@ -28,21 +30,15 @@ BATCH = 4
 
 
 def loaded(day: Scenario, count: int) -> tuple[Engine, list[FlightDelayed]]:
-    """Return an engine at the time by which a third of the flights have left, and the delays."""
+    """Return an engine at the day's busy time, and the delays."""
     settings, chance = named_settings({"policy": "balanced"}), random.Random(0)
-    now = floor_to(sorted(plan.eobt for plan in day.flights)[len(day.flights) // 3])
+    now = busy_time(day)
     events = (e for tick in schedule(day, RUN, settings) for e in tick.events)
     engine = Engine(RUN, settings, keep_records=False)
     updates = engine.revise(now, canonical_order(e for e in events if e.occurred_at <= now)).updates
-    ahead = [slot for slot in updates if slot.ctot and slot.eobt > now + 10 * MINUTE]
+    ahead = breakable(updates, now)
     return engine, [
-        FlightDelayed(
-            run_id=RUN,
-            event_id=f"delay-{number}",
-            occurred_at=now,
-            flight_id=slot.flight_id,
-            eobt=(slot.ctot or 0) + (chance.randint(1, 20) - slot.taxi_min) * MINUTE,
-        )
+        breaking_delay(slot, now, f"delay-{number}", chance)
         for number, slot in enumerate(chance.sample(ahead, min(count, len(ahead))))
     ]
 
@@ -67,7 +63,7 @@ def main() -> None:
     arguments = parser.parse_args()
     collect_rarely()
     day = load_scenario(arguments.scenario) if arguments.scenario else generate(all_entries=False)
-    print("| Delays come | Delay (min) | Euros on the common curve | Ratio |\n|---|--:|--:|--:|")
+    heading("Delays come", "Delay (min)", "Euros on the common curve", "Ratio")
     unhurried_eur = 0.0
     for rate in (None, *arguments.rates):
         engine, delays = loaded(day, arguments.delays)
@@ -76,8 +72,7 @@ def main() -> None:
         eur = sum(map(common_curve().cost_eur, delays_s))
         unhurried_eur = unhurried_eur or eur
         name = "Without a deadline" if rate is None else f"At {rate:g} a second"
-        figures = f"{sum(delays_s) / MINUTE:,.0f} | {eur:,.0f} | {eur / unhurried_eur:.2f}"
-        print(f"| {name} | {figures} |", flush=True)
+        row(name, f"{sum(delays_s) / MINUTE:,.0f}", f"{eur:,.0f}", f"{eur / unhurried_eur:.2f}")
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import sys
 import time
 from collections.abc import Mapping, Sequence
 
+from benchmarks.tables import heading, row
 from slotstream.formats.scenario import load_scenario
 from slotstream.network.scenario import Scenario
 from slotstream.planning.central.evaluation import Evaluation, checked
@@ -46,10 +47,8 @@ def timed(day: Scenario, settings: NetworkSettings) -> tuple[NetworkPlan, float]
 
 
 def race(days: Mapping[str, Scenario], settings: NetworkSettings, exact_s: float) -> bool:
-    print(
-        "| Day | Delay (periods) | Gap | Time (s) | Peak GB | Exact gap | Exact time (s) ", end=""
-    )
-    print("| Cost ratio | Time ratio |\n|---|" + "---:|" * 8, flush=True)
+    exact = "Exact gap", "Exact time (s)", "Cost ratio", "Time ratio"
+    heading("Day", "Delay (periods)", "Gap", "Time (s)", "Peak GB", *(exact if exact_s else ()))
     met = True
     for name, day in days.items():
         found, seconds = timed(day, settings)
@@ -64,22 +63,19 @@ def race(days: Mapping[str, Scenario], settings: NetworkSettings, exact_s: float
             ratio = found.evaluation.objective / (best.evaluation.objective or 1)
             cells += [f"{best.gap:.2%}", f"{took:.1f}", f"{ratio:.3f}", f"{seconds / took:.2f}"]
             met &= ratio <= 1 + TARGET
-        print(f"| {' | '.join(cells)} |", flush=True)
+        row(*cells)
     return met
 
 
 def observe(days: Sequence[Scenario], settings: NetworkSettings) -> None:
     """Sum each variant's figures over the days, all at the default costs."""
-    print(
-        f"| Variant | {' | '.join(PlanFigures._fields)} |\n|---|"
-        + "---:|" * len(PlanFigures._fields)
-    )
+    heading("Variant", *PlanFigures._fields)
     instances = [build_instance(day, settings) for day in days]
 
     def show(title: str, rows: Sequence[PlanFigures]) -> None:
         *sums, fairness = (sum(column) for column in zip(*rows, strict=True))
         cells = [f"{total:,.0f}" for total in sums]
-        print(f"| {title} | {' | '.join(cells)} | {fairness / len(rows):.2f} |", flush=True)
+        row(title, *cells, f"{fairness / len(rows):.2f}")
 
     for title, changes in VARIANTS.items():
         rows, rounds = [], list[tuple[Evaluation, Evaluation]]()

@@ -23,11 +23,13 @@ from sqlalchemy import text
 from benchmarks import bare_faust
 from benchmarks.bare_faust import TABLE
 from benchmarks.scale import Bench, benches
+from benchmarks.slot_breaking import breakable, breaking_delay, busy_time
+from benchmarks.tables import heading, row
 from slotstream.errors import SlotstreamError
 from slotstream.formats.scenario import load_scenario
 from slotstream.network.events import FlightDelayed, encode_event
 from slotstream.network.scenario import Scenario
-from slotstream.network.times import MINUTE, floor_to
+from slotstream.network.times import MINUTE
 from slotstream.network.updates import CTOT_UPDATES, REROUTE_PROPOSALS, UPDATE_JSON, CtotUpdate
 from slotstream.revision.policies import POLICIES
 from slotstream.revision.schedule import scenario_events
@@ -38,6 +40,7 @@ from slotstream_services.feed.script import write_script
 from slotstream_services.gateway.client import Client
 from slotstream_services.local.supervisor import LAUNCHER
 from slotstream_services.runtime.memory import collect_rarely
+from slotstream_services.runtime.threads import in_background
 from slotstream_services.store.outbox import read_updates
 
 RUN = "bench"
@@ -51,7 +54,7 @@ Send = Callable[[FlightDelayed], object]
 @contextmanager
 def reading(bench: Bench, topic: str, on_value: Callable[[bytes], None]) -> Iterator[None]:
     """Hand a topic's new messages to `on_value`, from a thread."""
-    config, stop = bench.services.config, threading.Event()
+    config = bench.services.config
     with closing(KafkaConsumer(**config.kafka_options())) as consumer:
         numbers = range(bench.publisher.partitions[topic])
         partitions = [TopicPartition(config.topic(topic), number) for number in numbers]
@@ -59,19 +62,14 @@ def reading(bench: Bench, topic: str, on_value: Callable[[bytes], None]) -> Iter
         for partition, offset in consumer.end_offsets(partitions).items():
             consumer.seek(partition, offset)
 
-        def read() -> None:
+        def read(stop: threading.Event) -> None:
             while not stop.is_set():
                 for records in consumer.poll(timeout_ms=200).values():
                     for record in records:
                         on_value(record.value)
 
-        thread = threading.Thread(target=read)
-        thread.start()
-        try:
+        with in_background("reader", read, join_timeout_s=None):
             yield
-        finally:
-            stop.set()
-            thread.join()
 
 
 def paced(rate: float, seconds: float) -> Iterator[float]:
@@ -136,24 +134,17 @@ class FlightDelayer:
     def _delay(self, due: float) -> FlightDelayed:
         with self.lock:
             free = (slot for slot in self.slots.values() if slot.flight_id not in self.waiting)
-            ahead = [slot for slot in free if slot.ctot and slot.eobt > self.now + 10 * MINUTE]
+            ahead = breakable(free, self.now)
             if not ahead:
                 raise RuntimeError("no flight has an issued slot left to break; use a larger day")
-            slot = self.chance.choice(ahead)
-            eobt = (slot.ctot or 0) + (self.chance.randint(1, 20) - slot.taxi_min) * MINUTE
-            self.waiting[slot.flight_id] = eobt, due
-        return FlightDelayed(
-            run_id=RUN,
-            event_id=f"at-{due}",
-            occurred_at=self.now,
-            flight_id=slot.flight_id,
-            eobt=eobt,
-        )
+            delay = breaking_delay(self.chance.choice(ahead), self.now, f"at-{due}", self.chance)
+            self.waiting[delay.flight_id] = delay.eobt or 0, due
+        return delay
 
 
 def load(bench: Bench, day: Scenario) -> FlightDelayer:
-    """Bring a live run to the time by which a third of the day's flights have left."""
-    now = floor_to(sorted(plan.eobt for plan in day.flights)[len(day.flights) // 3])
+    """Bring a live run to the day's busy time."""
+    now = busy_time(day)
     script = write_script(day, RUN, RunSettings(), now=None, start=now, until=now)
     bench.publisher.publish_mark(RUN, now - MINUTE)
     bench.publisher.publish(delivery.message for delivery in script.deliveries)
@@ -189,11 +180,8 @@ def measure_latency(bench: Bench, day: Scenario, rate: float, seconds: float, po
             lambda event: sender.call("POST", "/events", encode_event(event)), rate, seconds
         )
 
-    print(f"\n{len(day.flights):,} flights, {issued:,} CTOTs issued, {rate:g} delays a second\n")
-    print(
-        "| Path | Timed | Median (ms) | p95 (ms) | Most (ms) | p95 / bare |\n"
-        "|---|--:|--:|--:|--:|--:|"
-    )
+    print(f"\n{len(day.flights):,} flights, {issued:,} CTOTs issued, {rate:g} delays a second")
+    heading("Path", "Timed", "Median (ms)", "p95 (ms)", "Most (ms)", "p95 / bare")
     rows = {
         "Broker's bare round trip": bare,
         "Delay to SRM, on Kafka": [took for kind, took in direct if kind == "SRM"],
@@ -201,7 +189,7 @@ def measure_latency(bench: Bench, day: Scenario, rate: float, seconds: float, po
     }
     for name, times in rows.items():
         figures = (f"{1000 * each:,.0f}" for each in (median(times), _p95(times), max(times)))
-        print(f"| {name} | {len(times)} | {' | '.join(figures)} | {_p95(times) / _p95(bare):.0f} |")
+        row(name, len(times), *figures, f"{_p95(times) / _p95(bare):.0f}")
     print("\nAnswers:", json.dumps(Counter(kind for kind, _ in direct + by_http)), flush=True)
 
 
@@ -233,14 +221,9 @@ def measure_intake(bench: Bench, day: Scenario, copies: int) -> None:
 
     bare = rate(f"SELECT max(id) FROM {TABLE}", (sys.executable, "-P", bare_faust.__file__))
     ours = rate("SELECT sum(position) FROM logs", LAUNCHER)
-    print(
-        f"\n{total:,} events waiting on the topics\n\n"
-        "| Consumer | Events/s | Ratio |\n|---|--:|--:|"
-    )
-    print(
-        f"| Bare Faust loop | {bare:,.0f} | 1 |\n"
-        f"| State service | {ours:,.0f} | {ours / bare:.2f} |"
-    )
+    heading("Consumer", "Events/s", "Ratio", title=f"{total:,} events waiting on the topics")
+    row("Bare Faust loop", f"{bare:,.0f}", 1)
+    row("State service", f"{ours:,.0f}", f"{ours / bare:.2f}")
 
 
 def main() -> None:

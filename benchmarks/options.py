@@ -5,6 +5,7 @@ python -m benchmarks.options [SCENARIO] [--jobs N]
 
 import argparse
 
+from benchmarks.tables import heading, row
 from slotstream.analysis.comparing.results import SETTING_TITLES, Setting
 from slotstream.analysis.comparing.running import run_cases
 from slotstream.analysis.comparing.study import case
@@ -52,11 +53,10 @@ def main() -> None:
         for setting, variants in VARIANTS.items()
         for label, changes in variants.items()
     ]
-    print(f"{day.name}\n\n| Setting | Run | {' | '.join(FIGURES)} |")
-    print("|---|---|" + "---:|" * len(FIGURES))
+    heading("Setting", "Run", *FIGURES, title=day.name)
     for run in run_cases(day, cases, arguments.jobs):
         cells = (f"{getattr(run.indicators, name):,.0f}" for name in FIGURES.values())
-        print(f"| {SETTING_TITLES[run.case.setting]} | {run.case.label} | {' | '.join(cells)} |")
+        row(SETTING_TITLES[run.case.setting], run.case.label, *cells)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from pathlib import Path
 from statistics import mean
 
 from benchmarks.replay import time_replay
+from benchmarks.tables import heading, row
 from slotstream.allocation.cg.optimiser import warm_up
 from slotstream.allocation.progress import relative_gap
 from slotstream.analysis.indicators import Indicators, indicators
@@ -57,20 +58,19 @@ def savings(flights: int, seeds: list[int]) -> None:
         }
         for replayed in (False, True):
             runs = {name: [jobs[replayed, name, seed].result() for seed in seeds] for name in RUNS}
-            print(f"\n{'Replayed' if replayed else 'Static'}, means over seeds {seeds}\n")
+            print(f"\n{'Replayed' if replayed else 'Static'}, means over seeds {seeds}")
             _print_table(runs)
 
 
 def _print_table(runs: dict[str, list[Indicators]]) -> None:
-    print("| Run |", " | ".join(heading for heading, _, _ in FIGURES), "|")
-    print("|---|" + "--:|" * len(FIGURES))
+    heading("Run", *(title for title, _, _ in FIGURES))
     for name, days in runs.items():
         cells = (f"{mean(getattr(d, key) for d in days):,.{digits}f}" for _, key, digits in FIGURES)
-        print(f"| {name} |", " | ".join(cells), "|")
-    for heading, key, _ in FIGURES:
+        row(name, *cells)
+    for title, key, _ in FIGURES:
         pairs = zip(runs["`cg`, `balanced`"], runs["`casa`"], strict=True)
         changes = (f"{getattr(ours, key) / getattr(casa, key) - 1:+.1%}" for ours, casa in pairs)
-        print(f"{heading}, balanced against casa, by seed:", *changes)
+        print(f"{title}, balanced against casa, by seed:", *changes)
     anyway_min = mean(day.unregulated_reactionary_delay_min for day in runs["`casa`"])
     print(f"Reactionary delay with no regulations: {anyway_min:,.0f} min", flush=True)
 

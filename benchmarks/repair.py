@@ -8,7 +8,10 @@ import argparse
 from collections.abc import Mapping
 from statistics import fmean
 
-from benchmarks.compact import solve_whole
+from benchmarks.compact import build
+from benchmarks.peers import Limits, run_peer
+from benchmarks.solving import median_solve
+from benchmarks.tables import heading, row
 from slotstream.formats.scenario import load_scenario
 from slotstream.network.scenario import Scenario
 from slotstream.revision.results import Outcome
@@ -45,11 +48,8 @@ def compare_on(days: list[Scenario], model: str) -> None:
     for label, runs in outcomes.items():
         total_min = delay_min(runs)
         cancelled = sum(a.status == "cancelled" for each in runs for a in each.allocations)
-        print(
-            f"| {model} | {label} | {total_min:,.0f} | {change(total_min, chronological_min)} "
-            f"| {change(total_min, bound_min)} | {cancelled} "
-            f"| {fmean(each.solve_s for each in runs):.2f} |"
-        )
+        changes = change(total_min, chronological_min), change(total_min, bound_min)
+        row(model, label, f"{total_min:,.0f}", *changes, cancelled)
 
 
 def delay_min(runs: list[Outcome]) -> float:
@@ -62,25 +62,22 @@ def change(value: float, baseline: float) -> str:
 
 def quality(days: list[Scenario]) -> None:
     regulated = (len(static_problem(day, RunSettings()).demands) for day in days)
-    print(f"Means over days of {', '.join(map(str, regulated))} regulated flights\n")
-    print("| Capacity | Method | Delay (min) | vs chronological | vs bound | Cancelled | Seconds |")
-    print("|---|---|---:|---:|---:|---:|---:|")
+    print(f"Means over days of {', '.join(map(str, regulated))} regulated flights")
+    heading("Capacity", "Method", "Delay (min)", "vs chronological", "vs bound", "Cancelled")
     for model in MODELS:
         compare_on(days, model)
 
 
 def speed(days: list[Scenario]) -> bool:
     """Return whether repair, with all that `solve` does around it, is never the slower."""
-    print("| Day | repair (s) | HiGHS (s) | Times as fast | Cost above HiGHS's bound |")
-    print("|---|---:|---:|---:|---:|")
+    heading("Day", "repair (s)", "HiGHS, tuned (s)", "Times as fast", "Cost above HiGHS's bound")
     settings, ratios = named_settings({"method": "repair"}), []
     for day in days:
-        ours, highs = solve(day, settings), solve_whole(static_problem(day, settings), "highs")
+        ours = median_solve(day, settings=settings)
+        highs = run_peer("highs-tuned", build(static_problem(day, settings)), Limits())
         ratios.append(highs.seconds / ours.solve_s)
-        print(
-            f"| {day.name} | {ours.solve_s:.2f} | {highs.seconds:.1f} | {ratios[-1]:.1f} "
-            f"| {change(ours.cost_min or 0, highs.bound_min or 0)} |"
-        )
+        above = change(ours.cost_min or 0, highs.bound_min or 0)
+        row(day.name, f"{ours.solve_s:.2f}", f"{highs.seconds:.1f}", f"{ratios[-1]:.1f}", above)
     return min(ratios) >= 1
 
 

@@ -7,8 +7,9 @@ python -m benchmarks.rerouting whole [SCENARIO...]    DELINT1 and DELINT2 beside
 
 import argparse
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
+from benchmarks.tables import table
 from slotstream.allocation.methods import METHODS, Method
 from slotstream.allocation.settings import Settings
 from slotstream.analysis.indicators import indicators
@@ -33,12 +34,6 @@ from slotstream.synthetic.day import generate
 WHOLE_LIMIT_S = 30.0
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    print(f"\n| {' | '.join(headings)} |\n|---|{'---:|' * (len(headings) - 1)}")
-    for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)
-
-
 def tactical(day: Scenario, replayed: bool) -> None:
     began = time.perf_counter()
     routed = with_detours(day)
@@ -47,7 +42,7 @@ def tactical(day: Scenario, replayed: bool) -> None:
     print(f"\n{day.name}: {len(day.regulations)} regulations, {routes:,} routes, {source}")
     run = replay if replayed else solve
     outcomes = [run(routed, RunSettings(allocation=Settings(reroute=on))) for on in (False, True)]
-    print_table(
+    table(
         ["Run", "Primary", "Reactionary", "Detours", "Sum", "Rerouted", "Longest", "Time ratio"],
         (_tactical_row(outcome, outcomes[0]) for outcome in outcomes),
     )
@@ -82,12 +77,12 @@ def flows(day: Scenario, method: Method | None) -> None:
     runs = study.runs.values()
     delays = [[row.ground_delay_min for row in figures.flow_rows(study, run)] for run in runs]
     worst = [f"{sum(sorted(each)[-10:]) / max(1, sum(each)):.0%}" for each in delays]
-    print_table(
+    table(
         ["", *(run.title for run in runs)],
         [*results_table(study), ["Share of delay on the ten worst flows", *worst]],
     )
     if method is not None and (replays := replay_both(study, method, ScipRunner())):
-        print_table([f"Replay by {method}", "As filed", "Rerouted", ""], replay_table(replays))
+        table([f"Replay by {method}", "As filed", "Rerouted", ""], replay_table(replays))
 
 
 def whole(day: Scenario) -> None:
@@ -106,7 +101,7 @@ def whole(day: Scenario) -> None:
         gaps = ["no plan" if gap is None else f"{gap:.2%}" for gap in (ours.gap, plain.gap)]
         ratio = f"{plain.solve_s / ours.solve_s:.1f}"
         rows.append([name, f"{ours.solve_s:.1f}", gaps[0], f"{plain.solve_s:.1f}", gaps[1], ratio])
-    print_table([day.name, "Time (s)", "Gap", "Whole on SCIP (s)", "Its gap", "Ratio"], rows)
+    table([day.name, "Time (s)", "Gap", "Whole on SCIP (s)", "Its gap", "Ratio"], rows)
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""The rolling horizon of Lau et al. at its paper's size, beside HiGHS on the first step.
+"""The rolling horizon of Lau et al. at its paper's size, beside general solvers on the first step.
 
 python -m benchmarks.rolling_horizon [SCENARIO] [--parts first-step look-ahead]
 
@@ -9,8 +9,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks.compact import build, solve_whole
-from benchmarks.solver import GAP, gap_of, heading, line, spread, target, timed
+from benchmarks.compact import build
+from benchmarks.peers import Limits
+from benchmarks.races import Field, race
+from benchmarks.solving import GAP, gap_of
+from benchmarks.tables import heading, row, spread, target
 from slotstream.allocation.capacity import CapacitySettings
 from slotstream.allocation.cg.allocator import warm_up
 from slotstream.allocation.settings import Settings
@@ -46,29 +49,19 @@ def first_step(day: Scenario, time_limit_s: float) -> bool:
         schedule(day, "first", settings)[0],
     )
     ours = engine.revise(tick.time, tick.events).stats
-    model = build(engine.problem)
-    highs = solve_whole(model, "highs", time_limit_s=time_limit_s)
-    ratio = highs.seconds / ours.solve_s
-    heading("The first step", "Flights", "Rows", "Options", "cg", "Gap", "HiGHS", "Times HiGHS")
-    sizes = model.flights, len(model.upper) - model.flights, len(model.costs)
-    line(
-        *(f"{size:,}" for size in sizes),
-        f"{ours.solve_s:.2f} s",
-        f"{gap_of(ours):.2%}",
-        timed(highs),
-        f"{'' if highs.finished else 'over '}{ratio:.0f}",
-    )
-    return target("5 times HiGHS, at a proven 1%.", ratio >= 5 and gap_of(ours) <= GAP)
+    field = Field(("highs", "highs-tuned", "cp-sat"), Limits(time_s=time_limit_s))
+    ratios = race("The first step", build(engine.problem), ours, field)
+    return target("5 times HiGHS, at a proven 1%.", ratios["highs"] >= 5 and gap_of(ours) <= GAP)
 
 
 def look_ahead(day: Scenario, horizons_min: list[int | None]) -> None:
     heading(
-        "Look-ahead", "Look-ahead", "Steps", "Solving", "Per step: p50 / p95 / max (ms)",
-        "Delay (min)", "Cancelled", "Largest gap",
+        "Look-ahead", "Steps", "Solving", "Per step: p50 / p95 / max (ms)",
+        "Delay (min)", "Cancelled", "Largest gap", title="Look-ahead",
     )  # fmt: skip
     for minutes in horizons_min:
         outcome = replay(day, paper_settings(minutes))
-        line(
+        row(
             "whole day" if minutes is None else f"{minutes} min",
             len(outcome.revisions),
             f"{outcome.solve_s:.1f} s",
@@ -84,7 +77,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", type=Path, help="default: a generated day")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--time-limit", type=float, default=120, help="seconds, for HiGHS")
+    parser.add_argument("--time-limit", type=float, default=120, help="seconds, for a peer")
     arguments = parser.parse_args()
     collect_rarely()
     warm_up()

@@ -19,6 +19,7 @@ from pathlib import Path
 import psutil
 from sqlalchemy import func, select
 
+from benchmarks.tables import heading, row
 from slotstream.formats.scenario import load_scenario
 from slotstream.network.events import FlightDelayed
 from slotstream.network.scenario import Scenario
@@ -36,6 +37,7 @@ from slotstream_services.replay.player import Playback, open_run, send_tick
 from slotstream_services.replay.script import ReplayScript, ScriptedTick
 from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.memory import collect_rarely
+from slotstream_services.runtime.threads import in_background
 from slotstream_services.store.database import Database
 from slotstream_services.store.runs import Run, list_runs
 from slotstream_services.store.state import load_allocations
@@ -89,19 +91,16 @@ def benches() -> Iterator[Callable[[ExitStack], Bench]]:
 @contextmanager
 def peak_memory(services: Sequence[Service]) -> Iterator[list[float]]:
     """Yield a list whose one item is the most megabytes that any of the processes has held."""
-    peak, stop = [0.0], threading.Event()
+    peak = [0.0]
 
-    def sample() -> None:
+    def sample(stop: threading.Event) -> None:
         while not stop.wait(0.1):
             with suppress(psutil.NoSuchProcess):
                 held = (psutil.Process(s.process.pid).memory_info().rss / MB for s in services)
                 peak[0] = max(peak[0], *held)
 
-    threading.Thread(target=sample, daemon=True).start()
-    try:
+    with in_background("memory", sample):
         yield peak
-    finally:
-        stop.set()
 
 
 def time_workers(
@@ -134,9 +133,8 @@ def time_workers(
 
 def compare_workers(new: Callable[[ExitStack], Bench], days: Sequence[Scenario]) -> None:
     scripts = [ReplayScript.of(day, RunSettings()) for day in days]
-    print(f"\n{len(days)} days of {sum(len(day.flights) for day in days) // len(days):,} flights\n")
-    print("| Workers | Time (s) | Speed-up | Peak per worker (MB) | Stored per day (MB) |")
-    print("|--:|--:|--:|--:|--:|")
+    print(f"\n{len(days)} days of {sum(len(day.flights) for day in days) // len(days):,} flights")
+    heading("Workers", "Time (s)", "Speed-up", "Peak per worker (MB)", "Stored per day (MB)")
     alone_s = 0.0
     for workers in (1, 2):
         with ExitStack() as stack:
@@ -145,11 +143,8 @@ def compare_workers(new: Callable[[ExitStack], Bench], days: Sequence[Scenario])
             seconds, peak_mb = time_workers(bench, scripts, workers)
             alone_s = alone_s or seconds
             per_day_mb = (bench.stored_mb() - empty_mb) / len(days)
-        print(
-            f"| {workers} | {seconds:.1f} | {alone_s / seconds:.2f} | {peak_mb:,.0f}"
-            f" | {per_day_mb:,.0f} |",
-            flush=True,
-        )
+        sizes = f"{peak_mb:,.0f}", f"{per_day_mb:,.0f}"
+        row(workers, f"{seconds:.1f}", f"{alone_s / seconds:.2f}", *sizes)
 
 
 def measure_feed(bench: Bench, day: Scenario, states: int) -> dict[str, float]:
@@ -193,15 +188,15 @@ def compare_feeds(
     for load, states in cases:
         with ExitStack() as stack:
             day = load()
-            heading = f"{len(day.flights):,} flights" + (f", {states} instances" * (states > 1))
-            columns[heading] = measure_feed(new(stack), day, states)
-    print(f"\n| | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
+            title = f"{len(day.flights):,} flights" + (f", {states} instances" * (states > 1))
+            columns[title] = measure_feed(new(stack), day, states)
+    heading("", *columns)
     for name in next(iter(columns.values())):
         digits = int(name.endswith("(s)"))
         cells = (
             f"{column[name]:,.{digits}f}" if name in column else "" for column in columns.values()
         )
-        print(f"| {name} | {' | '.join(cells)} |")
+        row(name, *cells)
 
 
 def main() -> None:

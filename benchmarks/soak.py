@@ -17,6 +17,7 @@ import psutil
 from sqlalchemy import select
 
 from benchmarks.scale import MB, Bench, benches
+from benchmarks.tables import heading, row
 from slotstream.network import events as ev
 from slotstream.network.scenario import Scenario
 from slotstream.network.times import DAY, HOUR, ceil_to, floor_to, format_utc
@@ -125,13 +126,13 @@ def main() -> int:
     if arguments.days < LEVEL_FROM_DAY + 2:
         parser.error(f"--days: expected at least {LEVEL_FROM_DAY + 2}")
     day, figures = generate(arguments.flights, severity=3, all_entries=False), []
-    print("| Day | SAMs | Worker (MB) | State service and gateway (MB) | Store (MB)", end="")
-    print(" | Median revision (ms) | Faults |\n|--:|--:|--:|--:|--:|--:|--:|")
+    memory = "Worker (MB)", "State service and gateway (MB)"
+    heading("Day", "SAMs", *memory, "Store (MB)", "Median revision (ms)", "Faults")
     with benches() as new, ExitStack() as stack:
         for each in soak(new(stack), day, arguments.days):
             figures.append(each)
             cells = (f"{value:,.1f}" if isinstance(value, float) else str(value) for value in each)
-            print(f"| {' | '.join(cells)} |", flush=True)
+            row(*cells)
     found = list(violations(figures))
     for violation in found:
         print(f"VIOLATION: {violation}")

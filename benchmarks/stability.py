@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from benchmarks.tables import heading, row
 from slotstream.analysis.indicators import ctot_revisions, indicators
 from slotstream.formats.scenario import load_scenario
 from slotstream.revision.replay import replay
@@ -31,18 +32,18 @@ def main() -> None:
     parser.add_argument("scenario", nargs="?", type=Path, help="default: a generated day")
     path = parser.parse_args().scenario
     scenario = load_scenario(path) if path else generate(33_000, severity=2, all_entries=False)
-    print("| Rules | Primary delay (min) | Against the first | SRMs | At most one SRM |")
-    print("|---|---|---|---|---|")
+    heading("Rules", "Primary delay (min)", "Against the first", "SRMs", "At most one SRM")
     baseline_min = 0.0
     for name, values in CASES.items():
         outcome = replay(scenario, named_settings(values))
         figures = indicators(outcome)
         baseline_min = baseline_min or figures.primary_delay_min
-        print(
-            f"| {name} | {figures.primary_delay_min:,.0f} "
-            f"| {figures.primary_delay_min / (baseline_min or 1) - 1:+.1%} "
-            f"| {figures.ctot_revisions:,} | {steady_share(outcome):.1%} |",
-            flush=True,
+        row(
+            name,
+            f"{figures.primary_delay_min:,.0f}",
+            f"{figures.primary_delay_min / (baseline_min or 1) - 1:+.1%}",
+            f"{figures.ctot_revisions:,}",
+            f"{steady_share(outcome):.1%}",
         )
 
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import slotstream
+from benchmarks.tables import heading, row
 from slotstream.network.regulations import Regulation
 from slotstream.network.times import MINUTE
 from slotstream.synthetic.day import generate
@@ -50,8 +51,7 @@ def airport_figures(regulations: Sequence[Regulation]) -> dict[str, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=12, help="how many, from 0")
-    print("| Seed | Regulations | On airports | Minutes | Per delayed flight | Over 15 min |")
-    print("|---|---:|---:|---:|---:|---:|")
+    heading("Seed", "Regulations", "On airports", "Minutes", "Per delayed flight", "Over 15 min")
     worst = 0.0
     on_airports: list[Regulation] = []
     for seed in range(parser.parse_args().seeds):
@@ -63,7 +63,7 @@ def main() -> None:
             f"{figure:{form}} ({error:+.0%})"
             for figure, form, error in zip(figures, (",.0f", ".1f", ".0%"), errors, strict=True)
         )
-        print(f"| {seed} | {len(day.regulations)} | {len(own)} | {' | '.join(cells)} |", flush=True)
+        row(seed, len(day.regulations), len(own), *cells)
         worst, on_airports = max(worst, *map(abs, errors)), on_airports + own
     for name, value in airport_figures(on_airports).items():
         print(f"{name}: {value}")

@@ -17,6 +17,7 @@ from benchmarks.chaos.checks import Findings, examine
 from benchmarks.chaos.faults import FAULTS, inflict
 from benchmarks.chaos.servers import FailoverPostgres, addresses, kafka_cluster
 from benchmarks.chaos.trial import Site, open_trial
+from benchmarks.tables import heading, row
 from slotstream.formats.scenario import load_scenario
 from slotstream.revision.replay import replay
 from slotstream.revision.settings import RunSettings
@@ -117,21 +118,20 @@ def run_trial(
 
 
 def report(recoveries: dict[str, list[float]], findings: dict[str, Findings]) -> None:
-    print("\n| Fault | Times | Median recovery (s) | Longest (s) |\n|---|--:|--:|--:|")
+    heading("Fault", "Times", "Median recovery (s)", "Longest (s)")
     for fault in FAULTS:
         if times := recoveries.get(fault):
-            print(f"| {fault} | {len(times)} | {statistics.median(times):.1f} | {max(times):.1f} |")
-    print(
-        "\n| Trial | Events | Updates | Repeated | Dead letters | Fallbacks | Delay | Same updates"
-        " | Cold takeovers | Widest first gap | Violations |"
-        "\n|---|--:|--:|--:|--:|--:|--:|---|--:|--:|--:|"
-    )
+            row(fault, len(times), f"{statistics.median(times):.1f}", f"{max(times):.1f}")
+    heading(
+        "Trial", "Events", "Updates", "Repeated", "Dead letters", "Fallbacks", "Delay",
+        "Same updates", "Cold takeovers", "Widest first gap", "Violations",
+    )  # fmt: skip
     for name, f in findings.items():
-        print(
-            f"| {name} | {f.events:,} | {f.updates:,} | {f.repeats} | {f.dead_letters}"
-            f" | {f.fallbacks} | {f.delay_change:+.2%} | {'yes' if f.identical else 'no'}"
-            f" | {f.cold_takeovers} | {f.widest_first_gap:.2%} | {len(f.violations)} |"
-        )
+        row(
+            name, f"{f.events:,}", f"{f.updates:,}", f.repeats, f.dead_letters, f.fallbacks,
+            f"{f.delay_change:+.2%}", "yes" if f.identical else "no", f.cold_takeovers,
+            f"{f.widest_first_gap:.2%}", len(f.violations),
+        )  # fmt: skip
     print(f"\n{sum(map(len, recoveries.values()))} faults")
     for name, found in findings.items():
         for violation in found.violations[:20]:
