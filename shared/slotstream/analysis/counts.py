@@ -44,7 +44,9 @@ def flight_state(flight: FlightAllocation, now: int | None) -> FlightState:
 
 def ranges(starts: Ints, sizes: Ints) -> Ints:
     """Return so many numbers in a row from each start, all in one array."""
-    return np.repeat(starts - (sizes.cumsum() - sizes), sizes) + np.arange(int(sizes.sum()))
+    numbers: Ints = np.repeat(starts - (sizes.cumsum() - sizes), sizes)
+    numbers += np.arange(len(numbers))
+    return numbers
 
 
 @dataclass(frozen=True)

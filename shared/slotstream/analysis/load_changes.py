@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slotstream.analysis.counts import TrafficTable
-from slotstream.analysis.overloads import VolumeOverload, find_overloads
+from slotstream.analysis.counts import SPACING_S, TrafficTable, ranges
+from slotstream.analysis.overloads import JointLoad, VolumeOverload
 from slotstream.analysis.thresholds import Capacities
 from slotstream.network.regulations import Regulation
 from slotstream.network.times import HOUR, MINUTE, Instant, floor_to
 from slotstream.planning.hotspots import STEP_MIN, UNLIMITED
+
+_STEP_S = STEP_MIN * MINUTE
 
 
 @dataclass(frozen=True)
@@ -46,37 +48,60 @@ def load_changes(
     now: int | None = None,
 ) -> list[LoadChange]:
     """Return the volume `first`, then the others that change, those whose overload grows first."""
-    times: defaultdict[str, list[int]] = defaultdict(list)
-    for name in moved:
-        for plan, flight in (table.flights[before.index[name]] for table in (before, after)):
-            for volume, eto in plan.first_entries(flight.route_id).items():
-                times[volume].append(eto + flight.offset_s)
-    regulated = defaultdict(list)
-    for regulation in regulations:
-        regulated[regulation.traffic_volume].append(regulation)
+    periods = _periods(before, after, moved, first, now)
+    volumes, spans = list(periods), np.array(list(periods.values()), np.int64).reshape(-1, 2)
+    loads = [JointLoad(table, capacities, volumes) for table in (before, after)]
+    worst_before, worst_after = (
+        {each.traffic_volume: each for each in reversed(load.overloads(regulations, spans))}
+        for load in loads
+    )
+
+    since, until = spans.T
+    zero, hours = np.arange(len(volumes)) * SPACING_S, -((since - until) // _STEP_S)
+    starts = ranges((zero + since) // _STEP_S, hours) * STEP_MIN
+    old, new = (load.counts.entries(starts, starts + HOUR // MINUTE) for load in loads)
+    firsts = hours.cumsum() - hours
+    busiest = np.lexsort((-new, np.repeat(zero, hours)))[firsts]
+    peaks = starts[busiest] * MINUTE - zero, np.maximum.reduceat(old, firsts), new[busiest]
+    rates = loads[1].thresholds.at(starts[busiest]).rate
+
     found = []
-    for volume, passing in times.items():
-        step_s = STEP_MIN * MINUTE
-        since = floor_to(max(min(passing) - HOUR + step_s, now or 0), step_s)
-        period = since, max(since, *passing) + step_s
-        starts, traffic = np.arange(*period, step_s), after.volume(volume)
-        old = before.volume(volume).count("entries", starts, HOUR)
-        new = traffic.count("entries", starts, HOUR)
-        start = int(starts[new.argmax()])
-        rate = int(capacities.of(traffic).by_minute(start, 1).rate[0])
-        overloads = (
-            next(iter(find_overloads(table, capacities, regulated[volume], period, [volume])), None)
-            for table in (before, after)
-        )
-        peaks = int(old.max()), int(new.max())
-        change = LoadChange(volume, start, *peaks, None if rate == UNLIMITED else rate, *overloads)
-        if volume == first or change.more_flights_over or peaks[0] != peaks[1]:
+    for volume, start, peak_before, peak_after, rate in zip(
+        volumes, *(column.tolist() for column in (*peaks, rates)), strict=True
+    ):
+        capacity = None if rate == UNLIMITED else rate
+        overloads = worst_before.get(volume), worst_after.get(volume)
+        change = LoadChange(volume, start, peak_before, peak_after, capacity, *overloads)
+        if volume == first or change.more_flights_over or peak_before != peak_after:
             found.append(change)
+    return sorted(
+        found, key=lambda change: (change.traffic_volume != first, _growing_first(change))
+    )
 
-    def order(change: LoadChange) -> tuple[bool, bool, int, float, str]:
-        rise = change.peak_after - change.peak_before
-        full = change.peak_after / max(1, change.capacity) if change.capacity is not None else 0
-        more, volume = change.more_flights_over, change.traffic_volume
-        return volume != first, not more, -more, -(rise > 0) - full, volume
 
-    return sorted(found, key=order)
+def _periods(
+    before: TrafficTable, after: TrafficTable, moved: Collection[str], first: str, now: int | None
+) -> dict[str, tuple[int, int]]:
+    """Return when the hours start in which the flights pass `first` and the volumes that change."""
+    times: defaultdict[str, list[int]] = defaultdict(list)
+    changing = {first}
+    for n in map(before.index.__getitem__, moved):
+        (plan, old), (_, new) = before.flights[n], after.flights[n]
+        ways = {(old.route_id, old.offset_s), (new.route_id, new.offset_s)}
+        for route_id, offset_s in ways:
+            etos = plan.first_entries(route_id)
+            for volume, eto in etos.items():
+                times[volume].append(eto + offset_s)
+            if len(ways) > 1 or before.flies[n] != after.flies[n]:
+                changing.update(etos)
+    periods = {}
+    for volume in sorted(changing & times.keys()):
+        since = floor_to(max(min(times[volume]) - HOUR + _STEP_S, now or 0), _STEP_S)
+        periods[volume] = since, max(since, *times[volume]) + _STEP_S
+    return periods
+
+
+def _growing_first(change: LoadChange) -> tuple[bool, int, float, str]:
+    rise, more = change.peak_after - change.peak_before, change.more_flights_over
+    full = change.peak_after / max(1, change.capacity) if change.capacity is not None else 0
+    return not more, -more, -(rise > 0) - full, change.traffic_volume
