@@ -9,9 +9,9 @@ import argparse
 import sys
 from pathlib import Path
 
+from benchmarks.beside_peers import ChosenPeers, compare
 from benchmarks.compact import build
 from benchmarks.peers import Limits
-from benchmarks.races import Field, race
 from benchmarks.solving import GAP, gap_of
 from benchmarks.tables import heading, row, spread, target
 from slotstream.allocation.capacity import CapacitySettings
@@ -49,8 +49,8 @@ def first_step(day: Scenario, time_limit_s: float) -> bool:
         schedule(day, "first", settings)[0],
     )
     ours = engine.revise(tick.time, tick.events).stats
-    field = Field(("highs", "highs-tuned", "cp-sat"), Limits(time_s=time_limit_s))
-    ratios = race("The first step", build(engine.problem), ours, field)
+    peers = ChosenPeers(("highs", "highs-tuned", "cp-sat"), Limits(time_s=time_limit_s))
+    ratios = compare("The first step", build(engine.problem), ours, peers)
     return target("5 times HiGHS, at a proven 1%.", ratios["highs"] >= 5 and gap_of(ours) <= GAP)
 
 

@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
+from benchmarks.beside_peers import ChosenPeers, cold, dense, hard
 from benchmarks.peers import PEERS, Limits
-from benchmarks.races import Field, cold, dense, hard
 from benchmarks.solving import GAP, BenchmarkDay, alone, gap_of, median_solve
 from benchmarks.tables import heading, row, spread, target
 from slotstream.allocation.cg.allocator import warm_up
@@ -95,7 +95,7 @@ def main() -> None:
     arguments = parser.parse_args()
     collect_rarely()
     warm_up()
-    field = Field(list(arguments.peers), Limits(time_s=arguments.time_limit))
+    peers = ChosenPeers(list(arguments.peers), Limits(time_s=arguments.time_limit))
 
     def generated(severity: int) -> BenchmarkDay:
         load = partial(generate, 33_000, arguments.seed, severity=severity, all_entries=False)
@@ -109,9 +109,9 @@ def main() -> None:
     crossed = partial(generate, None, arguments.seed, preset="dense-sectors", all_entries=False)
     dense_day = BenchmarkDay("synthetic, dense-sectors", crossed)
     parts: dict[str, Callable[[], bool]] = {
-        "cold": lambda: cold(given or [light, busy], field),
-        "hard": lambda: hard(given or [congested], field),
-        "dense": lambda: dense(given or [dense_day], field),
+        "cold": lambda: cold(given or [light, busy], peers),
+        "hard": lambda: hard(given or [congested], peers),
+        "dense": lambda: dense(given or [dense_day], peers),
         "warm": lambda: warm(given or [busy]),
         "scale": lambda: scale(arguments.seed),
         "deadline": lambda: deadline(given or [congested]),

@@ -2,9 +2,9 @@
 
 import pytest
 
+from benchmarks.beside_peers import contradict
 from benchmarks.compact import build
 from benchmarks.peers import PEERS, SOLVERS, Limits, PeerResult, run_peer
-from benchmarks.races import contradict
 from slotstream.revision.settings import named_settings
 from slotstream.revision.static import solve, static_problem
 from slotstream.synthetic.day import generate

@@ -58,5 +58,8 @@ def _loaded(model: Compact, limits: Limits, **options: object) -> highspy.Highs:
 def _run(highs: highspy.Highs) -> tuple[float, bool]:
     began = time.perf_counter()
     highs.run()
-    seconds = time.perf_counter() - began
-    return seconds, highs.getModelStatus() != highspy.HighsModelStatus.kTimeLimit
+    seconds, status = time.perf_counter() - began, highs.getModelStatus().name
+    # An LP that is solved loosely, and not taken to a vertex, may end as unknown.
+    if status not in ("kOptimal", "kUnknown", "kTimeLimit"):
+        raise RuntimeError(f"HiGHS ended with {status}")
+    return seconds, status != "kTimeLimit"

@@ -20,21 +20,21 @@ from slotstream.revision.static import solve
 COLUMNS = "Solver", "Time (s)", "Cost (min)", "Bound (min)", "Gap", "Times cg's"
 
 
-class Field(NamedTuple):
+class ChosenPeers(NamedTuple):
     """The peers that run, and their limits. The one that a target is set against always runs."""
 
     names: Sequence[str] = tuple(PEERS)
     limits: Limits = Limits()
 
-    def including(self, name: str) -> "Field":
+    def including(self, name: str) -> "ChosenPeers":
         return self._replace(names=list(dict.fromkeys([name, *self.names])))
 
-    def only(self, kind: Iterable[str]) -> "Field":
+    def only(self, kind: Iterable[str]) -> "ChosenPeers":
         return self._replace(names=[name for name in self.names if name in kind])
 
 
-def race(
-    title: str, model: Compact, ours: Outcome | RevisionStats, field: Field
+def compare(
+    title: str, model: Compact, ours: Outcome | RevisionStats, peers: ChosenPeers
 ) -> dict[str, float]:
     """Print each peer beside `cg`, and return how many times as long each took.
 
@@ -44,8 +44,8 @@ def race(
     own = PeerResult(ours.solve_s, ours.cost_min, ours.lower_bound_min, True)
     _show("`cg`", own, own)
     ratios = {}
-    for name in field.names:
-        theirs = run_peer(name, model, field.limits)
+    for name in peers.names:
+        theirs = run_peer(name, model, peers.limits)
         _show(PEERS[name].title, theirs, own)
         if contradict(own, theirs):
             raise SystemExit(f"cg and {name} disagree: one's bound is above the other's cost")
@@ -71,34 +71,34 @@ def _show(title: str, result: PeerResult, own: PeerResult) -> None:
     )
 
 
-def cold(days: Iterable[BenchmarkDay], field: Field) -> bool:
-    races, proven = [], True
+def cold(days: Iterable[BenchmarkDay], peers: ChosenPeers) -> bool:
+    by_day, proven = [], True
     for day in days:
         ours = median_solve(day.scenario)
         proven &= gap_of(ours) <= GAP
-        races.append(race(f"Cold solve, {day.name}", day.model, ours, field.including("highs")))
-    best = geometric_mean(min(each[name] for name in each if name in SOLVERS) for each in races)
+        by_day.append(compare(f"Cold solve, {day.name}", day.model, ours, peers.including("highs")))
+    best = geometric_mean(min(each[name] for name in each if name in SOLVERS) for each in by_day)
     print(f"\nIn the geometric mean, cg is {best:.1f} times as fast as each day's fastest solver.")
-    highs = [ratios["highs"] for ratios in races]
+    highs = [ratios["highs"] for ratios in by_day]
     text = f"10 times HiGHS, and none under 5. The geometric mean is {geometric_mean(highs):.0f}."
     return target(text, proven and geometric_mean(highs) >= 10 and min(highs) >= 5)
 
 
-def hard(days: Iterable[BenchmarkDay], field: Field) -> bool:
-    met, field = True, field.only(RELAXATIONS).including("highs-ipm")
+def hard(days: Iterable[BenchmarkDay], peers: ChosenPeers) -> bool:
+    met, peers = True, peers.only(RELAXATIONS).including("highs-ipm")
     for day in days:
         ours, peak_mb = median_solve(day.scenario), alone(day.load).peak_mb
-        ratios = race(f"A congested day, {day.name}", day.model, ours, field)
+        ratios = compare(f"A congested day, {day.name}", day.model, ours, peers)
         print(f"\ncg's process peaks at {peak_mb:.0f} MB.")
         met &= gap_of(ours) <= GAP and ratios["highs-ipm"] >= 1 and peak_mb < 2000
     return target("a proven 1% before HiGHS has the LP relaxation, in under 2 GB.", met)
 
 
-def dense(days: Iterable[BenchmarkDay], field: Field) -> bool:
-    met, field = True, field.only(RELAXATIONS).including("highs-ipm")
+def dense(days: Iterable[BenchmarkDay], peers: ChosenPeers) -> bool:
+    met, peers = True, peers.only(RELAXATIONS).including("highs-ipm")
     for day in days:
         ours = solve(day.scenario, SETTINGS)
-        ratio = race(f"Many crossings, {day.name}", day.model, ours, field)["highs-ipm"]
+        ratio = compare(f"Many crossings, {day.name}", day.model, ours, peers)["highs-ipm"]
         in_order = solve(day.scenario, named_settings({"method": "fpfs"}))
         with tempfile.TemporaryDirectory(prefix="slotstream-") as folder:
             save_scenario(day.scenario, Path(folder, "day"))
