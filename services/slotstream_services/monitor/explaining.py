@@ -11,6 +11,7 @@ from slotstream.analysis.charts.text import clock, minutes
 from slotstream.analysis.explain import Holder, Stretch
 from slotstream.errors import InputError
 from slotstream_services.monitor import reasons
+from slotstream_services.monitor.run_traffic import TrafficCache
 from slotstream_services.monitor.snapshot import default_run, look
 from slotstream_services.monitor.views.flight import FlightQuery
 from slotstream_services.monitor.views.why import WhyView, why
@@ -33,7 +34,7 @@ def explain_flight(connection: Connection, name: str, run_id: str | None, at: st
         query = FlightQuery(id=name)
     except ValidationError:
         raise InputError(f"{name!r} cannot be a flight id or callsign") from None
-    return why(snapshot, FlightQuery(id=_flight_id(snapshot, query.id)))
+    return why(TrafficCache(), snapshot, FlightQuery(id=_flight_id(snapshot, query.id)))
 
 
 def _flight_id(snapshot: RunSnapshot, name: str) -> str:

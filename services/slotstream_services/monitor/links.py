@@ -1,16 +1,28 @@
 """The addresses of pages. Ids may hold any character, so they go in the query, not the path."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from urllib.parse import urlencode
+from urllib.parse import quote_plus
 
 from slotstream.analysis.overloads import VolumeOverload
 from slotstream.network.times import HOUR, format_utc
 
+_PLAIN = re.compile(r"[A-Za-z0-9_.:-]*")
+
 
 def address(path: str, /, **parameters: object) -> str:
-    given = {name: value for name, value in parameters.items() if value not in (None, "")}
-    return f"{path}?{urlencode(given, safe=':')}" if given else path
+    given = [
+        f"{_quoted(name)}={_quoted(str(value))}"
+        for name, value in parameters.items()
+        if value not in (None, "")
+    ]
+    return f"{path}?{'&'.join(given)}" if given else path
+
+
+def _quoted(text: str) -> str:
+    """A page has thousands of links, and most of their parts need no quoting."""
+    return text if _PLAIN.fullmatch(text) else quote_plus(text, safe=":")
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,22 @@
 """Reading runs and loading the solver ahead of the first page that needs them."""
 
+import gc
 import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from functools import partial
 
+from slotstream.analysis.what_if import WhatIfDay
 from slotstream.errors import SlotstreamError
-from slotstream.network.flights import FlightPlan, departures
-from slotstream.network.regulations import Regulation, SubPeriod
-from slotstream.network.scenario import Scenario
-from slotstream.network.times import HOUR
-from slotstream.revision.settings import RunSettings
-from slotstream.revision.static import solve
+from slotstream.garbage_collection import collector_paused
 from slotstream_services.monitor.run_traffic import TrafficCache
 from slotstream_services.monitor.snapshot import AtQuery, default_run, look
 from slotstream_services.monitor.views.hotspots import HotspotsQuery, hotspots
 from slotstream_services.monitor.views.impact import impact
 from slotstream_services.monitor.what_ifs import Prices, what_if_day
 from slotstream_services.store.database import Database
+from slotstream_services.store.snapshot.run import RunSnapshot
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +34,7 @@ class Preparer:
 
     def ask(self, run_id: str) -> None:
         """Read a run in the background."""
-        self._reader.submit(_quietly, partial(self._prepare, run_id))
+        self._reader.submit(_quietly, partial(self._read, run_id))
 
     def close(self) -> None:
         self._reader.shutdown(cancel_futures=True)
@@ -51,26 +49,35 @@ class Preparer:
     def _follow(self) -> None:
         with self._database.read() as connection:
             run = default_run(connection, self._home_run)
-        # A replay in progress changes too fast to keep up with, unless someone is watching.
-        if run and (run.kind == "live" or run.status != "running"):
-            self._prepare(run.run_id)
-            if run.settings_json and run.settings.allocation.traits.optimises:
-                _load_solver(run.settings)
-            if run.status == "finished":
-                with self._database.read() as connection:
-                    snapshot = look(connection, run.run_id)
-                    day = what_if_day(snapshot, self._traffic.traffic(snapshot))
-                self._prices.work_out(snapshot, day, patience_s=None)
+            # A replay in progress changes too fast to keep up with, unless someone is watching.
+            if run is None or (run.kind == "replay" and run.status == "running"):
+                return
+            snapshot = look(connection, run.run_id)
+            day = self._prepare(snapshot)
+        if run.settings_json and run.settings.allocation.traits.optimises:
+            _load_optimiser()
+        if day and run.status == "finished":
+            self._prices.work_out(snapshot, day, patience_s=None)
 
-    def _prepare(self, run_id: str) -> None:
+    def _read(self, run_id: str) -> None:
         with self._database.read() as connection:
-            snapshot = look(connection, run_id)
-            if snapshot.run.status == "running" and self._traffic.has_read(snapshot):
-                self._traffic.read_ahead(snapshot)
-            else:
-                what_if_day(snapshot, self._traffic.traffic(snapshot)).prepare()
-                hotspots(self._traffic, snapshot, HotspotsQuery())
-                impact(self._traffic, snapshot, AtQuery())
+            self._prepare(look(connection, run_id))
+
+    def _prepare(self, snapshot: RunSnapshot) -> WhatIfDay | None:
+        """Of a run in progress that has been read, only the changes are: it soon changes again."""
+        is_new = not self._traffic.has_read(snapshot)
+        if snapshot.run.status == "running" and not is_new:
+            self._traffic.read_ahead(snapshot)
+            return None
+        with collector_paused():
+            day = what_if_day(snapshot, self._traffic.traffic(snapshot))
+            day.prepare()
+            hotspots(self._traffic, snapshot, HotspotsQuery())
+            impact(self._traffic, snapshot, AtQuery())
+            if is_new:
+                # New objects are visited twice before they count as old, which would stall a page.
+                gc.collect(generation=1)
+        return day
 
 
 def _quietly(work: Callable[[], None]) -> None:
@@ -82,10 +89,8 @@ def _quietly(work: Callable[[], None]) -> None:
         log.exception("a run could not be read ahead")
 
 
-@cache
-def _load_solver(settings: RunSettings) -> None:
-    """Solve a queue that is long enough to need each of the optimiser's kernels."""
-    flights = (FlightPlan(f"F{n}", "A", "B", HOUR + 37 * n, 3 * HOUR) for n in range(40))
-    queue = Regulation("R", departures("A"), (SubPeriod(HOUR, 3 * HOUR, 25),))
-    quick = settings.allocation.model_copy(update={"effort": 0.1})
-    solve(Scenario(tuple(flights), (queue,)), settings.model_copy(update={"allocation": quick}))
+def _load_optimiser() -> None:
+    # Importing it takes a while, and a monitor of other methods' runs never needs it.
+    from slotstream.allocation.cg.optimiser import warm_up
+
+    warm_up()

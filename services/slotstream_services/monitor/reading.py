@@ -2,11 +2,17 @@
 
 from collections.abc import Iterable
 
+from slotstream.network.events import FlightReady
 from slotstream.network.regulations import Regulation
 from slotstream.revision.open_delays import ready_line_up_s
 from slotstream_services.monitor.snapshot import NotInRun
 from slotstream_services.store.readiness import ready_reports
-from slotstream_services.store.snapshot.flights import Flight, flight_with_id, load_filings
+from slotstream_services.store.snapshot.flights import (
+    Flight,
+    flight_with_id,
+    flights_with_event,
+    load_filings,
+)
 from slotstream_services.store.snapshot.run import RunSnapshot
 
 
@@ -32,6 +38,13 @@ def late_filers(
         if filing.is_late(snapshot.run.settings.rules):
             late.add(flight_id)
     return late
+
+
+def line_up_s(snapshot: RunSnapshot, flight: Flight) -> int | None:
+    """Few flights ever report ready, which the log's index tells at once."""
+    flight_id = flight[0].flight_id
+    has_reported = flights_with_event(snapshot, FlightReady, [flight_id])
+    return line_ups_s(snapshot, [flight]).get(flight_id) if has_reported else None
 
 
 def line_ups_s(snapshot: RunSnapshot, found: Iterable[Flight]) -> dict[str, int]:

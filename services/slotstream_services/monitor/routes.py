@@ -45,13 +45,13 @@ _FEW_EVENTS = 1000
 
 _RUN_VIEWS: dict[str, Callable[[RunSnapshot, Any], object]] = {
     "regulations": network.regulations,
-    "regulation": regulation.regulation,
     "flights": flights.flight_list,
     "flight": flight.flight,
-    "why": why.why,
     "applied": change.applied,
 }
 _COUNTED_VIEWS: dict[str, Callable[[TrafficCache, RunSnapshot, Any], object]] = {
+    "regulation": regulation.regulation,
+    "why": why.why,
     "hotspots": hotspots.hotspots,
     "volumes": volume.volumes,
     "volume": volume.volume,

@@ -15,7 +15,7 @@ from slotstream.network.flights import FILED_ROUTE, FlightPlan
 from slotstream.network.regulations import Regulation
 from slotstream.revision.results import FlightAllocation
 from slotstream_services.store.snapshot import changes
-from slotstream_services.store.snapshot.network import load_capacities, load_regulations
+from slotstream_services.store.snapshot.network import CapacityLog, load_regulations
 from slotstream_services.store.snapshot.run import RunSnapshot
 
 T = TypeVar("T")
@@ -62,7 +62,8 @@ class _RunFlights:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.revision: int | None = None
-        self._profiles = Profiles()
+        self._profiles, self._declared = Profiles(), CapacityLog()
+        self._history: changes.RunHistory | None = None
         self._read: dict[changes.PlanVersion, tuple[FlightPlan, bytes]] = {}
         self._plans: dict[str, changes.PlanVersion] = {}
         self._flights: dict[str, Flight] = {}
@@ -75,7 +76,7 @@ class _RunFlights:
     def traffic(self, snapshot: RunSnapshot) -> RunTraffic:
         if snapshot.revision not in self._traffic:
             self.move_to(snapshot)
-            capacities = Capacities(load_capacities(snapshot))
+            capacities = Capacities(self._declared.capacities(snapshot))
             self._traffic[snapshot.revision] = RunTraffic(
                 self._present_table(), load_regulations(snapshot), capacities
             )
@@ -92,13 +93,13 @@ class _RunFlights:
         # The rows that tell the difference may be pruned, or newer than this transaction sees.
         if known is not None and not run.pruned_revision <= known <= run.revision:
             known = None
-        ended = list(self._plans) if known is None else changes.flights_ended_since(snapshot, known)
-        versions = changes.plans_since(snapshot, known)
+        replaced, versions, allocations = self._changes(snapshot, known)
+        ended = list(self._plans) if known is None else [each.flight_id for each in replaced]
         if unread := [version.flight_id for version in versions if version not in self._read]:
             few = len(unread) <= _FEW_PLANS or len(unread) < len(self._read)
             for version, plan in changes.read_plans(snapshot, unread if few else None):
                 self._read[version] = plan, self._profiles.pack(plan, FILED_ROUTE)
-        allocated = {each.flight_id: each for each in changes.allocations_since(snapshot, known)}
+        allocated = {each.flight_id: each for each in allocations}
 
         stated = {version.flight_id: version for version in versions}
         for name in set(ended) - stated.keys():
@@ -117,6 +118,15 @@ class _RunFlights:
         # Stepping back and forth needs the same plans again, but a live run outlives its own.
         if snapshot.revision == run.revision and len(self._read) > 1.25 * len(self._plans):
             self._read = {version: self._read[version] for version in self._plans.values()}
+
+    def _changes(self, snapshot: RunSnapshot, known: int | None) -> changes.FlightChanges:
+        """A replay that is over is stepped through, and its history is no longer than its day."""
+        run = snapshot.run
+        if run.kind != "replay" or run.status == "running":
+            return changes.changes_since(snapshot, known)
+        if self._history is None or self._history.revision < run.revision:
+            self._history = changes.RunHistory(snapshot)
+        return self._history.changes(known, snapshot.revision)
 
     def _present_table(self) -> TrafficTable:
         if self._table:

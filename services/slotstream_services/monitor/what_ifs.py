@@ -39,7 +39,7 @@ def what_if_day(snapshot: RunSnapshot, traffic: RunTraffic) -> WhatIfDay:
                 snapshot.now,
                 reading.late_filers(snapshot, counted, regulations),
                 reading.line_ups_s(snapshot, table.flights),
-                withdrawn_flights(snapshot),
+                withdrawn_flights(snapshot, table.flights),
             )
         )
 

@@ -39,15 +39,15 @@ class JointThresholds(NamedTuple):
         planned = np.sort(visits.eto[visits.first & undeclared[visits.eto // SPACING_S]])
         peaks = np.zeros(len(volumes), np.int64)
         np.maximum.at(peaks, planned // SPACING_S, entries_in_hour(planned))
-        rows = [(-SPACING_S, *_NONE)]
+        rows: list[int] = []
         for n, (volume, peak) in enumerate(zip(volumes, peaks.tolist(), strict=True)):
             zero = n * SPACING_S
             if declared := capacities.declared.get(volume):
                 for each in capacities_in_force(declared) if len(declared) > 1 else declared:
-                    rows += (zero + each.start, *stated(each)), (zero + each.end, *_NONE)
+                    rows += zero + each.start, *stated(each), zero + each.end, *_NONE
             elif rate := capacities.assumed(peak):
-                rows += (zero - DAY, rate, *_NONE[1:]), (zero + SPACING_S - 2 * DAY, *_NONE)
-        start_s, *values = np.array(rows).T
+                rows += zero - DAY, rate, *_NONE[1:], zero + SPACING_S - 2 * DAY, *_NONE
+        start_s, *values = np.array([-SPACING_S, *_NONE, *rows]).reshape(-1, 1 + len(_NONE)).T
         start = -(-start_s // MINUTE)
         lasts = _is_last(start)
         return cls(start[lasts], Thresholds(*(each[lasts] for each in values)))

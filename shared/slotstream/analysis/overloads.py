@@ -119,7 +119,7 @@ class JointLoad:
             found.append(
                 VolumeOverload(volume, since, until, over, ranked, names, created, assumed)
             )
-        return sorted(found, key=_worst_first)
+        return sorted(found, key=worst_first)
 
 
 def _in_period(windows: Windows, periods: Ints) -> Flags:
@@ -140,7 +140,7 @@ def _excesses(windows: Windows, undelayed: JointCounts) -> Iterator[Excess]:
     return map(Excess, thresholds, *(column.tolist() for column in columns))
 
 
-def _worst_first(overload: VolumeOverload) -> tuple[int, int, int, str]:
+def worst_first(overload: VolumeOverload) -> tuple[int, int, int, str]:
     capacity = overload.excesses[0].capacity
     return -overload.flights_over, capacity, overload.start, overload.traffic_volume
 

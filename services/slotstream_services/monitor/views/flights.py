@@ -14,7 +14,7 @@ from slotstream_services.monitor.snapshot import AtQuery, RunInfo, run_info
 from slotstream_services.store.snapshot.flight_rows import (
     FlightRow,
     FlightSearch,
-    count_flights,
+    page_of_flights,
     search_flights,
 )
 from slotstream_services.store.snapshot.run import RunSnapshot
@@ -65,8 +65,7 @@ class FlightsView:
 def flight_list(snapshot: RunSnapshot, query: FlightsQuery) -> FlightsView:
     """A page of the flights that match."""
     search, offset = _search(query), (query.page - 1) * query.per_page
-    found = list(search_flights(snapshot, search, query.per_page, offset))
-    matching = count_flights(snapshot, search)
+    found, matching = page_of_flights(snapshot, search, query.per_page, offset)
     return FlightsView(run_info(snapshot), matching, query.page, query.per_page, found)
 
 

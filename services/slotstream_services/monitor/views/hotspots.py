@@ -1,10 +1,12 @@
 """Where demand will exceed capacity, and a regulation for one such place."""
 
 from dataclasses import dataclass
+from functools import partial
+from heapq import merge
 
 from pydantic import Field
 
-from slotstream.analysis.overloads import VolumeOverload, find_overloads
+from slotstream.analysis.overloads import VolumeOverload, find_overloads, worst_first
 from slotstream.analysis.proposals import propose
 from slotstream.errors import InputError
 from slotstream.network.fields import Name, Text
@@ -67,9 +69,14 @@ def hotspots(cache: TrafficCache, snapshot: RunSnapshot, query: HotspotsQuery) -
     """Where demand will exceed capacity, the most flights over first."""
     traffic, now = cache.traffic(snapshot), snapshot.now
     capacities, table = traffic.capacities_with(query.share), traffic.table
-    found = traffic.remembered(
-        ("hotspots", now, capacities.share),
-        lambda: find_overloads(table, capacities, traffic.regulations, (now or 0, _FOREVER)),
+    declared = [volume for volume in table.volumes if volume in capacities.declared]
+    others = [volume for volume in table.volumes if volume not in capacities.declared]
+    find = partial(find_overloads, table, capacities, traffic.regulations, (now or 0, _FOREVER))
+    # Another share changes nothing where a capacity is declared.
+    found = merge(
+        traffic.remembered(("hotspots", now), partial(find, declared)),
+        traffic.remembered(("assumed hotspots", now, capacities.share), partial(find, others)),
+        key=worst_first,
     )
     end = None if now is None else now + query.hours * HOUR
     shown = (each for each in found if end is None or each.start < end)
@@ -79,7 +86,7 @@ def hotspots(cache: TrafficCache, snapshot: RunSnapshot, query: HotspotsQuery) -
         end,
         capacities.share,
         len(table.volumes),
-        sum(volume in capacities.declared for volume in table.volumes),
+        len(declared),
         [each for each in shown if each.created_by_delay or not query.created],
     )
 

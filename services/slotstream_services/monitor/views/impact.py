@@ -37,6 +37,7 @@ def _counted(
     seen = load_overview(snapshot)
     regulations = [each.regulation for each in seen.regulations]
     peaks = regulation_peaks(table, regulations)
-    felt = impact_of(table, regulations, peaks, snapshot.run.settings, withdrawn_flights(snapshot))
+    withdrawn = withdrawn_flights(snapshot, table.flights)
+    felt = impact_of(table, regulations, peaks, snapshot.run.settings, withdrawn)
     peaks.sort(key=lambda row: -(row.in_window(20).during or 0))
     return seen.totals, felt, peaks

@@ -16,9 +16,11 @@ from slotstream.network.fields import Name
 from slotstream.network.regulations import Regulation
 from slotstream.network.times import MINUTE, Instant
 from slotstream_services.monitor import reading
+from slotstream_services.monitor.flight_finders import flight_finder
+from slotstream_services.monitor.run_traffic import TrafficCache
 from slotstream_services.monitor.snapshot import AtQuery, NotInRun, RunInfo, run_info
 from slotstream_services.store.snapshot.flight_rows import FlightRow, row_of
-from slotstream_services.store.snapshot.flights import Flight, flights_through, flights_with_mpr
+from slotstream_services.store.snapshot.flights import Flight, load_slots
 from slotstream_services.store.snapshot.network import load_regulations
 from slotstream_services.store.snapshot.run import RunSnapshot
 
@@ -72,7 +74,9 @@ class RegulationView:
     capacity_model: CapacityModel
 
 
-def regulation(snapshot: RunSnapshot, query: RegulationQuery) -> RegulationView:
+def regulation(
+    cache: TrafficCache, snapshot: RunSnapshot, query: RegulationQuery
+) -> RegulationView:
     """One regulation's entry counts, slot list and flights."""
     found = next((r for r in load_regulations(snapshot) if r.regulation_id == query.id), None)
     if found is None:
@@ -80,8 +84,9 @@ def regulation(snapshot: RunSnapshot, query: RegulationQuery) -> RegulationView:
         raise NotInRun(f"run {snapshot.run.run_id} {lacks}")
     around_s = load.AROUND_MIN * MINUTE
     period = found.start - around_s, found.end + around_s
-    near = flights_through(snapshot, {found.traffic_volume: period})
-    charged = flights_with_mpr(snapshot, query.id)
+    finder = flight_finder(cache, snapshot)
+    near = finder.through({found.traffic_volume: period})
+    charged = finder.with_mpr(query.id)
     by_id = {flight[0].flight_id: flight for flight in near + charged}
     table = TrafficTable(by_id.values())
     through = traffic.passages(table, [found])[query.id]
@@ -102,7 +107,7 @@ def regulation(snapshot: RunSnapshot, query: RegulationQuery) -> RegulationView:
         bunched=sum(p.eto < found.end <= p.cto < found.end + AFTER_END_S for p in through),
         window_min=window_min,
         windows=load.windows(intervals, window_min),
-        slots=list(_slot_list(found, by_id, with_free=model in ("intervals", "frames"))),
+        slots=list(_slot_list(snapshot, found, by_id, with_free=model in ("intervals", "frames"))),
         flights=list(_passing(found, through, by_id)),
         peak=peak(found, table.flow(found).entry_times(), 20),
         capacity_model=model,
@@ -110,13 +115,13 @@ def regulation(snapshot: RunSnapshot, query: RegulationQuery) -> RegulationView:
 
 
 def _slot_list(
-    found: Regulation, by_id: Mapping[str, Flight], with_free: bool
+    snapshot: RunSnapshot, found: Regulation, by_id: Mapping[str, Flight], with_free: bool
 ) -> Iterator[SlotRow]:
     """CASA may force several flights into one slot, which is then listed for each."""
     held = [
-        SlotRow(slot.slot_time, plan.flight_id, plan.callsign, slot.entry_time)
-        for plan, flight in by_id.values()
-        for slot in flight.slots
+        SlotRow(slot.slot_time, name, by_id[name][0].callsign, slot.entry_time)
+        for name, slots in load_slots(snapshot, by_id).items()
+        for slot in slots
         if slot.regulation_id == found.regulation_id
     ]
     taken = {row.slot_time for row in held}

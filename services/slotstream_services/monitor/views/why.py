@@ -16,14 +16,12 @@ from slotstream.revision import open_delays
 from slotstream.revision.results import FlightAllocation
 from slotstream.revision.slot_rules import OWN_CHANGES
 from slotstream_services.monitor import reading
+from slotstream_services.monitor.flight_finders import FlightFinder, flight_finder
+from slotstream_services.monitor.run_traffic import TrafficCache
 from slotstream_services.monitor.snapshot import RunInfo, run_info
 from slotstream_services.monitor.views.flight import FlightQuery
 from slotstream_services.store.snapshot.flight_rows import FlightRow, row_of
-from slotstream_services.store.snapshot.flights import (
-    flights_through,
-    load_rotations,
-    slot_last_set,
-)
+from slotstream_services.store.snapshot.flights import slot_last_set
 from slotstream_services.store.snapshot.messages import messages_to
 from slotstream_services.store.snapshot.network import load_capacities, load_regulations
 from slotstream_services.store.snapshot.run import RunSnapshot
@@ -48,7 +46,7 @@ class WhyView:
     explanation: Explanation | None = None
 
 
-def why(snapshot: RunSnapshot, query: FlightQuery) -> WhyView:
+def why(cache: TrafficCache, snapshot: RunSnapshot, query: FlightQuery) -> WhyView:
     """What stands in the way of each take-off before a flight's CTOT."""
     plan, flight = reading.find_flight(snapshot, query.id)
     messages = messages_to(snapshot, query.id)
@@ -57,21 +55,22 @@ def why(snapshot: RunSnapshot, query: FlightQuery) -> WhyView:
     if flight.status != "regulated" or flight.ctot is None:
         return WhyView(*about)
     set_in = slot_last_set(snapshot, flight)
-    line_up_s = reading.line_ups_s(snapshot, [(plan, flight)]).get(query.id)
+    line_up_s = reading.line_up_s(snapshot, (plan, flight))
     notice_s = open_delays.notice_s(snapshot.run.settings.rules, plan, line_up_s)
     too_late = (snapshot.clock or 0) + notice_s >= flight.ctot
     if too_late and set_in >= snapshot.run.pruned_revision:
         snapshot = snapshot.back_to(set_in)
         plan, flight = reading.find_flight(snapshot, query.id)
-        line_up_s = reading.line_ups_s(snapshot, [(plan, flight)]).get(query.id)
-    problem = _surroundings(snapshot, plan, flight)
+        line_up_s = reading.line_up_s(snapshot, (plan, flight))
+    problem = _surroundings(flight_finder(cache, snapshot), plan, flight)
     demand = _open_to(snapshot, problem.demands[query.id], flight, messages, set_in, line_up_s)
     problem.demands[query.id] = demand
     return WhyView(*about, snapshot.clock, explain(problem, query.id))
 
 
-def _surroundings(snapshot: RunSnapshot, plan: FlightPlan, flight: FlightAllocation) -> Problem:
+def _surroundings(finder: FlightFinder, plan: FlightPlan, flight: FlightAllocation) -> Problem:
     """Return the problem of the limits between a flight's ETO and CTO, and of their flights."""
+    snapshot = finder.snapshot
     settings = snapshot.run.settings
     ctos = {v: eto + flight.offset_s for v, eto in plan.first_entries(flight.route_id).items()}
     met = [r for r in load_regulations(snapshot) if r.traffic_volume in ctos]
@@ -82,13 +81,13 @@ def _surroundings(snapshot: RunSnapshot, plan: FlightPlan, flight: FlightAllocat
         if period := _period(own, met, ctos[volume] - flight.delay_s, ctos[volume]):
             periods[volume] = period
     near = {plan.flight_id: (plan, flight)}
-    near |= {found[0].flight_id: found for found in flights_through(snapshot, periods)}
+    near |= {found[0].flight_id: found for found in finder.through(periods)}
     registrations = {other.registration for other, _ in near.values()} - {""}
     # Knock-on is reported as it would be, without the buffer by which it is priced early.
     unbuffered = settings.allocation.model_copy(update={"margin_buffer_min": 0})
     builder = DemandBuilder(
         settings.model_copy(update={"allocation": unbuffered}),
-        *load_rotations(snapshot, registrations),
+        *finder.legs(registrations),
         late=reading.late_filers(snapshot, near.values(), met),
     )
 

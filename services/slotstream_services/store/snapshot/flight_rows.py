@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Select, any_, func
+from sqlalchemy import ColumnElement, any_, func, select
 
 from slotstream.network.flights import FlightPlan
 from slotstream.network.times import MINUTE, Instant
 from slotstream.revision.results import FlightAllocation, Status
 from slotstream_services.store.snapshot.flights import select_flights
 from slotstream_services.store.snapshot.run import RunSnapshot
-from slotstream_services.store.tables import Id, allocations, flights
+from slotstream_services.store.tables import Id, allocations, among, flights
 
 
 @dataclass(frozen=True)
@@ -68,16 +68,30 @@ class FlightSearch:
     descending: bool
 
 
-def search_flights(
-    snapshot: RunSnapshot, search: FlightSearch, limit: int | None = None, offset: int | None = None
-) -> Iterator[FlightRow]:
-    query = _matching(snapshot, search).limit(limit).offset(offset)
+def search_flights(snapshot: RunSnapshot, search: FlightSearch) -> Iterator[FlightRow]:
+    query = select_flights(snapshot, *_ROW_COLUMNS)
+    query = query.where(*_of_plan(search), *_of_allocation(search)).order_by(*_order(search))
     return map(_to_row, snapshot.connection.execute(query))
 
 
-def count_flights(snapshot: RunSnapshot, search: FlightSearch) -> int:
-    query = _matching(snapshot, search).with_only_columns(func.count()).order_by(None)
-    return snapshot.connection.execute(query).scalar_one()
+def page_of_flights(
+    snapshot: RunSnapshot, search: FlightSearch, limit: int, offset: int
+) -> tuple[list[FlightRow], int]:
+    """Return some of the flights that match, and the number of all.
+
+    Only ids are sorted, and without the plans if the search allows: joining them takes longest.
+    """
+    ids = select(allocations.c.flight_id).where(snapshot.holds(allocations))
+    if _of_plan(search) or search.sort in _OF_PLAN:
+        ids = select_flights(snapshot, allocations.c.flight_id).where(*_of_plan(search))
+    ids, connection = ids.where(*_of_allocation(search)), snapshot.connection
+    counted = ids.add_columns(func.count().over().label("matching")).order_by(*_order(search))
+    page = connection.execute(counted.limit(limit).offset(offset)).all()
+    if not page:
+        return [], connection.execute(ids.with_only_columns(func.count())).scalar_one()
+    shown = among(flights.c.flight_id, [row.flight_id for row in page])
+    rows = select_flights(snapshot, *_ROW_COLUMNS).where(shown).order_by(*_order(search))
+    return list(map(_to_row, connection.execute(rows))), page[0].matching
 
 
 def row_of(plan: FlightPlan, allocation: FlightAllocation) -> FlightRow:
@@ -93,19 +107,27 @@ def _to_row(values: Iterable[Any]) -> FlightRow:
     return FlightRow(*[*plain, delay_s / MINUTE, reactionary_s / MINUTE, non_atm_s / MINUTE])
 
 
-def _matching(snapshot: RunSnapshot, search: FlightSearch) -> Select[*tuple[Any, ...]]:
+def _of_plan(search: FlightSearch) -> list[ColumnElement[bool]]:
     searched = func.concat_ws(" ", *(flights.c[name] for name in _SEARCHED), type_=Id)
     wanted = [searched.icontains(word, autoescape=True) for word in search.words]
     for column, prefix in ((flights.c.adep, search.adep), (flights.c.ades, search.ades)):
         if prefix:
             wanted.append(column.istartswith(prefix, autoescape=True))
+    return wanted
+
+
+def _of_allocation(search: FlightSearch) -> list[ColumnElement[bool]]:
+    wanted = []
     if search.status:
         wanted.append(allocations.c.status == search.status)
     if search.regulation_id:
         wanted.append(any_(allocations.c.regulations) == search.regulation_id)
     if search.min_delay_min:
         wanted.append(allocations.c.delay_s >= search.min_delay_min * MINUTE)
+    return wanted
+
+
+def _order(search: FlightSearch) -> list[ColumnElement[Any]]:
     key = _SORTED[search.sort]
-    order = (key.desc() if search.descending else key.asc()).nulls_last()
-    matches = select_flights(snapshot, *_ROW_COLUMNS).where(*wanted)
-    return matches.order_by(order, allocations.c.etot, flights.c.flight_id)
+    first = (key.desc() if search.descending else key.asc()).nulls_last()
+    return [first, allocations.c.etot, allocations.c.flight_id]

@@ -1,12 +1,13 @@
 """A snapshot's flights, each a plan with its allocation."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from pydantic import TypeAdapter
 from sqlalchemy import ARRAY, ColumnElement, Select, Text, func, literal, or_, select
 
-from slotstream.network.events import FlightPlanCancelled, type_names
+from slotstream.allocation.problem import Slot
+from slotstream.network.events import Event, FlightPlanCancelled, type_names
 from slotstream.network.flights import FILED_ROUTE, FlightPlan
 from slotstream.network.state import Filing
 from slotstream.revision.results import FlightAllocation
@@ -37,9 +38,30 @@ def flights_with_mpr(snapshot: RunSnapshot, regulation_id: str) -> list[Flight]:
     return _flights_where(snapshot, allocations.c.mpr == regulation_id)
 
 
-def withdrawn_flights(snapshot: RunSnapshot) -> set[str]:
-    query = select(allocations.c.flight_id).where(snapshot.holds(allocations))
-    return set(snapshot.connection.scalars(query.where(~_not_withdrawn(snapshot))))
+def withdrawn_flights(snapshot: RunSnapshot, found: Iterable[Flight]) -> set[str]:
+    """Return those of these flights that their operators cancelled."""
+    cancelled = [flight.flight_id for _, flight in found if flight.status == "cancelled"]
+    return flights_with_event(snapshot, FlightPlanCancelled, cancelled)
+
+
+def flights_with_event(
+    snapshot: RunSnapshot, kind: type[Event], flight_ids: Collection[str]
+) -> set[str]:
+    """Return those of these flights about which the log has such an event, at any time."""
+    query = select(events.c.key).where(
+        events.c.run_id == snapshot.run.run_id,
+        among(events.c.key, flight_ids),
+        events.c.type.in_(type_names(kind)),
+    )
+    return set(snapshot.connection.scalars(query)) if flight_ids else set()
+
+
+def load_slots(snapshot: RunSnapshot, flight_ids: Collection[str]) -> dict[str, list[Slot]]:
+    query = select(allocations.c.flight_id, allocations.c.slots).where(
+        snapshot.holds(allocations), among(allocations.c.flight_id, flight_ids)
+    )
+    rows = snapshot.connection.execute(query).all()
+    return {flight_id: [Slot(*slot) for slot in slots] for flight_id, slots in rows}
 
 
 def flights_through(snapshot: RunSnapshot, periods: Mapping[str, tuple[int, int]]) -> list[Flight]:

@@ -1,10 +1,11 @@
 """A snapshot's regulations, capacities and airspaces, and its delay in total."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
 from pydantic import TypeAdapter
-from sqlalchemy import Text, cast, func, select
+from sqlalchemy import ColumnElement, Text, cast, func, select
 
 from slotstream.analysis.overview import Overview, Tally, overview
 from slotstream.network.airspaces import Airblock, Airspace
@@ -18,7 +19,13 @@ from slotstream_services.store.tables import airspaces, allocations, among, even
 
 _BLOCKS = TypeAdapter(tuple[Airblock, ...])
 # Every revision has the same thousands of declarations.
-_declaration = lru_cache(maxsize=1 << 14)(decode_event)
+_decoded = lru_cache(maxsize=1 << 14)(decode_event)
+
+
+class _Declaration(NamedTuple):
+    position: int
+    due_at: int
+    event: CapacityDeclared
 
 
 def load_regulations(snapshot: RunSnapshot) -> list[Regulation]:
@@ -29,16 +36,46 @@ def load_capacities(
     snapshot: RunSnapshot, volumes: Collection[str] | None = None
 ) -> list[Capacity]:
     """Return the capacities declared so far, each after those that it overrides."""
-    known = [
+    only = [] if volumes is None else [among(events.c.key, volumes)]
+    return _known(snapshot, _declarations(snapshot, *only))
+
+
+class CapacityLog:
+    """One run's declared capacities, of which only those that are new to the log are read."""
+
+    def __init__(self) -> None:
+        self._declarations: list[_Declaration] = []
+        self._position = self._pruned_revision = 0
+
+    def capacities(self, snapshot: RunSnapshot) -> list[Capacity]:
+        """Return what `load_capacities` would."""
+        run = snapshot.run
+        if run.pruned_revision != self._pruned_revision:
+            self._declarations, self._position, self._pruned_revision = [], 0, run.pruned_revision
+        if run.applied > self._position:
+            self._declarations += _declarations(snapshot, events.c.position > self._position)
+            self._position = run.applied
+        return _known(snapshot, self._declarations)
+
+
+def _declarations(snapshot: RunSnapshot, *only: ColumnElement[bool]) -> list[_Declaration]:
+    query = select(events.c.position, events.c.due_at, events.c.body).where(
+        events.c.run_id == snapshot.run.run_id,
         events.c.type.in_(type_names(CapacityDeclared)),
         events.c.position <= snapshot.run.applied,
-        events.c.due_at <= (snapshot.clock or 0),
+        *only,
+    )
+    return [
+        _Declaration(position, due_at, event)
+        for position, due_at, body in snapshot.connection.execute(query).all()
+        if isinstance(event := _decoded(body), CapacityDeclared)
     ]
-    if volumes is not None:
-        known.append(among(events.c.key, volumes))
-    query = select(events.c.body).where(events.c.run_id == snapshot.run.run_id, *known)
-    declared = canonical_order(map(_declaration, snapshot.connection.scalars(query).all()))
-    return [event.capacity for event in declared if isinstance(event, CapacityDeclared)]
+
+
+def _known(snapshot: RunSnapshot, declarations: Iterable[_Declaration]) -> list[Capacity]:
+    applied, clock = snapshot.run.applied, snapshot.clock or 0
+    due = (each.event for each in declarations if each.position <= applied and each.due_at <= clock)
+    return [event.capacity for event in canonical_order(due)]
 
 
 def load_shapes(snapshot: RunSnapshot, volumes: Collection[str]) -> list[Airspace]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from slotstream.geo.airports import find_airport
 from slotstream.network.airspaces import Airspace
 
 _Points = NDArray[np.float64]
+_Box = tuple[float, float, float, float]
 
 _WIDTH, _HEIGHT = 1000, 880
 # The box on the page may have another shape, so land is drawn this far beyond the edges.
@@ -32,6 +34,7 @@ _SIGNS = (("Hotspot", "over", "triangle"), ("Created by delay", "fourth", "diamo
 _LABEL_OFFSETS = [
     (side * dx, dy) for dx in (36, 70) for dy in (0, -36, 36, -70, 70) for side in (1, -1)
 ]
+_LABEL_REACH = max(map(max, _LABEL_OFFSETS)) + _LINE_HEIGHT
 
 
 class _Item(NamedTuple):
@@ -110,7 +113,8 @@ def _draw(
     top = value_axis(highest).ticks[1][0]
     cuts = [0, top / 2, top, 2 * top] if top % 2 == 0 or top > 5 else [0, top, 2 * top, 3 * top]
     # The worst of several stacked airspaces lies on top, and a small airport over a large one.
-    marks = [(p, _mark(p, view, bisect_left(cuts, p.value), highest, unit)) for p in places]
+    marks = list(zip(places, _marks(places, view, cuts, highest, unit), strict=True))
+    signs = list(map(_sign, signed, view.middles(signed)))
     areas = "".join(mark for place, mark in reversed(marks) if not place.is_airport)
     airports = "".join(mark for place, mark in marks if place.is_airport)
     names = ["0", *(f"\N{LESS-THAN OR EQUAL TO}{cut:,g}" for cut in cuts[1:]), f">{cuts[-1]:,g}"]
@@ -119,8 +123,8 @@ def _draw(
     worst = f"; {escape(places[0].name)} is the worst" if places else ""
     return Markup(
         f'<div class="map"><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="Map of '
-        f'{subject}{worst}"><path class="land" d="{"".join(map(view.path, _land()))}"/>'
-        f'<g class="areas">{areas}</g>{airports}{"".join(_sign(p, view) for p in signed[::-1])}'
+        f'{subject}{worst}"><path class="land" d="{"".join(view.paths(_land()))}"/>'
+        f'<g class="areas">{areas}</g>{airports}{"".join(reversed(signs))}'
         f"{''.join(_labels(places, view))}"
         f'</svg><div class="keys"><span class="unit">{unit}</span>{"".join(keys)}</div>'
         f'<p class="quiet small">{note}Circles are airports. Land: Natural Earth.</p></div>'
@@ -171,7 +175,7 @@ class _View:
     """
 
     def __init__(self, outlines: Sequence[_Points]) -> None:
-        lows, highs = (np.array([pick(o, axis=0) for o in outlines]) for pick in (np.min, np.max))
+        lows, highs = _corners(outlines)
         middles = (lows + highs) / 2
         low, high = middles.min(axis=0), middles.max(axis=0)
         span = np.maximum(1.06 * (high - low + np.median(highs - lows, axis=0)), _LEAST_SPAN_DEG)
@@ -182,32 +186,65 @@ class _View:
         placed = (points - self._middle) * self._scale + size / 2
         return np.asarray(np.clip(placed, -_OVERSCAN, size + _OVERSCAN).round(), dtype=np.int64)
 
-    def path(self, ring: _Points) -> str:
-        placed = self.place(ring)
-        moves = np.diff(placed, axis=0)
-        moves = moves[moves.any(axis=1)]
-        if not moves.any(axis=0).all():
-            return ""  # out of sight, and so flattened against an edge
-        return f"M{placed[0, 0]} {placed[0, 1]}l{' '.join(map(str, moves.ravel().tolist()))}z"
+    def paths(self, rings: Sequence[_Points]) -> list[str]:
+        """Outline each ring. There are hundreds, so their points are placed all at once."""
+        if not rings:
+            return []
+        placed, firsts = self.place(np.concatenate(rings)), _firsts(rings)
+        moves = np.diff(placed, axis=0, prepend=0)
+        moves[firsts] = 0
+        # A ring that is out of sight is flattened against an edge.
+        seen = np.logical_or.reduceat(moves != 0, firsts).all(axis=1)
+        kept = np.flatnonzero(moves[:, 0] | moves[:, 1])
+        words = list(map(str, moves[kept].ravel().tolist()))
+        spans = pairwise([*(2 * kept.searchsorted(firsts)).tolist(), len(words)])
+        return [
+            f"M{x} {y}l{' '.join(words[a:b])}z" if is_seen else ""
+            for (x, y), (a, b), is_seen in zip(placed[firsts].tolist(), spans, seen, strict=True)
+        ]
+
+    def middles(self, places: Sequence[_Place]) -> list[list[int]]:
+        """Return the middle of each place's longest outline."""
+        if not places:
+            return []
+        outlines = [max((block[0] for block in each.blocks), key=len) for each in places]
+        lows, highs = map(self.place, _corners(outlines))
+        middles: list[list[int]] = ((lows + highs) // 2).tolist()
+        return middles
 
 
-def _mark(place: _Place, view: _View, heat: int, highest: float, unit: str) -> str:
-    if place.is_airport:
-        x, y = view.place(place.blocks[0][0])[0]
-        radius = 6 + 11 * (place.value / highest) ** 0.5
-        shape = f'<circle class="place heat{heat}" cx="{x}" cy="{y}" r="{radius:.0f}"/>'
-    else:
-        outlines = ("".join(map(view.path, block)) for block in place.blocks)
-        shape = "".join(f'<path class="place heat{heat}" d="{d}"/>' for d in outlines)
-    return _linked(place, f"{unit}: {number(place.value)}", shape)
+def _firsts(rings: Sequence[_Points]) -> NDArray[np.int64]:
+    """Return where each ring starts if all are joined."""
+    return np.cumsum([0, *map(len, rings[:-1])])
+
+
+def _corners(rings: Sequence[_Points]) -> tuple[_Points, _Points]:
+    points, firsts = np.concatenate(rings), _firsts(rings)
+    return np.minimum.reduceat(points, firsts), np.maximum.reduceat(points, firsts)
+
+
+def _marks(
+    places: Sequence[_Place], view: _View, cuts: Sequence[float], highest: float, unit: str
+) -> Iterator[str]:
+    areas = (place for place in places if not place.is_airport)
+    paths = iter(view.paths([ring for area in areas for block in area.blocks for ring in block]))
+    for place, (x, y) in zip(places, view.middles(places), strict=True):
+        style = f'class="place heat{bisect_left(cuts, place.value)}"'
+        if place.is_airport:
+            radius = 6 + 11 * (place.value / highest) ** 0.5
+            shape = f'<circle {style} cx="{x}" cy="{y}" r="{radius:.0f}"/>'
+        else:
+            outlines = ("".join(islice(paths, len(block))) for block in place.blocks)
+            shape = "".join(f'<path {style} d="{d}"/>' for d in outlines)
+        yield _linked(place, f"{unit}: {number(place.value)}", shape)
 
 
 def _sign_of(place: _Place) -> tuple[str, str, str]:
     return _SIGNS[any(item.created for item in place.items)]
 
 
-def _sign(place: _Place, view: _View) -> str:
-    (label, style, shape), (x, y) = _sign_of(place), _middle(place, view)
+def _sign(place: _Place, middle: Sequence[int]) -> str:
+    (label, style, shape), (x, y) = _sign_of(place), middle
     at = f'transform="translate({x} {y}) scale(1.9)"'
     return _linked(place, label, f'<path class="pin {style}" {at} d="{SHAPES[shape]}"/>')
 
@@ -219,26 +256,23 @@ def _linked(place: _Place, figure: str, shape: str) -> str:
     return f"<a {target}><title>{escape(tip)}</title>{shape}</a>"
 
 
-def _middle(place: _Place, view: _View) -> NDArray[np.int64]:
-    outline = view.place(max((block[0] for block in place.blocks), key=len))
-    return np.asarray((outline.min(axis=0) + outline.max(axis=0)) // 2)
-
-
 def _labels(places: Sequence[_Place], view: _View) -> Iterator[str]:
     """Name the worst places with their figure, so that the map does not rest on colour."""
-    middles = [_middle(place, view) for place in places]
-    dots = [(x - 12, y - 12, x + 12, y + 12) for x, y in middles]
+    middles = view.middles(places)
+    dots: list[_Box] = [(x - 12, y - 12, x + 12, y + 12) for x, y in middles]
     taken = dots[:_LABELS]
     for place, (x, y) in zip(places[:_LABELS], middles, strict=False):
         text = f"{place.name[:16]} {number(place.value)}"
         width = len(text) * _CHARACTER_WIDTH
-        spots: list[tuple[int, int, tuple[float, float, float, float], int, int]] = []
+        spots: list[tuple[int, int, _Box, int, int]] = []
+        reach = width + _LABEL_REACH
+        near = [dot for dot in dots if overlap((x - reach, y - reach, x + reach, y + reach), dot)]
         for dx, dy in _LABEL_OFFSETS if place.value else ():
             left = x + dx - (width if dx < 0 else 0)
             box = (left, y + dy - _LINE_HEIGHT / 2, left + width, y + dy + _LINE_HEIGHT / 2)
             inside = box[0] >= 0 and box[2] <= _WIDTH and box[1] >= 0 and box[3] <= _HEIGHT
             if inside and not any(overlap(box, other) for other in taken):
-                spots.append((sum(overlap(box, dot) for dot in dots), len(spots), box, dx, dy))
+                spots.append((sum(overlap(box, dot) for dot in near), len(spots), box, dx, dy))
         if spots:
             *_, box, dx, dy = min(spots)
             taken.append(box)
