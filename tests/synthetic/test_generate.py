@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from slotstream.errors import InputError
 from slotstream.formats.scenario import load_scenario
+from slotstream.formats.scenario.checks import idle_restrictions
 from slotstream.geo.airports import find_airport
 from slotstream.geo.crossings import AirspaceIndex
 from slotstream.geo.great_circle import direct_track
@@ -206,3 +207,10 @@ def test_extra_airport_regulations_leave_the_rest_of_the_day_as_it_was(day):
     assert {r.slot_window_min for r in added} >= {6, 10, 20}
     assert min(r.periods[0].rate for r in added) == 0
     assert all(caught(more, r) and "/" in r.traffic_volume for r in added)
+
+
+@pytest.mark.parametrize("preset", ["rolling-horizon", "central-authority"])
+def test_no_capacity_is_declared_where_no_flight_goes(preset):
+    day = generate(300, preset=preset)
+    assert day.capacities
+    assert not list(idle_restrictions(day))

@@ -1,6 +1,7 @@
 """A seeded, synthetic day of European traffic."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
@@ -8,7 +9,7 @@ from pydantic import ValidationError
 
 from slotstream.errors import InputError
 from slotstream.network.fields import first_fault
-from slotstream.network.flights import FlightPlan
+from slotstream.network.flights import FILED_ROUTE, FlightPlan
 from slotstream.network.regulations import Capacity, Regulation
 from slotstream.network.scenario import Scenario
 from slotstream.network.times import MINUTE, parse_utc
@@ -36,7 +37,7 @@ def generate_day(settings: Mapping[str, object], preset: str | None = None) -> S
     except ValidationError as error:
         fault = first_fault(error)
         raise InputError(f"setting {fault.field}: {fault.problem}") from None
-    return chosen.finish((chosen.build or _build)(day), day)
+    return _without_idle_capacities(chosen.finish((chosen.build or _build)(day), day))
 
 
 def day_name(settings: DaySettings) -> str:
@@ -73,6 +74,21 @@ def _build(settings: DaySettings) -> Scenario:
         name=day_name(settings),
         synthetic=True,
     )
+
+
+def _without_idle_capacities(day: Scenario) -> Scenario:
+    """A capacity of a volume on nobody's route would be warned of, as a misspelt name."""
+    if not (day.capacities or day.capacity_updates):
+        return day
+    entered = {
+        volume
+        for plan in day.flights
+        for route_id in (FILED_ROUTE, *(route.route_id for route in plan.routes))
+        for volume in plan.first_entries(route_id)
+    }
+    updates = (each for each in day.capacity_updates if each.capacity.traffic_volume in entered)
+    capacities = (each for each in day.capacities if each.traffic_volume in entered)
+    return replace(day, capacities=tuple(capacities), capacity_updates=tuple(updates))
 
 
 def _late_filings(plans: Sequence[FlightPlan], share: float, rng: Generator) -> dict[str, int]:
