@@ -1,6 +1,7 @@
 """What if a regulation were changed, added or dropped. The run itself is never touched."""
 
 from dataclasses import dataclass
+from itertools import islice
 
 from pydantic import Field
 
@@ -8,10 +9,11 @@ from slotstream.allocation.capacity import CapacityModel
 from slotstream.allocation.delay_cost import cost_unit
 from slotstream.analysis import traffic as passing
 from slotstream.analysis.charts import load
+from slotstream.analysis.effects import Effect, Totals
 from slotstream.analysis.load_changes import LoadChange, load_changes
 from slotstream.analysis.thresholds import Capacities
 from slotstream.analysis.volume_load import VolumeLoad, volume_load
-from slotstream.analysis.what_if import Effect, Totals, WhatIfDay
+from slotstream.analysis.what_if import WhatIfDay
 from slotstream.network.regulations import Regulation
 from slotstream.network.times import DAY, HOUR, Instant
 from slotstream.revision.results import Price
@@ -127,7 +129,7 @@ def _answer(day: WhatIfDay, change: Change, capacities: Capacities) -> Answer:
 
 
 def _savings(prices: list[Price]) -> list[Saving]:
-    dearest: dict[str, Saving] = {}
+    dearest: dict[str, Price] = {}
     for price in prices:
-        dearest.setdefault(price.source, Saving(*price))
-    return list(dearest.values())[:_SAVINGS_SHOWN]
+        dearest.setdefault(price.source, price)
+    return [Saving(*price) for price in islice(dearest.values(), _SAVINGS_SHOWN)]

@@ -1,0 +1,104 @@
+"""How flights fare under one set of decisions and under another."""
+
+from collections.abc import Container, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from slotstream.allocation.problem import Decision, Demand
+from slotstream.network.times import MINUTE, Instant
+from slotstream.revision.results import FlightAllocation
+
+Fate = Literal["flies", "suspended", "cancelled"]
+Decisions = Mapping[str, Decision]
+
+
+@dataclass(frozen=True)
+class Totals:
+    delay_min: float
+    knock_on_min: float
+    delayed: int
+    stopped: int
+
+    def exchanging(self, less: "Totals", more: "Totals") -> "Totals":
+        """Return the totals with some flights' part replaced."""
+        return Totals(
+            round(self.delay_min - less.delay_min + more.delay_min, 4),
+            round(self.knock_on_min - less.knock_on_min + more.knock_on_min, 4),
+            self.delayed - less.delayed + more.delayed,
+            self.stopped - less.stopped + more.stopped,
+        )
+
+
+@dataclass(frozen=True)
+class Affected:
+    """A flight that fares differently. One that does not fly has no delay."""
+
+    flight_id: str
+    callsign: str
+    adep: str
+    ades: str
+    etot: Instant
+    in_regulation: bool
+    before: Fate
+    after: Fate
+    delay_before_min: float
+    delay_after_min: float
+
+
+@dataclass(frozen=True)
+class Effect:
+    """`stopped` flights are suspended or cancelled. `affected` has the largest change first.
+
+    `gap_min` is the most by which a perfect allocation of the re-optimised flights could cost less.
+    """
+
+    before: Totals
+    after: Totals
+    affected: list[Affected]
+    gap_min: float | None
+    flights_reoptimised: int
+    solve_s: float
+
+
+def totals_of(demands: Mapping[str, Demand], decisions: Decisions) -> Totals:
+    flying = [(demands[name], each) for name, each in decisions.items() if not each.cancelled]
+    return Totals(
+        delay_min=sum(decision.delay_s for _, decision in flying) / MINUTE,
+        knock_on_min=sum(demand.knock_on_s(decision) for demand, decision in flying) / MINUTE,
+        delayed=sum(decision.delay_s > 0 for _, decision in flying),
+        stopped=len(demands) - len(flying),
+    )
+
+
+def affected_flights(
+    demands: Mapping[str, Demand], own: Container[str], before: Decisions, after: Decisions
+) -> list[Affected]:
+    """Return the largest change first. The `own` flights are those of the changed regulation."""
+    found = []
+    for name, demand in demands.items():
+        plan, old, new = demand.plan, before.get(name), after.get(name)
+        if old != new:
+            flight = name, plan.callsign, plan.adep, plan.ades, plan.etot + demand.shift_s
+            old_min, new_min = (each.delay_s / MINUTE if each else 0.0 for each in (old, new))
+            found.append(Affected(*flight, name in own, _fate(old), _fate(new), old_min, new_min))
+    return sorted(found, key=_largest_first)
+
+
+def allocated(flight: FlightAllocation, decision: Decision | None, slot: bool) -> FlightAllocation:
+    """Return a flight with the times and route of a decision, and a CTOT if it needs a `slot`."""
+    fate, (delay_s, route_id, _) = _fate(decision), decision or Decision()
+    return flight._replace(
+        status="regulated" if fate == "flies" else fate,
+        ctot=flight.etot + delay_s if slot or delay_s else None,
+        delay_s=delay_s,
+        route_id=route_id,
+        offset_s=flight.offset_s - flight.delay_s + delay_s,
+    )
+
+
+def _fate(decision: Decision | None) -> Fate:
+    return "suspended" if decision is None else "cancelled" if decision.cancelled else "flies"
+
+
+def _largest_first(flight: Affected) -> tuple[bool, float]:
+    return flight.before == flight.after, -abs(flight.delay_after_min - flight.delay_before_min)
