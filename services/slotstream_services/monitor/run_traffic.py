@@ -7,7 +7,7 @@ from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from slotstream.analysis.counts import Flight, TrafficTable
+from slotstream.analysis.counts import TrafficTable
 from slotstream.analysis.profiles import Profiles
 from slotstream.analysis.thresholds import Capacities
 from slotstream.garbage_collection import collector_paused
@@ -66,8 +66,7 @@ class _RunFlights:
         self._history: changes.RunHistory | None = None
         self._read: dict[changes.PlanVersion, tuple[FlightPlan, bytes]] = {}
         self._plans: dict[str, changes.PlanVersion] = {}
-        self._flights: dict[str, Flight] = {}
-        self._packed: dict[str, bytes] = {}
+        self._allocations: dict[str, FlightAllocation] = {}
         # The last table, and the allocations since. It lapses when a plan comes or goes.
         self._table: TrafficTable | None = None
         self._newer: dict[str, FlightAllocation] = {}
@@ -99,20 +98,13 @@ class _RunFlights:
             few = len(unread) <= _FEW_PLANS or len(unread) < len(self._read)
             for version, plan in changes.read_plans(snapshot, unread if few else None):
                 self._read[version] = plan, self._profiles.pack(plan, FILED_ROUTE)
-        allocated = {each.flight_id: each for each in allocations}
 
-        stated = {version.flight_id: version for version in versions}
-        for name in set(ended) - stated.keys():
-            del self._plans[name], self._flights[name], self._packed[name]
-        self._plans |= stated
-        for name in stated | allocated:
-            plan, filed = self._read[self._plans[name]]
-            flight = allocated.get(name) or self._flights[name][1]
-            self._flights[name] = plan, flight
-            self._packed[name] = (
-                self._profiles.pack(plan, flight.route_id) if flight.route_id else filed
-            )
-        self._table = None if ended or stated else self._table
+        for name in set(ended) - {version.flight_id for version in versions}:
+            del self._plans[name], self._allocations[name]
+        self._plans |= {version.flight_id: version for version in versions}
+        allocated = {each.flight_id: each for each in allocations}
+        self._allocations |= allocated
+        self._table = None if ended or versions else self._table
         self._newer = self._newer | allocated if self._table else {}
         self.revision = snapshot.revision
         # Stepping back and forth needs the same plans again, but a live run outlives its own.
@@ -133,11 +125,13 @@ class _RunFlights:
             self._table = self._table.with_allocations(list(self._newer.values()))
         else:
             # In order of id, so that no answer depends on the revisions that were seen before.
-            names = sorted(self._flights)
-            packed = list(map(self._packed.__getitem__, names))
-            self._table = TrafficTable(
-                map(self._flights.__getitem__, names), self._profiles, packed
-            )
+            flights, packed = [], []
+            for name in sorted(self._plans):
+                (plan, filed), flight = self._read[self._plans[name]], self._allocations[name]
+                flights.append((plan, flight))
+                rerouted = flight.route_id != FILED_ROUTE
+                packed.append(self._profiles.pack(plan, flight.route_id) if rerouted else filed)
+            self._table = TrafficTable(flights, self._profiles, packed)
         self._newer = {}
         return self._table
 

@@ -5,9 +5,9 @@ Times are arrays of seconds, so that a whole day of profiles is counted in milli
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self, TypeVar, get_args
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,13 +50,14 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
 
 
 @dataclass(frozen=True)
-class Visits:
-    """Flights' visits to a volume, in order of flight and then of time.
+class VolumeTraffic:
+    """The visits to one volume, in order of flight and then of time.
 
     `flight` indexes `TrafficTable.flights`. `eto` and `exit` are without ATFM delay, and `exit` is
     `eto` where the plan gives none, as at an airport. `first` marks each flight's first visit.
     """
 
+    traffic_volume: str
     flight: Ints
     eto: Ints
     exit: Ints
@@ -78,10 +79,11 @@ class Visits:
         since, until = self.counted_from(what, length_s, delayed)
         return (since <= start) & (start < until)
 
-    def only(self, kept: Flags) -> Self:
+    def only(self, kept: Flags) -> "VolumeTraffic":
         """Keep some flights. All of a flight's visits must be marked alike."""
-        columns = (field.name for field in fields(Visits))
-        return replace(self, **{name: getattr(self, name)[kept] for name in columns})
+        columns = self.flight, self.eto, self.exit, self.delay_s
+        flight, eto, left, delay_s = (column[kept] for column in columns)
+        return VolumeTraffic(self.traffic_volume, flight, eto, left, delay_s, self.first[kept])
 
     def counted_from(self, what: Count, length_s: int, delayed: bool) -> tuple[Ints, Ints]:
         """Return for each visit the range `[since, until)` of the window starts that count it."""
@@ -96,15 +98,6 @@ class Visits:
                 until[again] = np.maximum(until[again], until[again - 1])
             since[again] = np.maximum(since[again], until[again - 1])
         return (since + self.delay_s, until + self.delay_s) if delayed else (since, until)
-
-
-@dataclass(frozen=True)
-class VolumeTraffic(Visits):
-    traffic_volume: str
-
-
-V = TypeVar("V", bound=Visits)
-_Columns = tuple[Ints, Ints, Ints, Ints, Flags]
 
 
 class TrafficTable:
@@ -161,10 +154,9 @@ class TrafficTable:
 
     def volume(self, name: str, grounded: bool = False) -> VolumeTraffic:
         """Suspended and cancelled flights enter nothing, unless `grounded` asks for them too."""
-        traffic = VolumeTraffic(*self._columns(self._spans.get(name, slice(0)), 0), name)
-        return traffic if grounded else self._flying(traffic)
+        return self._traffic(name, self._spans.get(name, slice(0)), 0, grounded)
 
-    def joined(self, names: Sequence[str], grounded: bool = False) -> Visits:
+    def joined(self, names: Sequence[str]) -> VolumeTraffic:
         """Return several volumes' visits as if to one, the nth's times `n * SPACING_S` later.
 
         One sort or search on this joint axis then serves them all.
@@ -173,19 +165,17 @@ class TrafficTable:
         starts = np.array([span.start for span in spans], np.int64)
         sizes = np.array([span.stop for span in spans], np.int64) - starts
         later_s = np.repeat(np.arange(len(names)) * SPACING_S, sizes)
-        visits = Visits(*self._columns(ranges(starts, sizes), later_s))
-        return visits if grounded else self._flying(visits)
+        return self._traffic("", ranges(starts, sizes), later_s, grounded=False)
 
-    def _columns(self, rows: slice | Ints, later_s: int | Ints) -> _Columns:
+    def _traffic(
+        self, name: str, rows: slice | Ints, later_s: int | Ints, grounded: bool
+    ) -> VolumeTraffic:
         flight = self._flight[rows]
         delay_s = self.delay_s[flight]
         shift_s = self._offset_s[flight] - delay_s + later_s
         eto, left = self._eto[rows] + shift_s, self._exit[rows] + shift_s
-        return flight, eto, left, delay_s, self._first[rows]
-
-    def _flying(self, visits: V) -> V:
-        flies = self.flies[visits.flight]
-        return visits if flies.all() else visits.only(flies)
+        traffic = VolumeTraffic(name, flight, eto, left, delay_s, self._first[rows])
+        return traffic if grounded or (flies := self.flies[flight]).all() else traffic.only(flies)
 
     def flow(self, regulation: Regulation) -> VolumeTraffic:
         """Return the visits that a regulation counts, at any time of day."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slotstream.analysis.counts import SPACING_S, Flags, Ints, Visits
+from slotstream.analysis.counts import SPACING_S, Flags, Ints, VolumeTraffic
 from slotstream.analysis.thresholds import Capacities, Thresholds, entries_in_hour, stated
 from slotstream.network.regulations import capacities_in_force
 from slotstream.network.times import DAY, MINUTE
@@ -33,7 +33,7 @@ class JointThresholds(NamedTuple):
 
     @classmethod
     def of(
-        cls, capacities: Capacities, volumes: Sequence[str], visits: Visits
+        cls, capacities: Capacities, volumes: Sequence[str], visits: VolumeTraffic
     ) -> "JointThresholds":
         undeclared = np.array([not capacities.declared.get(each) for each in volumes], np.bool_)
         planned = np.sort(visits.eto[visits.first & undeclared[visits.eto // SPACING_S]])

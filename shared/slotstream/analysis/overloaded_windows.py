@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from slotstream.analysis.counts import SPACING_S, Flags, Ints, Visits, ranges
+from slotstream.analysis.counts import SPACING_S, Flags, Ints, VolumeTraffic, ranges
 from slotstream.analysis.joint_thresholds import JointThresholds, place_of
 from slotstream.analysis.thresholds import Thresholds
 from slotstream.network.times import DAY, HOUR, MINUTE
@@ -46,7 +46,7 @@ class Windows(NamedTuple):
         return Windows(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def spells_of(visits: Visits) -> Ints:
+def spells_of(visits: VolumeTraffic) -> Ints:
     """Return the start and end of whole hours that hold every window of each spell of traffic."""
     volume, ctos = visits.eto // SPACING_S, visits.eto + visits.delay_s
     firsts = np.flatnonzero(np.diff(volume, prepend=-1))
@@ -64,7 +64,7 @@ def spells_of(visits: Visits) -> Ints:
 class JointCounts:
     """The counts of several volumes' visits, with ATFM delay or without."""
 
-    def __init__(self, visits: Visits, delayed: bool) -> None:
+    def __init__(self, visits: VolumeTraffic, delayed: bool) -> None:
         self._visits, self._delayed = visits, delayed
         self._entries = np.sort(visits.entry_times(delayed)) // MINUTE
 

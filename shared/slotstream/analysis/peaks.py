@@ -43,36 +43,59 @@ class RegulationPeaks:
 def regulation_peaks(
     table: TrafficTable, regulations: Iterable[Regulation], delayed: bool = True
 ) -> list[RegulationPeaks]:
-    found = []
-    for each in regulations:
-        times = table.flow(each).entry_times(delayed)
-        peaks = [peak(each, times, window_min) for window_min in WINDOWS_MIN]
-        found.append(RegulationPeaks(each.regulation_id, each.traffic_volume, peaks))
-    return found
+    listed = list(regulations)
+    load = _Load(listed, [table.flow(each).entry_times(delayed) for each in listed])
+    return [
+        RegulationPeaks(each.regulation_id, each.traffic_volume, peaks)
+        for each, *peaks in zip(listed, *map(load.peaks, WINDOWS_MIN), strict=True)
+    ]
 
 
 def peak(regulation: Regulation, entry_times: Ints, window_min: int) -> Peak:
     """After the end, load is against the last rate. A share below one entry counts as one."""
-    first, minutes = (
-        regulation.start // MINUTE,
-        regulation.end // MINUTE - regulation.start // MINUTE,
-    )
-    rates, regulated = np.zeros((2, minutes + AFTER_MIN), np.int64)
-    for period in regulation.periods:
-        span = slice(period.start // MINUTE - first, period.end // MINUTE - first)
-        rates[span], regulated[span] = period.rate, 1
-    rates[minutes:], regulated[minutes:] = regulation.periods[-1].rate, 1
-    if window_min > len(rates):
-        return Peak(window_min, None, None)
-    entered = entry_times // MINUTE - first
-    entries = np.bincount(entered[(entered >= 0) & (entered < len(rates))], minlength=len(rates))
-    share = window_sums(rates, window_min) * MINUTE / HOUR
-    load = window_sums(entries, window_min) / np.maximum(share, 1)
-    counted = (share > 0) & (window_sums(regulated, window_min) == window_min)
-    # A regulation shorter than the window has its first window counted as during it.
-    during = np.arange(len(load)) < max(minutes - window_min + 1, 1)
-    highest = (load[counted & when] for when in (during, ~during))
-    return Peak(window_min, *(float(each.max()) if len(each) else None for each in highest))
+    return _Load([regulation], [entry_times]).peaks(window_min)[0]
+
+
+class _Load:
+    """Some regulations' entries and rates by minute, one regulation after another."""
+
+    def __init__(self, regulations: Sequence[Regulation], entry_times: Sequence[Ints]) -> None:
+        minutes = [each.end // MINUTE - each.start // MINUTE for each in regulations]
+        self._sizes = np.array(minutes, np.int64) + AFTER_MIN
+        self._firsts = self._sizes.cumsum() - self._sizes
+        columns = np.zeros((3, self._sizes.sum()), np.int64)
+        self._rates, self._regulated, self._entries = columns
+        for each, times, at, size in zip(
+            regulations, entry_times, self._firsts.tolist(), self._sizes.tolist(), strict=True
+        ):
+            (rates, regulated, entries), first = columns[:, at : at + size], each.start // MINUTE
+            for period in each.periods:
+                span = slice(period.start // MINUTE - first, period.end // MINUTE - first)
+                rates[span], regulated[span] = period.rate, 1
+            rates[-AFTER_MIN:], regulated[-AFTER_MIN:] = each.periods[-1].rate, 1
+            entered = times // MINUTE - first
+            entries[:] = np.bincount(entered[(entered >= 0) & (entered < size)], minlength=size)
+
+    def peaks(self, window_min: int) -> list[Peak]:
+        rates, regulated, entries = (
+            window_sums(np.pad(column, (0, window_min - 1)), window_min)
+            for column in (self._rates, self._regulated, self._entries)
+        )
+        share = rates * MINUTE / HOUR
+        load = entries / np.maximum(share, 1)
+        start = np.arange(len(load)) - np.repeat(self._firsts, self._sizes)
+        room = np.repeat(self._sizes, self._sizes) - start - window_min
+        counted = (share > 0) & (regulated == window_min) & (room >= 0)
+        # A regulation shorter than the window has its first window counted as during it.
+        during = (room >= AFTER_MIN) | (start == 0)
+        highest = (
+            np.maximum.reduceat(np.where(counted & when, load, -1), self._firsts).tolist()
+            for when in (during, ~during)
+        )
+        return [
+            Peak(window_min, *(None if each < 0 else each for each in loads))
+            for loads in zip(*highest, strict=True)
+        ]
 
 
 def typical_peaks(regulations: Sequence[RegulationPeaks]) -> list[Peak]:

@@ -194,7 +194,7 @@ class _View:
         moves = np.diff(placed, axis=0, prepend=0)
         moves[firsts] = 0
         # A ring that is out of sight is flattened against an edge.
-        seen = np.logical_or.reduceat(moves != 0, firsts).all(axis=1)
+        seen = map(all, np.logical_or.reduceat(moves != 0, firsts).tolist())
         kept = np.flatnonzero(moves[:, 0] | moves[:, 1])
         words = list(map(str, moves[kept].ravel().tolist()))
         spans = pairwise([*(2 * kept.searchsorted(firsts)).tolist(), len(words)])
@@ -269,7 +269,7 @@ def _labels(places: Sequence[_Place], view: _View) -> Iterator[str]:
         near = [dot for dot in dots if overlap((x - reach, y - reach, x + reach, y + reach), dot)]
         for dx, dy in _LABEL_OFFSETS if place.value else ():
             left = x + dx - (width if dx < 0 else 0)
-            box = (left, y + dy - _LINE_HEIGHT / 2, left + width, y + dy + _LINE_HEIGHT / 2)
+            box: _Box = (left, y + dy - _LINE_HEIGHT / 2, left + width, y + dy + _LINE_HEIGHT / 2)
             inside = box[0] >= 0 and box[2] <= _WIDTH and box[1] >= 0 and box[3] <= _HEIGHT
             if inside and not any(overlap(box, other) for other in taken):
                 spots.append((sum(overlap(box, dot) for dot in near), len(spots), box, dx, dy))
