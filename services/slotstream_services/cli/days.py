@@ -6,7 +6,6 @@ from pathlib import Path
 from slotstream.formats.scenario import load_scenario
 from slotstream.formats.scenario.checks import idle_restrictions
 from slotstream.network.scenario import Scenario
-from slotstream.planning.detours import with_detours
 from slotstream.revision.settings import RunSettings
 from slotstream_services.cli.reading import print_warnings
 
@@ -22,6 +21,8 @@ def load_day(path: Path, settings: RunSettings) -> Scenario:
         _note(f"{allocation.method} keeps every flight on its filed route")
     print_warnings(list(idle_restrictions(scenario)), 3, "; slotstream validate lists them all")
     if allocation.reroute:
+        from slotstream.planning.detours import with_detours
+
         scenario = with_detours(scenario)
     if allocation.reroute and not any(plan.routes for plan in scenario.flights):
         _note("no flight has another route; add routes.csv, or airspaces.geojson for detours")

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
@@ -19,19 +20,31 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Kernels never allocate: their callers pass the output arrays. Numba can then leave out reference
 # counting, which otherwise costs more than pricing a flight does, and compiles much faster.
 _OPTIONS = {
-    "cache": True,
     "nogil": True,
     "error_model": "numpy",
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
 # The wrapper that lets Python call a function takes longer to compile than most functions do.
-_INNER_OPTIONS = _OPTIONS | {"cache": False, "no_cpython_wrapper": True}
+_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
+
+
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    """Loads machine code without setting up the compiler, which takes longer than most solves.
+
+    Numba would set it up for the sake of its runtime, which kernels do not use.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function on first use. It runs without the GIL and is cached on disk."""
-    return cast(_Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    compiled._cache = _KernelCache(function)
+    return cast(_Function, compiled)
 
 
 def subroutine(function: _Function) -> _Function:

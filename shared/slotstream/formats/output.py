@@ -9,6 +9,7 @@ import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import TextIO
@@ -31,8 +32,10 @@ def write_csv(
             write_csv(file, header, rows)
         return
     writer = csv.writer(target, lineterminator="\n")
-    writer.writerow(map(_cell, header))
-    writer.writerows(map(_cell, row) for row in rows)
+    # Most values come many times, and checking one takes longer than looking it up.
+    cell = lru_cache(maxsize=1 << 14, typed=True)(_cell)
+    writer.writerow(map(cell, header))
+    writer.writerows(map(cell, row) for row in rows)
 
 
 def _cell(value: object) -> object:

@@ -1,10 +1,11 @@
 """Airports by ICAO or IATA code, from the airportsdata package."""
 
-from collections.abc import Mapping
+import csv
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
-
-import airportsdata
+from functools import cache, lru_cache
+from importlib.resources import files
+from itertools import chain
 
 Position = tuple[float, float]  # latitude and longitude, in degrees
 
@@ -33,15 +34,39 @@ class Airport:
 
 
 @cache
+def _lines() -> Mapping[str, str]:
+    """Return the lines of the package's CSV file by their first cell, the header's being icao.
+
+    `airportsdata.load` would parse 28,000 of them, where a report needs a few dozen.
+    """
+    text = (files("airportsdata") / "airports.csv").read_text(encoding="utf-8")
+    return {line.partition(",")[0].strip('"'): line for line in text.splitlines()}
+
+
+def _rows(codes: Iterable[str]) -> Iterator[dict[str, str]]:
+    lines = _lines()
+    return csv.DictReader(chain([lines["icao"]], (lines[code] for code in codes if code != "icao")))
+
+
+def _is_icao(code: str) -> bool:
+    # An underscore is the package's mark for a place without an ICAO code.
+    return code in _lines() and not code.startswith("_")
+
+
+def _airport(row: Mapping[str, str]) -> Airport:
+    position = float(row["lat"]), float(row["lon"])
+    return Airport(row["icao"], row["iata"], row["name"], row["country"], *position, row["tz"])
+
+
+@cache
 def all_airports() -> Mapping[str, Airport]:
     """Return every airport by its ICAO code."""
-    return {
-        icao: Airport(
-            icao, row["iata"], row["name"], row["country"], row["lat"], row["lon"], row["tz"]
-        )
-        for icao, row in airportsdata.load().items()
-        if not icao.startswith("_")  # the package's mark for a place without an ICAO code
-    }
+    return {row["icao"]: _airport(row) for row in _rows(filter(_is_icao, _lines()))}
+
+
+@lru_cache(maxsize=1 << 15)
+def _by_icao(code: str) -> Airport | None:
+    return _airport(next(_rows([code]))) if _is_icao(code) else None
 
 
 @cache
@@ -52,10 +77,10 @@ def _icao_by_iata() -> Mapping[str, str]:
 @cache
 def _short_towns() -> Mapping[str, set[str]]:
     towns: dict[str, set[str]] = {}
-    for icao, row in airportsdata.load().items():
+    for row in _rows(_lines()):
         town = row["city"].split("/")[0].removesuffix(" Island").upper()
         if row["iata"] and len(town) in (3, 4):
-            towns.setdefault(town, set()).add(icao)
+            towns.setdefault(town, set()).add(row["icao"])
     return towns
 
 
@@ -71,4 +96,4 @@ def is_town(word: str) -> bool:
 def find_airport(code: str) -> Airport | None:
     """Look up a four-letter ICAO or a three-letter IATA code, in any letter case."""
     code = code.upper()
-    return all_airports().get(_icao_by_iata().get(code, code))
+    return _by_icao(_icao_by_iata().get(code, code) if len(code) == 3 else code)

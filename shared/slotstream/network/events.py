@@ -275,7 +275,10 @@ Event = (
     | FlightPlanCancelled
 )
 EVENT_TYPES: tuple[type[Event], ...] = get_args(Event)
-EVENT_JSON: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
+# Built on first use, which `solve` never comes to.
+EVENT_JSON: TypeAdapter[Event] = TypeAdapter(
+    Annotated[Event, Field(discriminator="type")], config={"defer_build": True}
+)
 
 _RANK: dict[type, int] = {kind: rank for rank, kind in enumerate(EVENT_TYPES)}
 

@@ -13,13 +13,21 @@ HOUR = 3600
 DAY = 86400
 
 _LAST = 4_102_444_800  # 2100-01-01; anything later is a typing error or a unit mix-up
+_USUAL_LENGTH = len("2025-07-11T09:30:00Z")
+_REMEMBERED = 1 << 16
 _FORM = "expected an ISO 8601 time with its zone, such as 2025-07-11T09:30:00Z"
 
 
 def parse_utc(text: object) -> int:
     """Read an ISO 8601 time that states its zone. Fractions of a second are cut."""
+    if not isinstance(text, str):
+        raise ValueError(_FORM)
+    return _parse_usual(text) if len(text) == _USUAL_LENGTH else _parse(text)
+
+
+def _parse(text: str) -> int:
     try:
-        moment = datetime.fromisoformat(text) if isinstance(text, str) else None
+        moment = datetime.fromisoformat(text)
     except ValueError:
         moment = None
     if moment is None or moment.tzinfo is None:
@@ -28,6 +36,9 @@ def parse_utc(text: object) -> int:
     if not 0 <= seconds < _LAST:
         raise ValueError("expected a time between the years 1970 and 2099")
     return seconds
+
+
+_parse_usual = lru_cache(maxsize=_REMEMBERED)(_parse)
 
 
 def parse_clock_time(text: str, midnight: int) -> int:
@@ -44,9 +55,15 @@ def parse_clock_time(text: str, midnight: int) -> int:
     raise ValueError("expected a time in UTC, such as 09:30 (HH:MM) or 2025-07-11 09:30")
 
 
-@lru_cache(maxsize=1 << 16)
+@lru_cache(maxsize=_REMEMBERED)
 def format_utc(instant: int) -> str:
-    return to_datetime(instant).isoformat()[:19] + "Z"
+    minute, second = divmod(instant, MINUTE)
+    return f"{_format_minute(minute)}:{second:02}Z"
+
+
+@lru_cache(maxsize=1 << 12)
+def _format_minute(minute: int) -> str:
+    return to_datetime(minute * MINUTE).isoformat()[:16]
 
 
 def to_datetime(instant: int) -> datetime:

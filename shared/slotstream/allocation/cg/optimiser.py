@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 
 from slotstream.allocation.cg import allocator
 from slotstream.allocation.problem import Allocator, Changes, Demand, Problem, Solution
@@ -63,6 +64,7 @@ def _sliding_optimiser() -> "Callable[[ProgressReporter | None], Allocator]":
 
 
 def warm_up() -> None:
-    """Compile the kernels of both optimisers, or load them from the cache."""
+    """Load all that either optimiser may need, so that no later revision waits for it."""
+    import_module("slotstream.allocation.cg.master")
     allocator.warm_up()
     _sliding_optimiser()

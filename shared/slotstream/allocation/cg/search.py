@@ -10,13 +10,11 @@ import numpy as np
 
 from slotstream.allocation.capacity import OVERLAP_INTERVAL_S
 from slotstream.allocation.cg.beliefs import propagate
-from slotstream.allocation.cg.branching import branch
 from slotstream.allocation.cg.chains import ChainLimits, improve_by_chains
 from slotstream.allocation.cg.choices import DELAY_MASK
 from slotstream.allocation.cg.core import Core, core_of, largest_shares
 from slotstream.allocation.cg.deadline import Deadline
 from slotstream.allocation.cg.first_order import relax
-from slotstream.allocation.cg.master import Master
 from slotstream.allocation.cg.options import TOLERANCE, Instance, Options, work_space
 from slotstream.allocation.cg.placement import Allocation, advance, merge, place
 from slotstream.allocation.cg.planned_order import restore_order
@@ -141,6 +139,9 @@ class Search:
 
     def generate_columns(self, gap: float, allowance: float) -> None:
         """Solve the master on SCIP and price from its duals, until no column is missing."""
+        # SCIP and SciPy take longer to import than most days take to solve without them.
+        from slotstream.allocation.cg.master import Master
+
         master, base = Master(self.allocation, allowance), self._taken()
         master.add(self._price(self.prices, MASTER_SLACK_MIN, base).columns)
         report = partial(self._report, "solving the LP on SCIP")
@@ -188,6 +189,8 @@ class Search:
 
     def branch(self, gap: float, allowance: float) -> None:
         """Hand SCIP every column that a better allocation could use."""
+        from slotstream.allocation.cg.branching import branch
+
         instance, taken = self._instance, self._taken()
         slack = np.full(len(self.best), self.cost - self.bound)
         columns = price(instance, self.prices, slack, taken, self._work).columns

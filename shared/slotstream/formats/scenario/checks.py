@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import combinations, pairwise
+from itertools import chain, combinations, pairwise
 
 from slotstream.formats.reading import closest, counted, quoted, some
 from slotstream.formats.scenario.joint_volumes import is_unlisted_set
@@ -14,6 +14,7 @@ from slotstream.network.scenario import Scenario
 from slotstream.network.times import DAY, MINUTE, format_utc
 
 _AIRPORT_VOLUME = re.compile(r"([A-Z]{3,4})[-_/ ]?(?:(A|D)(?:RR|EP|RRIVALS?|EPARTURES?)?\d?)?")
+_STRIDE = 64
 
 Passing = Mapping[str, Sequence[tuple[int, FlightPlan]]]
 
@@ -24,13 +25,35 @@ def doubts(scenario: Scenario) -> list[str]:
 
 def idle_restrictions(scenario: Scenario) -> Iterator[str]:
     """Name the regulations and capacities that no flight enters, with the likely cause."""
-    passing = _passing(scenario)
+    regulations, volumes = _never_entered(scenario)
+    passing = _passing(scenario) if regulations or volumes else {}
+    for regulation in regulations:
+        cause = _why_idle(regulation, passing)
+        yield f"no flight enters regulation {quoted(regulation.regulation_id)}: {cause}"
+    for volume in volumes:
+        yield f"a capacity applies to no flight: {_unknown(volume, passing)}"
+
+
+def _never_entered(scenario: Scenario) -> tuple[list[Regulation], list[str]]:
+    """Return the idle regulations, and the idle volumes that have a capacity."""
+    declared = dict.fromkeys(each.traffic_volume for each in scenario.final_capacities())
+    idle: dict[str, list[Regulation]] = {volume: [] for volume in declared}
     for regulation in scenario.regulations:
-        if cause := _why_idle(regulation, passing):
-            yield f"no flight enters regulation {quoted(regulation.regulation_id)}: {cause}"
-    for volume in dict.fromkeys(c.traffic_volume for c in scenario.final_capacities()):
-        if volume not in passing:
-            yield f"a capacity applies to no flight: {_unknown(volume, passing)}"
+        idle.setdefault(regulation.traffic_volume, []).append(regulation)
+    # Flights are usually in order of time, and a regulation lasts only a part of the day.
+    flights = scenario.flights
+    for plan in chain.from_iterable(flights[start::_STRIDE] for start in range(_STRIDE)):
+        if not idle:
+            break
+        for route_id in ("", *(route.route_id for route in plan.routes)):
+            etos = plan.first_entries(route_id)
+            for volume in idle.keys() & etos.keys():
+                declared.pop(volume, None)
+                idle[volume] = [r for r in idle[volume] if not _captures(r, plan, etos[volume])]
+                if not idle[volume]:
+                    del idle[volume]
+    left = [each for each in scenario.regulations if each in idle.get(each.traffic_volume, ())]
+    return left, list(declared)
 
 
 def probably_meant(volume: str, entered: Collection[str]) -> str | None:
@@ -90,9 +113,13 @@ def _passing(scenario: Scenario) -> Passing:
 
 def _captured(regulation: Regulation, passing: Passing) -> Iterator[FlightPlan]:
     for eto, plan in passing.get(regulation.traffic_volume, ()):
-        during = any(period.start <= eto < period.end for period in regulation.periods)
-        if during and regulation.flow.captures(plan.adep, plan.ades):
+        if _captures(regulation, plan, eto):
             yield plan
+
+
+def _captures(regulation: Regulation, plan: FlightPlan, eto: int) -> bool:
+    during = any(period.start <= eto < period.end for period in regulation.periods)
+    return during and regulation.flow.captures(plan.adep, plan.ades)
 
 
 def _unknown(volume: str, passing: Passing) -> str:
@@ -103,12 +130,10 @@ def _unknown(volume: str, passing: Passing) -> str:
     return f"none passes through {quoted(volume)}{hint}"
 
 
-def _why_idle(regulation: Regulation, passing: Passing) -> str | None:
+def _why_idle(regulation: Regulation, passing: Passing) -> str:
     volume = regulation.traffic_volume
     if volume not in passing:
         return _unknown(volume, passing)
-    if any(_captured(regulation, passing)):
-        return None
     etos = [eto for eto, plan in passing[volume] if regulation.flow.captures(plan.adep, plan.ades)]
     if not etos:
         return f"its flow captures none of the flights through {quoted(volume)}"

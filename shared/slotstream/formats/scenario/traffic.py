@@ -1,7 +1,7 @@
 """Reads flights.csv and the files that refer to its flights."""
 
-from collections import defaultdict
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from slotstream.formats.limits import MAX_FLIGHTS
 from slotstream.formats.reading import Reading, quoted
 from slotstream.formats.scenario import layout
 from slotstream.formats.table import Table, read_table
+from slotstream.formats.table.records import from_columns
 from slotstream.network.fields import MAX_ENTRIES, MAX_ROUTES
 from slotstream.network.flights import FILED_ROUTE, Entry, FlightPlan, Route
 from slotstream.network.scenario import Delay
@@ -27,14 +28,17 @@ class FlightRowCollector:
         self._reading = reading
         self._flights: dict[str, tuple[Any, ...]] = {}
         self._routes: dict[str, dict[str, tuple[Any, ...]]] = {}
-        self._entries: defaultdict[tuple[str, str], list[Entry]] = defaultdict(list)
+        # By route and then by flight.
+        self._entries: defaultdict[str, defaultdict[str, list[Entry]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
         # One fault must not bring a train of others: a faulty row still makes its id known, and
         # nothing is called unknown if its file could not be read to the end.
         self._flight_ids: set[str] | None = None
         self._route_ids: set[tuple[str, str]] | None = set()
         self.filed_at: dict[str, int] = {}
         self.delays: list[Delay] = []
-        self.entry_counts: defaultdict[str, int] = defaultdict(int)
+        self.entry_counts: Counter[str] = Counter()
 
     def read_flights(self, path: Path) -> None:
         lines: dict[str, int] = {}
@@ -79,14 +83,26 @@ class FlightRowCollector:
         self._route_ids = seen | faulty
 
     def read_entries(self, path: Path) -> None:
-        fault = self._reading.fault
-        for line, flight_id, volume, eto, left, route_id in read_table(
-            path, layout.ENTRIES, self._reading
-        ):
-            if left is not None and left < eto:
-                fault(out_of_order(left, "eto", eto), path, line, "exit")
-            if flight_id not in self._flights and not self._is_known(flight_id, path, line):
-                continue
+        with Table(path, layout.ENTRIES, self._reading) as table:
+            for lines, flight_ids, volumes, etos, exits, route_ids in table.batches():
+                entries = from_columns(
+                    Entry, len(lines), traffic_volume=volumes, eto=etos, exit=exits
+                )
+                self._add_entries(path, zip(lines, flight_ids, route_ids, entries, strict=True))
+
+    def _add_entries(self, path: Path, rows: Iterable[tuple[int, str, str, Entry]]) -> None:
+        fault, volumes = self._reading.fault, []
+        last_flight_id = last_route_id = None
+        entries: list[Entry] = []
+        for line, flight_id, route_id, entry in rows:
+            if entry.exit is not None and entry.exit < entry.eto:
+                fault(out_of_order(entry.exit, "eto", entry.eto), path, line, "exit")
+            # A flight's rows usually follow each other.
+            if flight_id != last_flight_id or route_id != last_route_id:
+                if flight_id not in self._flights and not self._is_known(flight_id, path, line):
+                    continue
+                last_flight_id, last_route_id = flight_id, route_id
+                entries = self._entries[route_id][flight_id]
             if (
                 route_id
                 and self._route_ids is not None
@@ -94,12 +110,12 @@ class FlightRowCollector:
             ):
                 problem = f"unknown route {quoted(route_id)}: routes.csv has none for this flight"
                 fault(f"{problem}; leave it empty for the filed route", path, line, "route_id")
-            entries = self._entries[flight_id, route_id]
-            entries.append(Entry(volume, eto, left))
-            self.entry_counts[volume] += 1
-            if len(entries) == MAX_ENTRIES + 1:
+            if len(entries) == MAX_ENTRIES:
                 problem = f"the flight has more than the limit of {MAX_ENTRIES} entries"
                 fault(problem, path, line, "flight_id")
+            entries.append(entry)
+            volumes.append(entry.traffic_volume)
+        self.entry_counts.update(volumes)
 
     def read_delays(self, path: Path) -> None:
         for line, flight_id, at, delay_min in read_table(path, layout.DELAYS, self._reading):
@@ -107,29 +123,34 @@ class FlightRowCollector:
                 self.delays.append(Delay(flight_id, at, delay_min))
 
     def respell(self, spelling: Mapping[str, str]) -> None:
-        for entries in self._entries.values():
+        for entries in (each for flights in self._entries.values() for each in flights.values()):
             entries[:] = [
                 Entry(spelling.get(e.traffic_volume, e.traffic_volume), e.eto, e.exit)
                 for e in entries
             ]
 
     def plans(self) -> tuple[FlightPlan, ...]:
-        return tuple(self._plan(*row[1:]) for row in self._flights.values())
-
-    def _plan(self, flight_id: str, callsign: str, adep: str, ades: str, *rest: Any) -> FlightPlan:
-        eobt, taxi_min, eta, registration, operator, exempt, filed_at, *details = rest
-        if filed_at is not None:
-            self.filed_at[flight_id] = filed_at
-        routes = tuple(
-            Route(route_id, to, lands, cost, self._entries_of(flight_id, route_id), *more)
-            for _, _, route_id, to, lands, cost, *more in self._routes.get(flight_id, {}).values()
+        if not self._flights:
+            return ()
+        _, *values = zip(*self._flights.values(), strict=True)
+        columns = {column.name: each for column, each in zip(layout.FLIGHTS, values, strict=True)}
+        filings = zip(self._flights, columns.pop("filed_at"), strict=True)
+        self.filed_at = {flight_id: at for flight_id, at in filings if at is not None}
+        filed = self._entries[FILED_ROUTE]
+        plans = from_columns(
+            FlightPlan,
+            len(self._flights),
+            **columns,
+            entries=(tuple(filed.get(name, ())) for name in self._flights),
+            routes=(self._routes_of(name) if name in self._routes else () for name in self._flights),
         )
-        entries = self._entries_of(flight_id, FILED_ROUTE)
-        filed = (eobt, eta, callsign, taxi_min, registration, operator, exempt, entries, routes)
-        return FlightPlan(flight_id, adep, ades, *filed, *details)
+        return tuple(plans)
 
-    def _entries_of(self, flight_id: str, route_id: str) -> tuple[Entry, ...]:
-        return tuple(self._entries.get((flight_id, route_id), ()))
+    def _routes_of(self, flight_id: str) -> tuple[Route, ...]:
+        return tuple(
+            Route(route_id, to, lands, cost, tuple(self._entries[route_id][flight_id]), *more)
+            for _, _, route_id, to, lands, cost, *more in self._routes[flight_id].values()
+        )
 
     def _is_known(self, flight_id: str, path: Path, line: int) -> bool:
         if self._flight_ids is not None and flight_id not in self._flight_ids:

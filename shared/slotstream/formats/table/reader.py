@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from itertools import islice, repeat
+from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -24,7 +24,7 @@ from slotstream.formats.text.decoding import Cleaner, as_western
 from slotstream.formats.text.formulas import unescape_formula
 
 _BATCH = 500
-_MEMO_SIZE = 100_000
+_MEMO_SIZE = 1 << 17  # more than the seconds of a day and its night
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -86,6 +86,8 @@ class Table:
         self._filter: tuple[int, _Memo] | None = None
         self._is_unwanted: Callable[[dict[str, Any]], bool] = lambda _: False
         self._warned_short = False
+        # One for all columns, since one entry's exit is the next one's ETO.
+        self._standard_times = _Memo(moments.standard_time)
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -122,31 +124,57 @@ class Table:
         self._is_unwanted = is_unwanted
 
     def __iter__(self) -> Iterator[tuple[Any, ...]]:
-        rows, kept = self._full_rows(), 0
-        while batch := list(islice(rows, _BATCH)):
-            kept += len(batch)
+        return chain.from_iterable(zip(*batch, strict=True) for batch in self.batches())
+
+    def batches(self) -> Iterator[list[Sequence[Any]]]:
+        """Yield the same as iterating does, but for many rows at a time and column by column."""
+        kept = 0
+        while batch := list(islice(self._grid.rows, _BATCH)):
+            lines, rows = zip(*batch, strict=True)
+            if self._filter is None and self._are_regular(rows):
+                self.rows_read += len(rows)
+            elif batch := list(self._full_rows(batch)):
+                lines, rows = zip(*batch, strict=True)
+            else:
+                continue
+            kept += len(rows)
             if kept > MAX_ROWS_KEPT:
                 raise InputError(
                     f"has more than the limit of {MAX_ROWS_KEPT:,} rows", file=self.path
                 )
-            lines, texts = zip(*batch, strict=True)
-            by_position = list(zip(*texts, strict=True))
+            by_position = list(zip(*rows, strict=True))
             try:
                 values = [
-                    list(map(self._memos[c.name].__getitem__, by_position[self._at[c.name]]))
+                    self._parse_column(c, by_position[self._at[c.name]])
                     if c.name in self._at
-                    else repeat(c.default)
+                    else [c.default] * len(rows)
                     for c in self._columns
                 ]
             except ValueError:
-                yield from self._one_by_one(batch)
+                yield from ([[value] for value in row] for row in self._one_by_one(batch))
             else:
-                yield from zip(lines, *values, strict=False)
+                yield [lines, *values]
 
-    def _full_rows(self) -> Iterator[Row]:
+    def _parse_column(self, column: Column, texts: Sequence[str]) -> Sequence[Any]:
+        if column.parse is moments.time and moments.standard_time(texts[0]):
+            times = list(map(self._standard_times.__getitem__, texts))
+            if all(times):
+                return times
+        if column.parse is cells.text and cells.are_plain_words(texts):
+            shared: dict[str, str] = {}
+            return list(map(shared.setdefault, texts, texts))
+        return list(map(self._memos[column.name].__getitem__, texts))
+
+    def _are_regular(self, rows: Sequence[list[str]]) -> bool:
+        """Whether every row has the header's width, and plainly is not blank."""
+        if set(map(len, rows)) != {len(self.headings)}:
+            return False
+        return min(rows)[0] > "!" and max(rows)[0] < "\x7f"
+
+    def _full_rows(self, batch: list[Row]) -> Iterator[Row]:
         width = len(self.headings)
         at, keeps = self._filter or (0, None)
-        for line, row in self._grid.rows:
+        for line, row in batch:
             if len(row) != width or not "!" < row[0] < "\x7f":
                 if not "".join(row).strip(" \t\n\x00\x1a\xa0\udca0\ufeff"):
                     continue
