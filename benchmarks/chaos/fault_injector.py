@@ -83,7 +83,7 @@ def rig_worker() -> None:
         original(*arguments)
         signal_at("worker-after-publish")
 
-    @wrap(writer, "commit_revision")
+    @wrap(writer, "commit_revisions")
     def _(original: Any, *arguments: Any) -> None:
         signal_at("worker-before-commit", signal.SIGSTOP)
         original(*arguments)

@@ -8,7 +8,7 @@ from slotstream.network.times import DAY
 from slotstream.revision.engine import Engine
 from slotstream.revision.settings import RunSettings
 from slotstream_services.dcb_worker.audit import audit
-from slotstream_services.dcb_worker.writer import Policy
+from slotstream_services.dcb_worker.reviser import Policy
 from slotstream_services.local.embedded import Embedded
 from slotstream_services.store.runs import delete_run
 from support.builders import at, flight, regulation

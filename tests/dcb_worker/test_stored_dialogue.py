@@ -3,7 +3,7 @@
 from slotstream.network import events as ev
 from slotstream.revision.settings import named_settings
 from slotstream_services.dcb_worker.audit import audit
-from slotstream_services.dcb_worker.writer import Policy
+from slotstream_services.dcb_worker.reviser import Policy
 from slotstream_services.local.embedded import Embedded
 from slotstream_services.store.state import load_allocations
 from support.builders import at

@@ -15,8 +15,9 @@ from slotstream_services.bus.messages import event_message, mark_messages
 from slotstream_services.bus.topics import BusUnavailable
 from slotstream_services.dcb_worker import revision_timing
 from slotstream_services.dcb_worker.audit import audit
+from slotstream_services.dcb_worker.reviser import Policy
 from slotstream_services.dcb_worker.worker import Worker
-from slotstream_services.dcb_worker.writer import Policy, RunWriter
+from slotstream_services.dcb_worker.writer import RunWriter
 from slotstream_services.local.embedded import Embedded
 from slotstream_services.store.database import StoreUnavailable
 from slotstream_services.store.outbox import read_outbox

@@ -1,5 +1,8 @@
 """Assembles the commands, and turns errors into a message and an exit status."""
 
+import atexit
+import gc
+import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -10,7 +13,7 @@ import typer
 
 from slotstream.errors import InputError, SlotstreamError
 from slotstream_services.cli import commands
-from slotstream_services.cli.options import PANELS
+from slotstream_services.runtime.memory import collect_rarely
 from slotstream_services.runtime.redaction import redact
 
 
@@ -30,6 +33,8 @@ def _root(
 
 
 def create_app() -> typer.Typer:
+    from slotstream_services.cli.options import PANELS
+
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_root)
     for module in pkgutil.iter_modules(commands.__path__):
@@ -40,6 +45,11 @@ def create_app() -> typer.Typer:
 
 
 def main() -> None:
+    # Pydantic would search every installed package for plug-ins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    collect_rarely()
+    # The system frees a day's objects at once, where the collector would first visit each.
+    atexit.register(gc.freeze)
     try:
         create_app()(prog_name="slotstream")
     except (SlotstreamError, OSError) as error:

@@ -5,7 +5,8 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from slotstream.allocation.methods import Method
 from slotstream.errors import InputError, SlotstreamError
+from slotstream.network.scenario import Scenario
 from slotstream.network.times import format_utc
 from slotstream.revision.replay import replay as replay_in_memory
 from slotstream.revision.results import Outcome
@@ -25,7 +27,7 @@ from slotstream_services.cli.results import check_destination, deliver
 from slotstream_services.cli.solver_progress import LOG_EVERY_S, describe_gap
 from slotstream_services.local.replays import Tend, Via, replay_day, side_by_side, venue
 from slotstream_services.replay.player import Playback
-from slotstream_services.replay.script import ReplayScript
+from slotstream_services.replay.script import ReplayScript, check_replayable
 from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.memory import collect_rarely
 from slotstream_services.store.database import Database, StoreUnavailable
@@ -48,11 +50,18 @@ class ReplayRequest:
 
 def replay_one(path: Path, out: Path, request: ReplayRequest) -> None:
     check_destination(out, request.force)
-    script = _script(path, request)
-    advice = f"The same command resumes run {script.run_id}."
-    with _if_interrupted(advice), venue(request.via) as (config, tend):
-        outcome = _replay(script, request, config, tend)
-    _finish(script, outcome, out, request)
+    day = _day(path, request)
+    with ThreadPoolExecutor(1) as thread, ExitStack() as stack:
+        # The servers start on another core meanwhile.
+        encoding = thread.submit(ReplayScript.of, day, request.settings, request.run_id)
+        config, tend = stack.enter_context(venue(request.via))
+        script = encoding.result()
+        with _if_interrupted(f"The same command resumes run {script.run_id}."):
+            outcome = _replay(script, request, config, tend)
+        # They stop meanwhile, too.
+        stopping = thread.submit(stack.pop_all().close)
+        _finish(script, outcome, out, request)
+        stopping.result()
 
 
 def replay_many(paths: Sequence[Path], out: Path, request: ReplayRequest, workers: int) -> None:
@@ -89,14 +98,16 @@ def replay_many(paths: Sequence[Path], out: Path, request: ReplayRequest, worker
 def _job(path: Path, out: Path, request: ReplayRequest, config: Config) -> str:
     """Replay a day in another process, and return what it would have printed."""
     with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
-        script = _script(path, request)
+        script = ReplayScript.of(_day(path, request), request.settings, request.run_id)
         _finish(script, _replay(script, request, config, lambda: None, logged=False), out, request)
     return printed.getvalue()
 
 
-def _script(path: Path, request: ReplayRequest) -> ReplayScript:
+def _day(path: Path, request: ReplayRequest) -> Scenario:
     collect_rarely()
-    return ReplayScript.of(load_day(path, request.settings), request.settings, request.run_id)
+    day = load_day(path, request.settings)
+    check_replayable(day, request.settings, request.run_id)
+    return day
 
 
 def _replay(

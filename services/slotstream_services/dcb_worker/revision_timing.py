@@ -1,9 +1,14 @@
 """When a run's next revision is due, and how much of the log it takes in."""
 
 import time
+from bisect import bisect_left
+from collections.abc import MutableMapping
+from datetime import datetime
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from slotstream.network.events import Event
 from slotstream.network.times import DAY, MINUTE, floor_to
 from slotstream_services.store import log
 from slotstream_services.store.log import BEGINNING, Cut
@@ -13,6 +18,15 @@ from slotstream_services.store.runs import Run
 MOST_EVENTS = 50_000
 # A clock that is moved further than this jumps the first part of the way.
 LONGEST_WALK_S = 2 * DAY
+TICKS_READ_TOGETHER = 24
+
+
+class Due(NamedTuple):
+    """A revision to be made. `sent_at` is when the first of a live run's events was sent."""
+
+    cut: Cut
+    events: list[Event]
+    sent_at: datetime | None
 
 
 def last_cut(run: Run) -> Cut:
@@ -30,21 +44,36 @@ def is_complete(run: Run) -> bool:
     return run.kind == "replay" and run.clock == run.last_tick
 
 
-def next_cut(connection: Connection, run: Run) -> Cut | None:
-    if run.clock_source == "wall":
-        return _by_the_wall(run)
-    if run.watermark is None:
-        return None
+def read_due(connection: Connection, run: Run, decoded: MutableMapping[str, Event]) -> list[Due]:
+    """Return the next revision of a live run, or the next few of a replay, as far as they are due.
+
+    Events are taken out of `decoded`, where it has them.
+    """
     if run.kind == "replay":
-        return _by_the_schedule(run, run.watermark)
-    return _by_the_marks(connection, run, run.watermark)
+        return _by_the_schedule(connection, run, decoded)
+    cut = None
+    if run.clock_source == "wall":
+        cut = _by_the_wall(run)
+    elif run.watermark is not None:
+        cut = _by_the_marks(connection, run, run.watermark)
+    if cut is None:
+        return []
+    return [Due(cut, *log.between(connection, run.run_id, last_cut(run), cut, decoded))]
 
 
-def _by_the_schedule(run: Run, watermark: int) -> Cut | None:
-    tick = run.first_tick if run.clock is None else run.clock + run.settings.tick_min * MINUTE
-    if tick is None or tick > watermark or is_complete(run):
-        return None
-    return Cut(run.position, tick)
+def _by_the_schedule(
+    connection: Connection, run: Run, decoded: MutableMapping[str, Event]
+) -> list[Due]:
+    step_s = run.settings.tick_min * MINUTE
+    first = run.first_tick if run.clock is None else run.clock + step_s
+    if first is None or run.last_tick is None or run.watermark is None:
+        return []
+    ticks = range(first, min(run.watermark, run.last_tick) + 1, step_s)[:TICKS_READ_TOGETHER]
+    due = [Due(Cut(run.position, tick), [], None) for tick in ticks]
+    if due:
+        for event in log.between(connection, run.run_id, last_cut(run), due[-1].cut, decoded)[0]:
+            due[bisect_left(ticks, event.occurred_at)].events.append(event)
+    return due
 
 
 def _by_the_wall(run: Run) -> Cut | None:

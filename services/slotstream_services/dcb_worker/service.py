@@ -23,8 +23,8 @@ from slotstream_services.bus.topics import (
     ensure_topics,
     explained,
 )
+from slotstream_services.dcb_worker.reviser import Policy
 from slotstream_services.dcb_worker.worker import Worker
-from slotstream_services.dcb_worker.writer import Policy
 from slotstream_services.runtime import metrics
 from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.health import Health, is_stalled, serve_health

@@ -7,7 +7,8 @@ from contextlib import suppress
 
 from slotstream_services.bus.topics import BusUnavailable
 from slotstream_services.dcb_worker import revision_timing
-from slotstream_services.dcb_worker.writer import Policy, Publish, RunWriter
+from slotstream_services.dcb_worker.reviser import Policy
+from slotstream_services.dcb_worker.writer import Publish, RunWriter
 from slotstream_services.runtime import metrics
 from slotstream_services.runtime.logs import log_context
 from slotstream_services.runtime.redaction import redact
@@ -58,20 +59,22 @@ class Worker:
         waits = sorted(filter(None, (run.wait for run in mine)))
         self._waiting_since = {stage: now - seconds for stage, seconds in waits}
         worked = False
+        # A live run must not wait for a whole group of a replay's revisions.
+        in_groups = all(run.kind == "replay" for run in mine)
         stepped = {run_id: writer.stepped for run_id, writer in self._writers.items()}
         for run in sorted(mine, key=lambda run: stepped.get(run.run_id, 0.0)):
             if run.token not in self._paused:
                 with log_context(run_id=run.run_id):
-                    worked |= self._turn(run)
+                    worked |= self._turn(run, in_groups)
             if worked and time.monotonic() - now > ROUND_S:
                 break
         return worked
 
-    def _turn(self, run: Run) -> bool:
+    def _turn(self, run: Run, in_groups: bool) -> bool:
         writer = self._writers.get(run.run_id)
         try:
             if writer is not None:
-                return revision_timing.has_work(run) and writer.step(run)
+                return revision_timing.has_work(run) and writer.step(run, in_groups)
             return revision_timing.has_work(run) and self._take_over(run)
         except (StoreUnavailable, BusUnavailable):
             raise

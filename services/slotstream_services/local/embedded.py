@@ -1,6 +1,7 @@
 """The embedded way to run: one process that calls the services' own handlers, with no broker."""
 
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from itertools import count, islice
 
@@ -8,11 +9,12 @@ from slotstream.network.events import INPUT_TOPICS, Event
 from slotstream.network.scenario import Scenario
 from slotstream.revision.settings import RunSettings
 from slotstream_services.bus.messages import Message, event_message, mark_messages
+from slotstream_services.dcb_worker.reviser import Policy
 from slotstream_services.dcb_worker.revision_timing import has_work
-from slotstream_services.dcb_worker.writer import Policy, RunWriter
+from slotstream_services.dcb_worker.writer import RunWriter
 from slotstream_services.replay.player import Playback, open_run, paced, send_tick
 from slotstream_services.replay.script import ReplayScript
-from slotstream_services.state.appending import Received, take_in
+from slotstream_services.state.appending import Received, append_batch, read_batch
 from slotstream_services.store.database import Database
 from slotstream_services.store.heartbeats import instance_name
 from slotstream_services.store.revisions import RunLost, claim_run
@@ -35,6 +37,8 @@ class Embedded:
         self._name = instance_name("embedded")
         self._writers: dict[str, RunWriter] = {}
         self._offsets = count()
+        # For the replay being played: what the intake has decoded, which its writer need not.
+        self._decoded: dict[str, dict[str, Event]] = {}
 
     def replay(self, scenario: Scenario, settings: RunSettings, run_id: str | None = None) -> str:
         script = ReplayScript.of(scenario, settings, run_id)
@@ -46,16 +50,20 @@ class Embedded:
             if run.status == "finished":
                 return
             try:
+                self._decoded[run.run_id] = {}
                 self._take_up(run.run_id)
                 if not self._writers[run.run_id].retraced:
                     playback.tell(
                         "The solver starts cold: CTOTs may differ from an unbroken run's."
                     )
-                self.settle(run.run_id, playback.progress)
                 for tick in paced(script, run, playback.speed):
                     send_tick(self.deliver, lambda: _PARTITIONS, run, tick)
-                    self.settle(run.run_id, playback.progress)
+                    # With the whole day logged first, revising never has to wait for a commit.
+                    if playback.speed:
+                        self.settle(run.run_id, playback.progress)
+                self.settle(run.run_id, playback.progress)
             finally:
+                del self._decoded[run.run_id]
                 self._writers.pop(run.run_id, None)
 
     def send(self, events: Iterable[Event]) -> None:
@@ -74,10 +82,18 @@ class Embedded:
         received = (
             Received(m.topic, 0, next(self._offsets), m.value, now, m.token) for m in messages
         )
-        touched: set[str] = set()
-        while batch := list(islice(received, _BATCH)):
-            touched.update(run.run_id for run in take_in(self._database, batch, None).touched)
-        return touched
+        batches = iter(lambda: list(islice(received, _BATCH)), [])
+        # Each batch is read while PostgreSQL takes the one before.
+        with ThreadPoolExecutor(1) as thread:
+            receipts = list(
+                thread.map(
+                    lambda read: append_batch(self._database, read, None), map(read_batch, batches)
+                )
+            )
+        for event in (event for receipt in receipts for event in receipt.stored):
+            if event.run_id in self._decoded:
+                self._decoded[event.run_id][event.event_id] = event
+        return {run.run_id for receipt in receipts for run in receipt.touched}
 
     def settle(self, run_id: str, progress: Progress = lambda run: None) -> None:
         """Revise a run until it has caught up with its log."""
@@ -95,7 +111,9 @@ class Embedded:
             run = claim_run(connection, run_id, self._name, self._policy.live_settings)
         if run is None:
             raise RunLost(f"run {run_id} was deleted")
-        self._writers[run_id] = RunWriter(self._database, run, _keep, self._policy)
+        self._writers[run_id] = RunWriter(
+            self._database, run, _keep, self._policy, self._decoded.get(run_id)
+        )
 
 
 def _keep(messages: Sequence[Message]) -> None:

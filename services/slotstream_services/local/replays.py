@@ -14,12 +14,10 @@ from typing import Literal, TypeVar
 
 from slotstream.errors import InputError, SlotstreamError
 from slotstream.revision.results import Outcome
-from slotstream_services.bus.publisher import Publisher
 from slotstream_services.local import folders, postgres
 from slotstream_services.local.embedded import Embedded
 from slotstream_services.local.stack import infrastructure
 from slotstream_services.local.supervisor import Service, Supervisor
-from slotstream_services.replay.follower import play_through_kafka
 from slotstream_services.replay.player import Playback
 from slotstream_services.replay.script import ReplayScript
 from slotstream_services.runtime.config import Config
@@ -109,6 +107,9 @@ def replay_day(config: Config, via: Via, script: ReplayScript, playback: Playbac
         if via == "embedded":
             Embedded(database).play(script, playback)
         else:
+            from slotstream_services.bus.publisher import Publisher
+            from slotstream_services.replay.follower import play_through_kafka
+
             with Publisher(config) as publisher:
                 play_through_kafka(database, publisher, script, playback)
         with database.read() as connection:

@@ -1,9 +1,11 @@
 """Gives a script its run in the store, and sends its ticks at the right pace."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from slotstream.errors import InputError
 from slotstream_services.bus.messages import Message, mark_messages
@@ -11,6 +13,8 @@ from slotstream_services.replay.script import ReplayScript, ScriptedTick
 from slotstream_services.store import runs
 from slotstream_services.store.database import Database
 from slotstream_services.store.runs import Run
+
+_MESSAGES_TOGETHER = 10_000
 
 
 @dataclass(frozen=True)
@@ -91,17 +95,24 @@ def _check_replaceable(run: Run, script: ReplayScript, replace: bool) -> None:
 def paced(
     script: ReplayScript, run: Run, speed: float | None, wait: Callable[[float], None] = time.sleep
 ) -> Iterator[ScriptedTick]:
-    """Yield each tick that the log does not have yet, once its time has come.
+    """Yield the ticks that the log does not have yet, once their time has come.
 
-    `wait` may return early. Without a `speed`, nothing is waited for.
+    Ticks that are due together come as one, since a mark also stands for all earlier ones. `wait`
+    may return early. Without a `speed`, nothing is waited for.
     """
     ticks = [tick for tick in script.ticks if run.watermark is None or tick.time > run.watermark]
-    began = time.monotonic()
-    for tick in ticks:
-        due = began + (tick.time - ticks[0].time) / speed if speed else began
-        while (left_s := due - time.monotonic()) > 0:
-            wait(min(left_s, 0.2))
-        yield tick
+    began, messages = time.monotonic(), list[Message]()
+
+    def left_s(tick: ScriptedTick) -> float:
+        return began + (tick.time - ticks[0].time) / (speed or math.inf) - time.monotonic()
+
+    for tick, following in zip_longest(ticks, ticks[1:]):
+        while (seconds := left_s(tick)) > 0:
+            wait(min(seconds, 0.2))
+        messages += tick.messages
+        if following is None or left_s(following) > 0 or len(messages) >= _MESSAGES_TOGETHER:
+            yield ScriptedTick(tick.time, messages)
+            messages = []
 
 
 def send_tick(

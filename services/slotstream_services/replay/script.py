@@ -52,15 +52,7 @@ class ReplayScript:
 
     @classmethod
     def of(cls, scenario: Scenario, settings: RunSettings, run_id: str | None = None) -> Self:
-        if not scenario.flights:
-            raise InputError("the scenario has no flights to replay")
-        if settings.retention_h is not None:
-            raise InputError(
-                "setting retention_h: only for live runs; a replay keeps its whole day"
-            )
-        for regulation in scenario.regulations:
-            if problem := size_problem(regulation):
-                raise InputError(f"{regulation.regulation_id}: {problem}")
+        check_replayable(scenario, settings, run_id)
         ticks = [
             ScriptedTick(tick.time, [event_message(event) for event in tick.events])
             for tick in schedule(scenario, _UNNAMED, settings)
@@ -70,7 +62,7 @@ class ReplayScript:
             for message in tick.messages:
                 digest.update(message.value)
         fingerprint = digest.hexdigest()
-        run_id = check_run_id(run_id or f"{_slug(scenario.name)}-{fingerprint[:10]}")
+        run_id = run_id or f"{_slug(scenario.name)}-{fingerprint[:10]}"
         # The id depends on the encoded events, and encoding a day twice would take seconds.
         unnamed, named = (f'"run_id":"{name}"'.encode() for name in (_UNNAMED, run_id))
         for tick in ticks:
@@ -78,6 +70,18 @@ class ReplayScript:
                 m._replace(value=m.value.replace(unnamed, named, 1)) for m in tick.messages
             ]
         return cls(run_id, fingerprint, scenario, settings, ticks)
+
+
+def check_replayable(scenario: Scenario, settings: RunSettings, run_id: str | None) -> None:
+    if not scenario.flights:
+        raise InputError("the scenario has no flights to replay")
+    if settings.retention_h is not None:
+        raise InputError("setting retention_h: only for live runs; a replay keeps its whole day")
+    for regulation in scenario.regulations:
+        if problem := size_problem(regulation):
+            raise InputError(f"{regulation.regulation_id}: {problem}")
+    if run_id:
+        check_run_id(run_id)
 
 
 def _stated(settings: RunSettings) -> str:

@@ -151,20 +151,26 @@ def _first_line(error: BaseException | None) -> str:
 
 
 def insert_rows(
-    connection: Connection, table: Table, rows: Iterable[Mapping[str, Any]], ending: str = ""
+    connection: Connection,
+    table: Table,
+    rows: Iterable[Mapping[str, Any]],
+    ending: str = "",
+    **common: object,
 ) -> list[Any]:
     """Insert rows with the same keys, and return the first column of what `ending` returns.
 
     They travel as one JSON value, which is several times quicker than a parameter for each field.
+    `common` are the columns that have one value in every row.
     """
     returned: list[Any] = []
     pending = iter(rows)
     while chunk := list(islice(pending, _ROWS_PER_STATEMENT)):
-        columns = ", ".join(f'"{name}"' for name in chunk[0])
+        columns = [f'"{name}"' for name in chunk[0]]
         result = connection.exec_driver_sql(
-            f"INSERT INTO {table.name} ({columns}) SELECT {columns}"
+            f"INSERT INTO {table.name} ({', '.join([*common, *columns])})"
+            f" SELECT {', '.join(['%s'] * len(common) + columns)}"
             f" FROM json_populate_recordset(NULL::{table.name}, %s) {ending}",
-            (to_json(chunk, inf_nan_mode="strings").decode(),),
+            (*common.values(), to_json(chunk, inf_nan_mode="strings").decode()),
         )
         if result.returns_rows:
             returned += result.scalars()

@@ -1,6 +1,6 @@
 """The event log: each event once, at a position that follows the order of commits."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, MutableMapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -62,7 +62,6 @@ def append(connection: Connection, run_id: str, last: int, arrivals: Sequence[Ar
     """Append after the locked position `last`. Return the indexes of the events that were new."""
     rows = (
         {
-            "run_id": run_id,
             "position": position,
             "event_id": event.event_id,
             "type": event.type,
@@ -76,7 +75,7 @@ def append(connection: Connection, run_id: str, last: int, arrivals: Sequence[Ar
         for position, (event, body, due_at, sent_at) in enumerate(arrivals, start=last + 1)
     )
     ending = "ON CONFLICT ON CONSTRAINT events_once DO NOTHING RETURNING position"
-    positions = insert_rows(connection, events, rows, ending)
+    positions = insert_rows(connection, events, rows, ending, run_id=run_id)
     if positions:
         _advance(connection, run_id, position=max(positions))
     return {position - last - 1 for position in positions}
@@ -119,10 +118,18 @@ def _advance(connection: Connection, run_id: str, **columns: object) -> None:
 
 
 def between(
-    connection: Connection, run_id: str, before: Cut, after: Cut
+    connection: Connection,
+    run_id: str,
+    before: Cut,
+    after: Cut,
+    decoded: MutableMapping[str, Event] | None = None,
 ) -> tuple[list[Event], datetime | None]:
-    """Return the events that `after` adds to `before`, and when the first of them was sent."""
-    query = select(events.c.body, events.c.sent_at).where(events.c.run_id == run_id)
+    """Return the events that `after` adds to `before`, and when the first of them was sent.
+
+    Those that `decoded` has, by their id, are taken out of it and not decoded again.
+    """
+    query = select(events.c.event_id, events.c.body, events.c.sent_at)
+    query = query.where(events.c.run_id == run_id)
     position, due_at = events.c.position, events.c.due_at
     rows: list[Any] = []
     # Adding 0 keeps the planner to the other index, whatever it believes about a new run's size.
@@ -132,7 +139,9 @@ def between(
     if after.time > before.time and before.position:
         now_due = (due_at > before.time) & (due_at <= after.time)
         rows += connection.execute(query.where(now_due, position + 0 <= before.position)).all()
-    return [decode_event(row.body) for row in rows], min((r.sent_at for r in rows), default=None)
+    known = decoded or {}
+    found = [known.pop(event_id, None) or decode_event(body) for event_id, body, _ in rows]
+    return found, min((sent_at for _, _, sent_at in rows), default=None)
 
 
 def next_due(connection: Connection, run_id: str, after: int) -> int | None:

@@ -1,13 +1,16 @@
-"""Writing a revision: everything that it changed and its messages, in one transaction."""
+"""Writing revisions: everything that they changed and their messages, in one transaction."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import chain, starmap
+from operator import itemgetter
 from typing import Any
 from uuid import uuid4
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, Table, func, insert, select, text, update
+from sqlalchemy import Connection, Table, func, select, text, update
 
 from slotstream.allocation.problem import Decision, Slot
 from slotstream.errors import SlotstreamError
@@ -15,7 +18,7 @@ from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
 from slotstream.network.updates import CTOT_UPDATES
 from slotstream.revision import editions
-from slotstream.revision.results import Overload, Price, Record, Revision
+from slotstream.revision.results import Overload, Price, Revision
 from slotstream.revision.settings import RunSettings
 from slotstream_services.store import tables
 from slotstream_services.store.database import REVISED, insert_rows
@@ -95,76 +98,91 @@ def update_claimed(connection: Connection, run: Run, **columns: Any) -> None:
         raise RunLost(f"run {run.run_id} was taken over or deleted by another process")
 
 
-def commit_revision(connection: Connection, run: Run, commit: Commit) -> None:
-    """Store the revision that follows `run.revision`."""
-    revision, number = commit.revision, run.revision + 1
-    serials = [each.serial or 0 for kind in (revision.updates, revision.proposals) for each in kind]
+def commit_revisions(connection: Connection, run: Run, commits: Sequence[Commit]) -> None:
+    """Store the revisions that follow `run.revision`, as if each had been stored by itself."""
+    numbered = dict(enumerate(commits, start=run.revision + 1))
+    revisions = {number: commit.revision for number, commit in numbered.items()}
+    told = (each for r in revisions.values() for each in (*r.updates, *r.proposals))
+    messages = [(number, *each) for number, commit in numbered.items() for each in commit.messages]
     update_claimed(
         connection,
         run,
-        serial=max([run.serial, *serials]),
-        revision=number,
-        clock=commit.cut.time,
-        applied=commit.cut.position,
-        written=run.written + len(commit.messages),
+        serial=max([run.serial, *(each.serial or 0 for each in told)]),
+        revision=max(numbered),
+        clock=commits[-1].cut.time,
+        applied=commits[-1].cut.position,
+        written=run.written + len(messages),
         revised_at=func.clock_timestamp(),
         error=None,
     )
-    writer = _Writer(connection, run.run_id, number)
-    writer.supersede(tables.flights, map(_flight_row, revision.plans), revision.retired)
-    writer.supersede(tables.allocations, _allocation_rows(revision), revision.retired)
-    stated = [_regulation_row(r) for r in revision.regulations.values() if r is not None]
-    writer.supersede(tables.regulations, stated, revision.regulations)
-    writer.save_records(revision.records)
+    writer = _Writer(connection, run.run_id, revisions)
+    writer.supersede(tables.flights, lambda r: (map(_flight_row, r.plans), r.retired))
+    writer.supersede(tables.allocations, lambda r: (_allocation_rows(r), r.retired))
+    writer.supersede(tables.regulations, lambda r: (_regulation_rows(r), r.regulations))
+    writer.save_records()
     writer.add(
         tables.outbox,
         (
             {"position": position, "revision": number, "topic": topic, "key": key, "body": body}
-            for position, (topic, key, body) in enumerate(commit.messages, start=run.written + 1)
+            for position, (number, topic, key, body) in enumerate(messages, start=run.written + 1)
         ),
     )
-    writer.add(tables.snapshots, _snapshot_rows(commit, number))
-    connection.execute(insert(tables.revisions), _revision_row(run.run_id, number, commit))
+    writer.add(tables.snapshots, chain.from_iterable(starmap(_snapshot_rows, numbered.items())))
+    writer.add(tables.revisions, starmap(_revision_row, numbered.items()))
     connection.execute(select(func.pg_notify(REVISED, run.run_id)))
+
+
+_Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class _Writer:
     connection: Connection
     run_id: str
-    number: int
+    revisions: Mapping[int, Revision]
 
-    def add(self, table: Table, rows: Iterable[Mapping[str, Any]], ending: str = "") -> None:
-        insert_rows(self.connection, table, ({"run_id": self.run_id, **r} for r in rows), ending)
+    def add(self, table: Table, rows: Iterable[_Row], ending: str = "") -> None:
+        insert_rows(self.connection, table, rows, ending, run_id=self.run_id)
 
-    def supersede(self, table: Table, rows: Iterable[dict[str, Any]], gone: Iterable[str]) -> None:
+    def supersede(
+        self, table: Table, changes: Callable[[Revision], tuple[Iterable[_Row], Iterable[str]]]
+    ) -> None:
+        """`changes` gives a revision's new rows, and the keys of those that end without one."""
         key = table.primary_key.columns[1].name
-        rows = [row | {"from_revision": self.number} for row in rows]
-        ended = [*(row[key] for row in rows), *gone]
-        if ended and self.number > 1:
+        rows: list[_Row] = []
+        # Going backwards, each row meets the revision that ends it before it is written.
+        ended_by: dict[str, int] = {}
+        for number in sorted(self.revisions, reverse=True):
+            new, gone = changes(self.revisions[number])
+            for row in new:
+                row["from_revision"], row["until_revision"] = number, ended_by.get(row[key])
+                ended_by[row[key]] = number
+                rows.append(row)
+            ended_by.update(dict.fromkeys(gone, number))
+        if ended_by and min(self.revisions) > 1:
             self.connection.exec_driver_sql(
-                f"UPDATE {table.name} SET until_revision = %s"
+                f"UPDATE {table.name} SET until_revision = (%s::jsonb ->> {key})::bigint"
                 f" WHERE run_id = %s AND {key} = ANY(%s) AND until_revision IS NULL",
-                (self.number, self.run_id, ended),
+                (json.dumps(ended_by), self.run_id, list(ended_by)),
             )
-        self.add(table, rows)
+        self.add(table, sorted(rows, key=itemgetter("from_revision")))
 
-    def save_records(self, records: Sequence[Record]) -> None:
-        latest = {(record.kind, record.key): record for record in records}.values()
-        for kind in {record.kind for record in latest if record.body is None}:
-            keys = [r.key for r in latest if r.kind == kind and r.body is None]
+    def save_records(self) -> None:
+        latest = {(r.kind, r.key): r.body for each in self.revisions.values() for r in each.records}
+        gone = [name for name, body in latest.items() if body is None]
+        for kind in {kind for kind, _ in gone}:
             self.connection.exec_driver_sql(
                 "DELETE FROM records WHERE run_id = %s AND kind = %s AND key = ANY(%s)",
-                (self.run_id, kind, keys),
+                (self.run_id, kind, [key for its_kind, key in gone if its_kind == kind]),
             )
         self.add(
             tables.records,
-            (record._asdict() for record in latest if record.body is not None),
+            ({"kind": kind, "key": key, "body": b} for (kind, key), b in latest.items() if b),
             "ON CONFLICT (run_id, kind, key) DO UPDATE SET body = excluded.body",
         )
 
 
-def _flight_row(plan: FlightPlan) -> dict[str, Any]:
+def _flight_row(plan: FlightPlan) -> _Row:
     etos = plan.first_entries()
     return {
         "flight_id": plan.flight_id,
@@ -181,19 +199,22 @@ def _flight_row(plan: FlightPlan) -> dict[str, Any]:
     }
 
 
-def _allocation_rows(revision: Revision) -> Iterable[dict[str, Any]]:
+def _allocation_rows(revision: Revision) -> Iterable[_Row]:
     return (allocation._asdict() for allocation in revision.allocations)
 
 
-def _regulation_row(regulation: Regulation) -> dict[str, Any]:
-    return {
-        "regulation_id": regulation.regulation_id,
-        "traffic_volume": regulation.traffic_volume,
-        "body": REGULATION_JSON.dump_json(regulation).decode(),
-    }
+def _regulation_rows(revision: Revision) -> Iterable[_Row]:
+    return (
+        {
+            "regulation_id": regulation.regulation_id,
+            "traffic_volume": regulation.traffic_volume,
+            "body": REGULATION_JSON.dump_json(regulation).decode(),
+        }
+        for regulation in filter(None, revision.regulations.values())
+    )
 
 
-def _snapshot_rows(commit: Commit, number: int) -> list[dict[str, Any]]:
+def _snapshot_rows(number: int, commit: Commit) -> list[_Row]:
     bodies = {}
     if commit.overloads is not None:
         bodies["overloads"] = OVERLOADS_JSON.dump_json(list(commit.overloads))
@@ -202,7 +223,7 @@ def _snapshot_rows(commit: Commit, number: int) -> list[dict[str, Any]]:
     return [{"kind": k, "revision": number, "body": body.decode()} for k, body in bodies.items()]
 
 
-def _revision_row(run_id: str, number: int, commit: Commit) -> dict[str, Any]:
+def _revision_row(number: int, commit: Commit) -> _Row:
     revision = commit.revision
     own_slots = None if revision.own_slots is None else dict(revision.own_slots)
     decided = Decided(
@@ -216,7 +237,6 @@ def _revision_row(run_id: str, number: int, commit: Commit) -> dict[str, Any]:
     waited = commit.sent_at and max(0.0, (datetime.now(UTC) - commit.sent_at).total_seconds())
     return {
         **revision.stats._asdict(),
-        "run_id": run_id,
         "number": number,
         "time": commit.cut.time,
         "applied": commit.cut.position,

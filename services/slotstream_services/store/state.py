@@ -1,6 +1,7 @@
 """Reading a run's state: the present one, or the one after a given revision."""
 
 from collections.abc import Collection, Iterator
+from itertools import starmap
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Row, Table, func, select
@@ -29,6 +30,7 @@ from slotstream_services.store.tables import (
 )
 
 ALLOCATION_COLUMNS = tuple(allocations.c[name] for name in FlightAllocation._fields)
+_REGULATIONS, _SLOTS = map(FlightAllocation._fields.index, ("regulations", "slots"))
 
 
 class StoredPlan(NamedTuple):
@@ -81,11 +83,10 @@ def load_allocations(
 
 def to_allocation(row: Row[Any]) -> FlightAllocation:
     """Convert a row that starts with `ALLOCATION_COLUMNS`."""
-    allocation = FlightAllocation(*row[: len(ALLOCATION_COLUMNS)])
-    return allocation._replace(
-        regulations=tuple(allocation.regulations),
-        slots=tuple(Slot(*slot) for slot in allocation.slots),
-    )
+    values = list(row[: len(ALLOCATION_COLUMNS)])
+    values[_REGULATIONS] = tuple(values[_REGULATIONS])
+    values[_SLOTS] = tuple(starmap(Slot, values[_SLOTS]))
+    return FlightAllocation._make(values)
 
 
 def load_records(connection: Connection, run_id: str) -> list[Record]:

@@ -1,7 +1,7 @@
 """How much more delay a flight can take before it holds up its aircraft's next legs."""
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 from slotstream.allocation.settings import Settings
 from slotstream.network.flights import FlightPlan
@@ -26,8 +26,8 @@ def priced_margins_s(
     `planned_s` starts with the margin after this flight, which is already `shift_s` late.
     `own_delays_s` starts with this flight too: a later leg's own delay uses up its margin.
     """
-    ahead_s = list(planned_s[: settings.knock_on_legs])
-    for leg in range(1, min(len(ahead_s), len(own_delays_s))):
-        ahead_s[leg] = max(0, ahead_s[leg] - own_delays_s[leg])
-    spent_s = shift_s + settings.margin_buffer_min * MINUTE
-    return tuple(max(0, total_s - spent_s) for total_s in accumulate(ahead_s))
+    margins_s, total_s = [], -shift_s - settings.margin_buffer_min * MINUTE
+    for leg, ahead_s in enumerate(planned_s[: settings.knock_on_legs]):
+        total_s += max(0, ahead_s - own_delays_s[leg]) if 0 < leg < len(own_delays_s) else ahead_s
+        margins_s.append(total_s if total_s > 0 else 0)
+    return tuple(margins_s)

@@ -1,6 +1,6 @@
 """The question put to an allocation method, and the form of its answer."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol
 
@@ -62,6 +62,9 @@ class Slot(NamedTuple):
     entry_time: int
 
 
+Crossing = tuple[Limit, int]
+
+
 @dataclass
 class Problem:
     """Demands by flight id, limits by traffic volume, and the decisions now in force.
@@ -76,14 +79,17 @@ class Problem:
     limits: dict[str, tuple[Limit, ...]] = field(default_factory=dict)
     decisions: dict[str, Decision] = field(default_factory=dict)
 
-    def crossings(self, demand: Demand, route_id: str = FILED_ROUTE) -> Iterator[tuple[Limit, int]]:
-        """Yield each limit that counts the flight at some time, with its undelayed entry time."""
-        plan = demand.plan
+    def crossings(self, demand: Demand, route_id: str = FILED_ROUTE) -> Sequence[Crossing]:
+        """Return each limit that counts the flight at some time, with its undelayed entry time."""
+        plan, limits = demand.plan, self.limits
         ades = plan.route(route_id).ades
-        for volume, eto in plan.first_entries(route_id).items():
-            for limit in self.limits.get(volume, ()):
-                if limit.counts(plan.adep, ades, demand.late):
-                    yield limit, eto + demand.shift_s
+        return [
+            (limit, eto + demand.shift_s)
+            for volume, eto in plan.first_entries(route_id).items()
+            if volume in limits
+            for limit in limits[volume]
+            if limit.counts(plan.adep, ades, demand.late)
+        ]
 
     def rows(self, demand: Demand, decision: Decision) -> dict[Row, int]:
         """Return the rows that a decision uses, each with the entry time."""
@@ -135,12 +141,42 @@ class Problem:
         return plan.weight * (primary + detour_min + settings.knock_on_weight * knock_on_s / MINUTE)
 
 
+@dataclass
+class CachingProblem(Problem):
+    """Remembers its demands' crossings. It must be told when a flight goes, or limits change."""
+
+    _known: dict[str, tuple[FlightPlan, int, bool, Sequence[Crossing]]] = field(
+        default_factory=dict, repr=False, compare=False
+    )
+
+    def crossings(self, demand: Demand, route_id: str = FILED_ROUTE) -> Sequence[Crossing]:
+        plan, known = demand.plan, self._known.get(demand.plan.flight_id)
+        if route_id != FILED_ROUTE:
+            return super().crossings(demand, route_id)
+        if known and known[0] is plan and known[1:3] == (demand.shift_s, demand.late):
+            return known[3]
+        found = super().crossings(demand)
+        if plan.flight_id in self.demands:
+            self._known[plan.flight_id] = plan, demand.shift_s, demand.late, found
+        return found
+
+    def forget(self, flight_id: str) -> None:
+        self._known.pop(flight_id, None)
+
+    def forget_all(self) -> None:
+        self._known.clear()
+
+
 @dataclass(frozen=True)
 class Changes:
     """The flights added, changed or removed, and the volumes with new limits, since last asked."""
 
     flights: Sequence[str]
     volumes: Sequence[str]
+
+    @classmethod
+    def everything(cls, problem: Problem) -> "Changes":
+        return cls(sorted(problem.demands), sorted(problem.limits))
 
 
 # Why a search ended: the gap was met, more work no longer paid, time ran out, or the user said so.

@@ -8,7 +8,7 @@ from pydantic import Field, StrictBool, with_config
 from slotstream.network import fields
 from slotstream.network.cost_curves import Points, check_points
 from slotstream.network.fields import CLOSED, Name, Text
-from slotstream.network.times import MINUTE, Instant, floor_to
+from slotstream.network.times import MINUTE, Instant
 
 DEFAULT_TAXI_MIN = 15
 FILED_ROUTE = ""
@@ -113,7 +113,7 @@ class FlightPlan:
 
     @property
     def etot(self) -> int:
-        return floor_to(self.eobt + self.taxi_min * MINUTE)
+        return (self.eobt // MINUTE + self.taxi_min) * MINUTE
 
     def route(self, route_id: str) -> "Route | FlightPlan":
         """Return what holds a route's `ades`, `eta` and `entries`: the plan itself if filed."""
@@ -132,11 +132,12 @@ class FlightPlan:
         """
         if self.flight_rules == "V":
             return {}
-        route = self.route(route_id)
+        route = self.route(route_id) if route_id else self
         etos = {departures(self.adep): self.etot, arrivals(route.ades): route.eta}
         for entry in route.entries:
-            if entry.eto <= etos.get(entry.traffic_volume, entry.eto):
-                etos[entry.traffic_volume] = entry.eto
+            volume = entry.traffic_volume
+            if volume not in etos or entry.eto < etos[volume]:
+                etos[volume] = entry.eto
         return etos
 
     def moved(self, by_s: int) -> "FlightPlan":

@@ -11,10 +11,10 @@ from slotstream.allocation.limits import Limit, Row, windows_over
 from slotstream.allocation.problem import (
     ON_TIME,
     Allocator,
+    CachingProblem,
     Changes,
     Decision,
     Demand,
-    Problem,
     Solution,
 )
 from slotstream.allocation.settings import Settings
@@ -36,7 +36,7 @@ class AllocationState:
     def __init__(
         self, settings: Settings, new_allocator: Callable[[], Allocator], cold: bool = False
     ) -> None:
-        self.problem = Problem(settings)
+        self.problem = CachingProblem(settings)
         self.usage = CapacityUsage()
         self.latest = Solution({}, 0.0, 0.0 if settings.traits.optimises else None)
         self._new_allocator, self._cold = new_allocator, cold
@@ -57,6 +57,7 @@ class AllocationState:
     def remove(self, flight_id: str) -> None:
         if self.problem.demands.pop(flight_id, None) is not None:
             del self.problem.decisions[flight_id]
+            self.problem.forget(flight_id)
             self._pinned.pop(flight_id, None)
             self.usage.book(flight_id, {})
             self._changed_flights.add(flight_id)
@@ -71,6 +72,7 @@ class AllocationState:
         }
         if limits:
             self.problem.limits[volume] = limits
+        self.problem.forget_all()
         self._changed_volumes.add(volume)
         return [
             row
@@ -108,7 +110,7 @@ class AllocationState:
             if self._allocator is None or self._cold:
                 self._allocator = self._new_allocator()
                 began = time.perf_counter()
-                changes = self._everything()
+                changes = Changes.everything(self.problem)
             with naming_method(self.problem.settings.method):
                 solution = self._allocator.revise(self.problem, changes, deadline_s)
                 solve_s = time.perf_counter() - began
@@ -119,7 +121,7 @@ class AllocationState:
                 raise
             log.exception("the %s method failed", self.problem.settings.method)
             self._allocator = None
-            changes = self._everything()
+            changes = Changes.everything(self.problem)
             solution = self._enforce(GreedyRepair().revise(self.problem, changes), changes)
             # The method gets another try at the next revision, even if nothing happens.
             self._changed_flights.update(changes.flights)
@@ -189,9 +191,6 @@ class AllocationState:
         changes = Changes(sorted(self._changed_flights), sorted(self._changed_volumes))
         self._changed_flights, self._changed_volumes = set(), set()
         return changes
-
-    def _everything(self) -> Changes:
-        return Changes(sorted(self.problem.demands), sorted(self.problem.limits))
 
 
 def _rows(limits: tuple[Limit, ...]) -> list[Row]:

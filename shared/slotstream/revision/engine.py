@@ -125,8 +125,8 @@ class Engine:
     def regulations(self) -> list[Regulation]:
         return self._run.network.regulations_in_force()
 
-    def prices(self) -> list[Price]:
-        return list_prices(self._run.allocation.latest.prices)
+    def prices(self, most: int | None = None) -> list[Price]:
+        return list_prices(self._run.allocation.latest.prices, most)
 
     def revise(
         self,

@@ -11,6 +11,9 @@ from slotstream.network.times import ceil_to
 from slotstream.revision.settings import RunSettings
 from slotstream.revision.slot_state import SlotState
 
+# An aircraft's legs in order, and the margin after each.
+_Rotation = tuple[list[FlightPlan], list[int]]
+
 
 class KnockOn:
     """A leg's arrival delay beyond its margin moves the next leg's EOBT.
@@ -29,6 +32,7 @@ class KnockOn:
     ) -> None:
         self._settings, self._filings, self._slot_states = settings, filings, slot_states
         self._legs: defaultdict[str, dict[str, FlightPlan]] = defaultdict(dict)
+        self._rotations: dict[str, _Rotation] = {}
         # Aircraft whose legs' own times may have moved, and those of which only a CTOT has.
         self._stale: set[str] = set()
         self._told: set[str] = set()
@@ -41,12 +45,14 @@ class KnockOn:
     def add(self, plan: FlightPlan) -> None:
         if plan.registration and self._settings.reactionary:
             self._legs[plan.registration][plan.flight_id] = plan
+            self._rotations.pop(plan.registration, None)
             self._stale.add(plan.registration)
 
     def remove(self, plan: FlightPlan) -> None:
         legs = self._legs.get(plan.registration)
         if legs is not None and legs.pop(plan.flight_id, None) is not None:
             self._margins_s.pop(plan.flight_id, None)
+            self._rotations.pop(plan.registration, None)
             self._stale.add(plan.registration)
             if not legs:
                 del self._legs[plan.registration]
@@ -68,9 +74,13 @@ class KnockOn:
         for registration in (self._stale | self._told) & self._legs.keys():
             moved_before = len(moved)
             legs, margins_s = self._rotation(registration)
+            knock_on_s = 0
             for n, leg in enumerate(() if self._settings.knock_on_forecast_only else legs):
-                beyond_s = self._arrival_delay_s(legs[n - 1]) - margins_s[n - 1] if n else 0
-                if self._move(leg.flight_id, ceil_to(max(0, beyond_s)), now):
+                if n:
+                    beyond_s = self._arrival_delay_s(legs[n - 1]) - margins_s[n - 1]
+                    knock_on_s = ceil_to(beyond_s) if beyond_s > 0 else 0
+                filing = self._filings[leg.flight_id]
+                if knock_on_s != filing.knock_on_s and self._move(leg.flight_id, knock_on_s, now):
                     moved.append(leg.flight_id)
             if registration in self._stale or len(moved) > moved_before:
                 repriced += self._reprice(legs, margins_s)
@@ -83,9 +93,12 @@ class KnockOn:
         for registration in self._legs:
             self._reprice(*self._rotation(registration))
 
-    def _rotation(self, registration: str) -> tuple[list[FlightPlan], list[int]]:
-        legs = sorted(self._legs[registration].values(), key=leg_order)
-        return legs, planned_margins_s(legs, self._settings.allocation)
+    def _rotation(self, registration: str) -> _Rotation:
+        if registration not in self._rotations:
+            legs = sorted(self._legs[registration].values(), key=leg_order)
+            margins_s = planned_margins_s(legs, self._settings.allocation)
+            self._rotations[registration] = legs, margins_s
+        return self._rotations[registration]
 
     def _take_off(self, flight_id: str) -> int:
         filing, slot_state = self._filings[flight_id], self._slot_states[flight_id]
@@ -105,7 +118,7 @@ class KnockOn:
     def _move(self, flight_id: str, knock_on_s: int, now: int) -> bool:
         filing = self._filings[flight_id]
         change_s = knock_on_s - filing.knock_on_s
-        if not change_s or filing.atot is not None or self._take_off(flight_id) < now:
+        if filing.atot is not None or self._take_off(flight_id) < now:
             return False
         if change_s < 0 and filing.eobt + change_s < now:
             return False  # the time is already lost

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from slotstream.allocation.capacity import OVERLAP_INTERVAL_S
-from slotstream.allocation.limits import Limit, Row
+from slotstream.allocation.limits import Row
 from slotstream.allocation.problem import Decision, Slot, StopReason
 from slotstream.allocation.usage import CapacityUsage
 from slotstream.network.events import ImprovementMode
@@ -16,6 +16,8 @@ from slotstream.network.scenario import Scenario
 from slotstream.network.times import MINUTE
 from slotstream.network.updates import CtotUpdate, RerouteProposal, Suspension
 from slotstream.revision.settings import RunSettings
+
+_MINUTES_AVERAGED = OVERLAP_INTERVAL_S // MINUTE
 
 Status = Literal["regulated", "unregulated", "exempt", "suspended", "cancelled"]
 
@@ -105,25 +107,29 @@ def list_overloads(usage: CapacityUsage) -> list[Overload]:
     )
 
 
-def list_prices(prices: Mapping[Row, float]) -> list[Price]:
+def list_prices(prices: Mapping[Row, float], most: int | None = None) -> list[Price]:
     """Return where capacity is worth something, the dearest first. Minutes are averaged by tens."""
-    totals: defaultdict[tuple[Limit, int, int], float] = defaultdict(float)
-    for (limit, index), price in prices.items():
-        size = OVERLAP_INTERVAL_S // MINUTE if limit.sliding else 1
-        first = index - index % size
-        totals[limit, first, min(first + size, len(limit.capacities))] += price
+    savings_min: dict[Row, float] = {}
+    totals: defaultdict[Row, float] = defaultdict(float)
+    for row, price in prices.items():
+        if row[0].sliding:
+            totals[row[0], row[1] - row[1] % _MINUTES_AVERAGED] += price
+        else:
+            savings_min[row] = price
+    savings_min |= {row: sum_min / (_end_of(row) - row[1]) for row, sum_min in totals.items()}
+    least_min = min(sorted(savings_min.values(), reverse=True)[:most], default=0)
     found = (
-        Price(
-            lim.source,
-            lim.traffic_volume,
-            lim.edges[first],
-            lim.edges[end],
-            sum_min / (end - first),
-        )
-        for (lim, first, end), sum_min in totals.items()
-        if sum_min > 0
+        Price(lim.source, lim.traffic_volume, lim.edges[i], lim.edges[_end_of((lim, i))], saving)
+        for (lim, i), saving in savings_min.items()
+        if saving >= least_min and saving > 0
     )
-    return sorted(found, key=lambda each: (-each.saving_min, each))
+    return sorted(found, key=lambda each: (-each.saving_min, each))[:most]
+
+
+def _end_of(first: Row) -> int:
+    """Return the index after the rows that share one listed price."""
+    limit, index = first
+    return min(index + _MINUTES_AVERAGED, len(limit.capacities)) if limit.sliding else index + 1
 
 
 class Refusal(NamedTuple):

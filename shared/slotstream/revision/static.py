@@ -7,20 +7,19 @@ no limit concerns, and done once for the others.
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
 
 from slotstream.allocation.capacity import limits_by_volume
 from slotstream.allocation.limits import Limit
 from slotstream.allocation.margins import planned_margins_s, priced_margins_s
 from slotstream.allocation.methods import create_allocator
-from slotstream.allocation.problem import ON_TIME, Demand, Problem, Slot
+from slotstream.allocation.problem import ON_TIME, CachingProblem, Demand, Problem, Slot
 from slotstream.allocation.progress import ProgressReporter
 from slotstream.allocation.slots import by_penalty, deal_slots, needs_ctot
 from slotstream.allocation.solving import solve_verified
 from slotstream.allocation.usage import CapacityUsage
 from slotstream.garbage_collection import collector_paused
 from slotstream.network.closures import Closures
-from slotstream.network.flights import FILED_ROUTE, FlightPlan, arrivals, departures
+from slotstream.network.flights import FlightPlan, arrivals, departures
 from slotstream.network.rotations import rotations
 from slotstream.network.scenario import Scenario
 from slotstream.network.times import MINUTE
@@ -37,21 +36,6 @@ from slotstream.revision.settings import RunSettings
 Onward = dict[str, list[FlightPlan]]
 
 
-@dataclass
-class _Unchanging(Problem):
-    """A problem whose flights and limits stay as they are, so that crossings can be remembered."""
-
-    _filed: dict[str, list[tuple[Limit, int]]] = field(default_factory=dict)
-
-    def crossings(self, demand: Demand, route_id: str = FILED_ROUTE) -> Iterator[tuple[Limit, int]]:
-        if route_id != FILED_ROUTE:
-            return super().crossings(demand, route_id)
-        known = self._filed.get(demand.plan.flight_id)
-        if known is None:
-            known = self._filed[demand.plan.flight_id] = list(super().crossings(demand))
-        return iter(known)
-
-
 def solve(
     scenario: Scenario,
     settings: RunSettings,
@@ -62,7 +46,7 @@ def solve(
     allocator = create_allocator(settings.allocation.method, reporter)
     began = time.perf_counter()
     with collector_paused():
-        problem = _Unchanging(settings.allocation)
+        problem = CachingProblem(settings.allocation)
         onward = _fill(problem, scenario, settings)
         if deadline_s is not None:
             deadline_s = max(0.0, deadline_s - (time.perf_counter() - began))

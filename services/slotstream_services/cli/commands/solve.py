@@ -40,6 +40,7 @@ def solve(
     Ctrl-C ends the search, and writes the best allocation so far.
     """
     from slotstream.allocation.progress import ProgressReporter
+    from slotstream.garbage_collection import collector_paused
     from slotstream.revision import static
     from slotstream_services.cli.days import load_day
     from slotstream_services.cli.results import check_destination, deliver
@@ -59,7 +60,8 @@ def solve(
         max_delay_min=max_delay,
     )
     check_destination(out, force)
-    day = load_day(scenario, settings)
-    with showing_progress(ProgressReporter, quiet_s=1.0) as reporter:
-        outcome = static.solve(day, settings, deadline, reporter)
-    deliver(outcome, out, force)
+    with collector_paused():
+        day = load_day(scenario, settings)
+        with showing_progress(ProgressReporter, quiet_s=1.0) as reporter:
+            outcome = static.solve(day, settings, deadline, reporter)
+        deliver(outcome, out, force)

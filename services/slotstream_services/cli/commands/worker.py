@@ -56,8 +56,8 @@ def worker(
         max_delay_min=max_delay,
         defaults=LIVE_DEFAULTS,
     )
+    from slotstream_services.dcb_worker.reviser import Policy
     from slotstream_services.dcb_worker.service import serve
-    from slotstream_services.dcb_worker.writer import Policy
     from slotstream_services.runtime.config import Config
     from slotstream_services.runtime.logs import configure_logging
 

@@ -28,7 +28,7 @@ class Optimiser:
         if (slides := self._needs_sliding(problem, changes)) != self._slides:
             kind = _sliding_optimiser() if slides else allocator.ColumnGeneration
             self._inner, self._slides = kind(self._reporter), slides
-            changes = Changes(sorted(problem.demands), sorted(problem.limits))
+            changes = Changes.everything(problem)
         return self._inner.revise(problem, changes, deadline_s)
 
     def _needs_sliding(self, problem: Problem, changes: Changes) -> bool:

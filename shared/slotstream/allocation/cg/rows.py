@@ -1,6 +1,6 @@
 """The problem's limits as arrays, with one row for each window."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import ItemsView, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -57,6 +57,9 @@ class PriceList(Mapping[Row, float]):
 
     def __len__(self) -> int:
         return len(self._named)
+
+    def items(self) -> ItemsView[Row, float]:
+        return self._named.items()
 
 
 class RowTable:

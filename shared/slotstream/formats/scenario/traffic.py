@@ -142,7 +142,7 @@ class FlightRowCollector:
             len(self._flights),
             **columns,
             entries=(tuple(filed.get(name, ())) for name in self._flights),
-            routes=(self._routes_of(name) if name in self._routes else () for name in self._flights),
+            routes=(self._routes_of(n) if n in self._routes else () for n in self._flights),
         )
         return tuple(plans)
 

@@ -1,0 +1,169 @@
+"""Turns a run's log into revisions that are ready to commit."""
+
+import logging
+import time
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Iterator, MutableMapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from slotstream.network.events import FLIGHT_PLANS, Event, canonical_order, encode_event
+from slotstream.network.updates import DEAD_LETTERS, PROPOSAL_JSON, UPDATE_JSON
+from slotstream.revision.engine import Engine
+from slotstream.revision.results import Overload, Price, Refusal, Revision
+from slotstream.revision.settings import RunSettings
+from slotstream_services.bus.messages import DEAD_LETTER_JSON, DeadLetter, dead_letter_id, excerpt
+from slotstream_services.dcb_worker import recovery, revision_timing
+from slotstream_services.dcb_worker.serials import with_serials
+from slotstream_services.store.database import Database, StoreUnavailable
+from slotstream_services.store.revisions import Commit, RunLost
+from slotstream_services.store.runs import Run
+
+log = logging.getLogger(__name__)
+
+PRICES_KEPT = 200
+LIVE_PRICES_EVERY_S = 5.0
+
+
+@dataclass(frozen=True)
+class Policy:
+    """What is the worker's to decide, and not a run's.
+
+    `live_settings` go to the live runs that have none; without them, live runs are left alone.
+    `deadline_s` limits the solver in live runs. `retrace_s` is the time that may be spent on
+    taking a replay over without a trace. `group_s` is how long a replay that is behind its log
+    goes on revising before it commits; with 0, every revision is committed by itself.
+    """
+
+    live_settings: RunSettings | None = None
+    deadline_s: float | None = None
+    keep_days: float | None = None
+    retrace_s: float = 15.0
+    group_s: float = 0.5
+    new_allocator: recovery.NewAllocator | None = None
+
+
+class Revised(NamedTuple):
+    commit: Commit
+    dead_letters: list[DeadLetter]
+
+
+class Reviser:
+    """Holds a run's engine. `decoded` has events that need not be decoded again, by id."""
+
+    def __init__(
+        self, database: Database, run: Run, policy: Policy, decoded: MutableMapping[str, Event]
+    ) -> None:
+        self._database, self._policy, self._decoded = database, policy, decoded
+        with database.read() as connection:
+            retraced = recovery.retrace(connection, run, policy.retrace_s, policy.new_allocator)
+            self._engine = retraced or recovery.restore(connection, run, policy.new_allocator)
+        self.retraced = retraced is not None
+        self._due: deque[revision_timing.Due] = deque()
+        self._overloads: Sequence[Overload] | None = None
+        self._prices_due, self._prices_stale = 0.0, False
+
+    @property
+    def number(self) -> int:
+        return self._engine.number
+
+    def revise(self, run: Run) -> Revised | None:
+        """Make the revision after the one that `run` shows, if it is due."""
+        began = time.perf_counter()
+        if not self._due or self._due[0].cut.position > run.position:
+            with self._database.read() as connection:
+                self._due = deque(revision_timing.read_due(connection, run, self._decoded))
+            if not self._due:
+                return None
+        cut, events, sent_at = self._due.popleft()
+        revision, skipped = self._apply(run, cut.time, canonical_order(events))
+        revision = with_serials(revision, run)
+        letters = list(_dead_letters(run, [*revision.refusals, *skipped], events))
+        commit = Commit(
+            revision,
+            cut,
+            list(_messages(revision, letters)),
+            None if revision.overloads == self._overloads else revision.overloads,
+            self._prices(run, revision),
+            time.perf_counter() - began,
+            sent_at,
+            tuple(refusal.event_id for refusal in skipped),
+        )
+        self._overloads = revision.overloads
+        return Revised(commit, letters)
+
+    def _apply(self, run: Run, now: int, events: list[Event]) -> tuple[Revision, list[Refusal]]:
+        """A live run must outlast an event that breaks the engine, so that one is refused."""
+        deadline_s = self._policy.deadline_s if run.kind == "live" else None
+        skipped: list[Refusal] = []
+        while True:
+            try:
+                return _readable(self._engine.revise(now, events, deadline_s)), skipped
+            except Exception as error:
+                if run.kind != "live":
+                    raise
+                failing = bisect_left(
+                    range(len(events) + 1), True, key=lambda n: self._fails(run, now, events[:n])
+                )
+                if not 0 < failing <= len(events):
+                    raise
+                event = events.pop(failing - 1)
+                log.exception("an event broke the engine", extra={"event_id": event.event_id})
+                skipped.append(Refusal(event.event_id, f"could not be applied: {error!r}"))
+                self._engine = self._restored(run)
+
+    def _fails(self, run: Run, now: int, events: Sequence[Event]) -> bool:
+        engine = self._restored(run)
+        try:
+            _readable(engine.revise(now, events, deadline_s=0.0))
+        except Exception:
+            return True
+        return False
+
+    def _restored(self, run: Run) -> Engine:
+        # Not an outage to be waited out: the engine in hand is spoilt.
+        try:
+            with self._database.read() as connection:
+                return recovery.restore(connection, run, self._policy.new_allocator)
+        except StoreUnavailable as error:
+            raise RunLost(str(error)) from None
+
+    def _prices(self, run: Run, revision: Revision) -> list[Price] | None:
+        self._prices_stale |= revision.stats.flights_reoptimised > 0
+        if not self._prices_stale or (run.kind == "live" and time.monotonic() < self._prices_due):
+            return None
+        self._prices_stale, self._prices_due = False, time.monotonic() + LIVE_PRICES_EVERY_S
+        return self._engine.prices(PRICES_KEPT)
+
+
+def _readable(revision: Revision) -> Revision:
+    """Raise rather than publish what no consumer could read, such as a time beyond 2099."""
+    for update in revision.updates:
+        UPDATE_JSON.validate_json(UPDATE_JSON.dump_json(update))
+    return revision
+
+
+def _messages(revision: Revision, letters: Sequence[DeadLetter]) -> Iterator[tuple[str, str, str]]:
+    for update in revision.updates:
+        yield update.topic, update.flight_id, UPDATE_JSON.dump_json(update).decode()
+    for proposal in revision.proposals:
+        yield proposal.topic, proposal.flight_id, PROPOSAL_JSON.dump_json(proposal).decode()
+    for letter in letters:
+        yield DEAD_LETTERS, letter.event_id, DEAD_LETTER_JSON.dump_json(letter).decode()
+
+
+def _dead_letters(
+    run: Run, refusals: Sequence[Refusal], events: Sequence[Event]
+) -> Iterator[DeadLetter]:
+    by_id = {event.event_id: event for event in events} if refusals else {}
+    for event_id, reason in refusals:
+        event = by_id.get(event_id)
+        yield DeadLetter(
+            run_id=run.run_id,
+            event_id=dead_letter_id(run.run_id, event_id),
+            refused_event_id=event_id,
+            reason=excerpt(reason.encode()),
+            topic=event.topic if event else FLIGHT_PLANS,
+            excerpt=excerpt(encode_event(event)) if event else "",
+        )
