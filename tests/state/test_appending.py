@@ -48,7 +48,7 @@ def test_an_event_is_logged_once_however_often_it_comes(database):
     retry = replace(event, occurred_at=event.occurred_at + 5)
     first = take_in(database, [received(event), received(event)], 4)
     second = take_in(database, [received(retry)], 4)
-    assert [(len(each.stored), each.duplicates) for each in (first, second)] == [(1, 1), (0, 1)]
+    assert (first.stored, first.duplicates, second.stored, second.duplicates) == (1, 1, 0, 1)
     assert logged(database) == [event]
 
 

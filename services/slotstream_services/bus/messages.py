@@ -12,7 +12,8 @@ from slotstream.network.events import SCHEMA, Event, Schema, encode_event
 from slotstream.network.fields import CLOSED, Name, RunId
 from slotstream.network.times import Instant, format_utc
 from slotstream.text import printable
-from slotstream_services.bus.topics import REVISION_REQUESTS
+
+REVISION_REQUESTS = "revision-requests"
 
 # A replay puts its run's token in this header. Whatever an earlier run of the same id left on the
 # topics is thereby known as stale.
@@ -22,13 +23,17 @@ EXCERPT_CHARACTERS = 2000
 
 
 class Message(NamedTuple):
-    """A message to publish. Without a `partition`, the key decides."""
+    """A message to publish. Without a `partition`, the key decides.
+
+    A replay's messages keep their `event`, so that it need not be decoded in the same process.
+    """
 
     topic: str
     key: str | None
     value: bytes
     partition: int | None = None
     token: str | None = None
+    event: Event | None = None
 
 
 @with_config(CLOSED)

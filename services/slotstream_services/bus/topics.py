@@ -17,10 +17,9 @@ from kafka.errors import (
 from slotstream.errors import SlotstreamError
 from slotstream.network.events import INPUT_TOPICS
 from slotstream.network.updates import CTOT_UPDATES, DEAD_LETTERS, REROUTE_PROPOSALS
+from slotstream_services.bus.messages import REVISION_REQUESTS as REVISION_REQUESTS
 from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.redaction import redact
-
-REVISION_REQUESTS = "revision-requests"
 
 STATE_GROUP = "slotstream-state"
 WORKER_GROUP = "slotstream-workers"

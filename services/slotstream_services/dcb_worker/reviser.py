@@ -4,7 +4,7 @@ import logging
 import time
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterator, MutableMapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -53,7 +53,7 @@ class Reviser:
     """Holds a run's engine. `decoded` has events that need not be decoded again, by id."""
 
     def __init__(
-        self, database: Database, run: Run, policy: Policy, decoded: MutableMapping[str, Event]
+        self, database: Database, run: Run, policy: Policy, decoded: Mapping[str, Event]
     ) -> None:
         self._database, self._policy, self._decoded = database, policy, decoded
         with database.read() as connection:

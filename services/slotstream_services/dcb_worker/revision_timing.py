@@ -2,7 +2,7 @@
 
 import time
 from bisect import bisect_left
-from collections.abc import MutableMapping
+from collections.abc import Mapping
 from datetime import datetime
 from typing import NamedTuple
 
@@ -44,11 +44,8 @@ def is_complete(run: Run) -> bool:
     return run.kind == "replay" and run.clock == run.last_tick
 
 
-def read_due(connection: Connection, run: Run, decoded: MutableMapping[str, Event]) -> list[Due]:
-    """Return the next revision of a live run, or the next few of a replay, as far as they are due.
-
-    Events are taken out of `decoded`, where it has them.
-    """
+def read_due(connection: Connection, run: Run, decoded: Mapping[str, Event]) -> list[Due]:
+    """Return the next revision of a live run, or the next few of a replay, as far as due."""
     if run.kind == "replay":
         return _by_the_schedule(connection, run, decoded)
     cut = None
@@ -61,9 +58,7 @@ def read_due(connection: Connection, run: Run, decoded: MutableMapping[str, Even
     return [Due(cut, *log.between(connection, run.run_id, last_cut(run), cut, decoded))]
 
 
-def _by_the_schedule(
-    connection: Connection, run: Run, decoded: MutableMapping[str, Event]
-) -> list[Due]:
+def _by_the_schedule(connection: Connection, run: Run, decoded: Mapping[str, Event]) -> list[Due]:
     step_s = run.settings.tick_min * MINUTE
     first = run.first_tick if run.clock is None else run.clock + step_s
     if first is None or run.last_tick is None or run.watermark is None:

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, MutableMapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import replace
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 # By the run's clock, which may be far quicker than the wall's.
 PRUNE_EVERY_S = HOUR
 # While a commit is slow, revising goes on for this long at most.
-LONGEST_GROUP_S = 5.0
+LONGEST_GROUP_S = 10.0
 _OUTBOX_PAGE = 2000
 _MANY_EVENTS = 5000
 
@@ -51,13 +51,13 @@ class RunWriter:
         run: Run,
         publish: Publish,
         policy: Policy,
-        decoded: MutableMapping[str, Event] | None = None,
+        decoded: Mapping[str, Event] | None = None,
     ) -> None:
         self.claim = run.claim
         self.stepped = time.monotonic()
         self._database, self._publish, self._policy = database, publish, policy
         self._settings = run.settings
-        self._reviser = Reviser(database, run, policy, {} if decoded is None else decoded)
+        self._reviser = Reviser(database, run, policy, decoded or {})
         self.retraced = self._reviser.retraced
         self._uncommitted: list[Revised] = []
         self._pruning_due = 0.0

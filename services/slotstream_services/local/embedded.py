@@ -1,10 +1,12 @@
 """The embedded way to run: one process that calls the services' own handlers, with no broker."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
+from functools import partial
 from itertools import count, islice
 
+from slotstream.allocation.methods import create_allocator
 from slotstream.network.events import INPUT_TOPICS, Event
 from slotstream.network.scenario import Scenario
 from slotstream.revision.settings import RunSettings
@@ -14,7 +16,7 @@ from slotstream_services.dcb_worker.revision_timing import has_work
 from slotstream_services.dcb_worker.writer import RunWriter
 from slotstream_services.replay.player import Playback, open_run, paced, send_tick
 from slotstream_services.replay.script import ReplayScript
-from slotstream_services.state.appending import Received, append_batch, read_batch
+from slotstream_services.state.appending import Received, take_in
 from slotstream_services.store.database import Database
 from slotstream_services.store.heartbeats import instance_name
 from slotstream_services.store.revisions import RunLost, claim_run
@@ -37,8 +39,6 @@ class Embedded:
         self._name = instance_name("embedded")
         self._writers: dict[str, RunWriter] = {}
         self._offsets = count()
-        # For the replay being played: what the intake has decoded, which its writer need not.
-        self._decoded: dict[str, dict[str, Event]] = {}
 
     def replay(self, scenario: Scenario, settings: RunSettings, run_id: str | None = None) -> str:
         script = ReplayScript.of(scenario, settings, run_id)
@@ -50,20 +50,25 @@ class Embedded:
             if run.status == "finished":
                 return
             try:
-                self._decoded[run.run_id] = {}
-                self._take_up(run.run_id)
+                self._take_up(run.run_id, script.events_by_id())
                 if not self._writers[run.run_id].retraced:
                     playback.tell(
                         "The solver starts cold: CTOTs may differ from an unbroken run's."
                     )
-                for tick in paced(script, run, playback.speed):
-                    send_tick(self.deliver, lambda: _PARTITIONS, run, tick)
-                    # With the whole day logged first, revising never has to wait for a commit.
-                    if playback.speed:
+                ticks = paced(script, run, playback.speed)
+                send = partial(send_tick, self.deliver, lambda: _PARTITIONS, run)
+                if playback.speed:
+                    for tick in ticks:
+                        send(tick)
                         self.settle(run.run_id, playback.progress)
+                else:
+                    # The solver is loaded while PostgreSQL takes the day.
+                    with ThreadPoolExecutor(1) as thread:
+                        sending = thread.map(send, ticks)
+                        create_allocator(script.settings.allocation.method)
+                        list(sending)
                 self.settle(run.run_id, playback.progress)
             finally:
-                del self._decoded[run.run_id]
                 self._writers.pop(run.run_id, None)
 
     def send(self, events: Iterable[Event]) -> None:
@@ -80,20 +85,13 @@ class Embedded:
         """Append messages to the log, and return the ids of the runs that they were for."""
         now = datetime.now(UTC)
         received = (
-            Received(m.topic, 0, next(self._offsets), m.value, now, m.token) for m in messages
+            Received(m.topic, 0, next(self._offsets), m.value, now, m.token, event=m.event)
+            for m in messages
         )
-        batches = iter(lambda: list(islice(received, _BATCH)), [])
-        # Each batch is read while PostgreSQL takes the one before.
-        with ThreadPoolExecutor(1) as thread:
-            receipts = list(
-                thread.map(
-                    lambda read: append_batch(self._database, read, None), map(read_batch, batches)
-                )
-            )
-        for event in (event for receipt in receipts for event in receipt.stored):
-            if event.run_id in self._decoded:
-                self._decoded[event.run_id][event.event_id] = event
-        return {run.run_id for receipt in receipts for run in receipt.touched}
+        touched: set[str] = set()
+        while batch := list(islice(received, _BATCH)):
+            touched.update(run.run_id for run in take_in(self._database, batch, None).touched)
+        return touched
 
     def settle(self, run_id: str, progress: Progress = lambda run: None) -> None:
         """Revise a run until it has caught up with its log."""
@@ -106,14 +104,12 @@ class Embedded:
             if run.status != "running" or not has_work(run) or not self._writers[run_id].step(run):
                 return
 
-    def _take_up(self, run_id: str) -> None:
+    def _take_up(self, run_id: str, decoded: Mapping[str, Event] | None = None) -> None:
         with self._database.write() as connection:
             run = claim_run(connection, run_id, self._name, self._policy.live_settings)
         if run is None:
             raise RunLost(f"run {run_id} was deleted")
-        self._writers[run_id] = RunWriter(
-            self._database, run, _keep, self._policy, self._decoded.get(run_id)
-        )
+        self._writers[run_id] = RunWriter(self._database, run, _keep, self._policy, decoded)
 
 
 def _keep(messages: Sequence[Message]) -> None:

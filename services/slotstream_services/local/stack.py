@@ -5,7 +5,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from slotstream_services.local.kafka import broker
 from slotstream_services.local.postgres import database
 from slotstream_services.runtime.config import Config
 
@@ -13,6 +12,9 @@ from slotstream_services.runtime.config import Config
 @contextmanager
 def infrastructure(config: Config | None = None) -> Iterator[Config]:
     """The configuration, with a broker and a database that are running."""
+    # Only here, since an embedded replay need not wait for Kafka's client to be imported.
+    from slotstream_services.local.kafka import broker
+
     config = config or Config.from_environment()
     with broker(config) as address, database(config) as url:
         yield config.replace(kafka=address, database_url=url)

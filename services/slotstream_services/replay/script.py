@@ -4,14 +4,16 @@ import re
 from dataclasses import dataclass
 from hashlib import sha256
 from importlib.metadata import version
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 from slotstream.errors import InputError
+from slotstream.network.events import Event, encode_event
 from slotstream.network.regulations import size_problem
 from slotstream.network.scenario import Scenario
 from slotstream.revision.schedule import schedule
 from slotstream.revision.settings import RunSettings, list_settings
-from slotstream_services.bus.messages import Message, event_message
+from slotstream_services.bus.messages import Message
 from slotstream_services.store.runs import check_run_id
 
 _UNNAMED = "unnamed"
@@ -53,23 +55,29 @@ class ReplayScript:
     @classmethod
     def of(cls, scenario: Scenario, settings: RunSettings, run_id: str | None = None) -> Self:
         check_replayable(scenario, settings, run_id)
-        ticks = [
-            ScriptedTick(tick.time, [event_message(event) for event in tick.events])
+        values = [
+            [encode_event(event) for event in tick.events]
             for tick in schedule(scenario, _UNNAMED, settings)
         ]
         digest = sha256(f"{version('slotstream')} {_stated(settings)}".encode())
-        for tick in ticks:
-            for message in tick.messages:
-                digest.update(message.value)
+        for value in chain.from_iterable(values):
+            digest.update(value)
         fingerprint = digest.hexdigest()
         run_id = run_id or f"{_slug(scenario.name)}-{fingerprint[:10]}"
         # The id depends on the encoded events, and encoding a day twice would take seconds.
         unnamed, named = (f'"run_id":"{name}"'.encode() for name in (_UNNAMED, run_id))
-        for tick in ticks:
-            tick.messages[:] = [
-                m._replace(value=m.value.replace(unnamed, named, 1)) for m in tick.messages
+        ticks = []
+        for time, events in schedule(scenario, run_id, settings):
+            messages = [
+                Message(event.topic, event.key, value.replace(unnamed, named, 1), event=event)
+                for event, value in zip(events, values.pop(0), strict=True)
             ]
+            ticks.append(ScriptedTick(time, messages))
         return cls(run_id, fingerprint, scenario, settings, ticks)
+
+    def events_by_id(self) -> dict[str, Event]:
+        events = (message.event for tick in self.ticks for message in tick.messages)
+        return {event.event_id: event for event in events if event}
 
 
 def check_replayable(scenario: Scenario, settings: RunSettings, run_id: str | None) -> None:

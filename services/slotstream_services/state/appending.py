@@ -40,6 +40,7 @@ class Received(NamedTuple):
     """A message from an input topic. `token` is that of the replay that sent it, if one did.
 
     `fault` says why the message could not be had from Kafka, in which case its `value` is empty.
+    `event` is what `value` encodes, where that was made in this process from a checked scenario.
     """
 
     topic: str
@@ -49,6 +50,7 @@ class Received(NamedTuple):
     sent_at: datetime
     token: str | None = None
     fault: str | None = None
+    event: Event | None = None
 
 
 class _Read(NamedTuple):
@@ -60,7 +62,7 @@ class _Read(NamedTuple):
 class AppendedBatch:
     """What a batch came to. `touched` are the runs whose workers may now have work."""
 
-    stored: list[Event] = field(default_factory=list)
+    stored: int = 0
     duplicates: int = 0
     dead_letters: list[DeadLetter] = field(default_factory=list)
     touched: list[Run] = field(default_factory=list)
@@ -81,13 +83,6 @@ class AppendedBatch:
         self.dead_letters.append(letter)
 
 
-class ReadBatch(NamedTuple):
-    """A batch's sound messages by run, and a receipt with the dead letters of the others."""
-
-    by_run: dict[str, list[_Read]]
-    receipt: AppendedBatch
-
-
 def take_in(
     database: Database,
     batch: Sequence[Received],
@@ -98,26 +93,15 @@ def take_in(
 
     A live run that is new gets one of `lanes` lanes. Without them there is no broker.
     """
-    return append_batch(database, read_batch(batch), lanes, advances)
-
-
-def read_batch(batch: Sequence[Received]) -> ReadBatch:
-    """The first half of `take_in`, which needs no database."""
-    read = ReadBatch(defaultdict(list), AppendedBatch())
+    receipt = AppendedBatch()
+    by_run: dict[str, list[_Read]] = defaultdict(list)
     for message in batch:
         try:
-            content = _decode(message)
+            content = message.event or _decode(message)
         except InputError as error:
-            read.receipt.refuse(message, str(error))
+            receipt.refuse(message, str(error))
         else:
-            read.by_run[content.run_id].append(_Read(message, content))
-    return read
-
-
-def append_batch(
-    database: Database, read: ReadBatch, lanes: int | None, advances: Sequence[OffsetAdvance] = ()
-) -> AppendedBatch:
-    by_run, receipt = read
+            by_run[content.run_id].append(_Read(message, content))
     with database.write() as connection:
         # An instance that is paused with a log locked must not hold up the others for good.
         limit_idle_time(connection)
@@ -202,7 +186,7 @@ def _append(
             arrival = event_log.Arrival(content, message.value.decode(), due_at, message.sent_at)
             accepted.append((message, arrival))
     new = event_log.append(connection, run.run_id, last, [arrival for _, arrival in accepted])
-    receipt.stored += (accepted[n][1].event for n in sorted(new))
+    receipt.stored += len(new)
     repeats = [(m, arrival.event) for n, (m, arrival) in enumerate(accepted) if n not in new]
     _check_repeats(connection, run, repeats, receipt)
     if partitions:
@@ -257,7 +241,7 @@ def _check_repeats(
 
 
 def _report(receipt: AppendedBatch) -> None:
-    metrics.EVENTS.labels("stored").inc(len(receipt.stored))
+    metrics.EVENTS.labels("stored").inc(receipt.stored)
     metrics.EVENTS.labels("duplicate").inc(receipt.duplicates)
     metrics.EVENTS.labels("dead_letter").inc(len(receipt.dead_letters))
     for letter in receipt.dead_letters:

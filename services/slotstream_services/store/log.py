@@ -1,6 +1,6 @@
 """The event log: each event once, at a position that follows the order of commits."""
 
-from collections.abc import Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -122,11 +122,11 @@ def between(
     run_id: str,
     before: Cut,
     after: Cut,
-    decoded: MutableMapping[str, Event] | None = None,
+    decoded: Mapping[str, Event] | None = None,
 ) -> tuple[list[Event], datetime | None]:
     """Return the events that `after` adds to `before`, and when the first of them was sent.
 
-    Those that `decoded` has, by their id, are taken out of it and not decoded again.
+    Those that `decoded` has, by their id, are not decoded again.
     """
     query = select(events.c.event_id, events.c.body, events.c.sent_at)
     query = query.where(events.c.run_id == run_id)
@@ -140,7 +140,7 @@ def between(
         now_due = (due_at > before.time) & (due_at <= after.time)
         rows += connection.execute(query.where(now_due, position + 0 <= before.position)).all()
     known = decoded or {}
-    found = [known.pop(event_id, None) or decode_event(body) for event_id, body, _ in rows]
+    found = [known.get(event_id) or decode_event(body) for event_id, body, _ in rows]
     return found, min((sent_at for _, _, sent_at in rows), default=None)
 
 

@@ -78,7 +78,7 @@ def load_allocations(
     query = select(*ALLOCATION_COLUMNS).where(_of(allocations, run_id, revision))
     if flight_ids is not None:
         query = query.where(allocations.c.flight_id.in_(flight_ids))
-    return {row.flight_id: to_allocation(row) for row in connection.execute(query)}
+    return {each.flight_id: each for each in map(to_allocation, connection.execute(query).all())}
 
 
 def to_allocation(row: Row[Any]) -> FlightAllocation:

@@ -91,6 +91,12 @@ class Problem:
             if limit.counts(plan.adep, ades, demand.late)
         ]
 
+    def may_limit(self, plan: FlightPlan) -> bool:
+        """Whether a flight is a demand already, or its filed route enters a volume with limits."""
+        return plan.flight_id in self.demands or not self.limits.keys().isdisjoint(
+            plan.first_entries()
+        )
+
     def rows(self, demand: Demand, decision: Decision) -> dict[Row, int]:
         """Return the rows that a decision uses, each with the entry time."""
         used: dict[Row, int] = {}

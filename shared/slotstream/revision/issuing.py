@@ -40,7 +40,7 @@ def hand_out_slots(run: RunState, own_slots: Mapping[str, tuple[Slot, ...]] | No
                 if dealt[row].get(flight_id) != had[flight_id]:
                     run.reviewed.setdefault(flight_id)
     for flight_id in run.reviewed:
-        held = []
+        held: list[Slot] = []
         for row, entry_time in allocation.usage.rows(flight_id).items():
             if row[0].slots:
                 time = (
@@ -48,13 +48,14 @@ def hand_out_slots(run: RunState, own_slots: Mapping[str, tuple[Slot, ...]] | No
                 )
                 if time is not None:
                     held.append(Slot(row[0].source, time, entry_time))
-        run.slot_states[flight_id].slots = tuple(sorted(held))
+        run.slot_states[flight_id].slots = tuple(sorted(held)) if held else ()
 
 
 def _slot_time(run: RunState, flight_id: str, row: Row) -> int | None:
-    source = row[0].source
-    slots = run.slot_states[flight_id].slots
-    return next((slot.slot_time for slot in slots if slot.regulation_id == source), None)
+    for slot in run.slot_states[flight_id].slots:
+        if slot.regulation_id == row[0].source:
+            return slot.slot_time
+    return None
 
 
 def issue(run: RunState, flight_id: str) -> tuple[UpdateType, Cause] | None:

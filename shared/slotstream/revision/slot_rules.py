@@ -242,6 +242,11 @@ def _place_issued(run: RunState, flight_id: str, slot_state: SlotState) -> None:
 
 def _place_provisional(run: RunState, flight_id: str, slot_state: SlotState) -> None:
     problem, filing = run.allocation.problem, run.network.flights[flight_id]
+    # Most flights enter no volume that has a limit.
+    if slot_state.not_before <= run.now and not problem.may_limit(run.plan(flight_id)):
+        slot_state.reopen()
+        run.set_alarm(flight_id, None)
+        return
     settings, demand = problem.settings, run.open_demand(flight_id)
     issue_at = filing.eobt - run.rules.slot_issue_min * MINUTE
     demand = open_delays.not_before(demand, max(run.now, slot_state.not_before), run.settings)
