@@ -1,7 +1,5 @@
 """Assembles the commands, and turns errors into a message and an exit status."""
 
-import atexit
-import gc
 import os
 import pkgutil
 import sys
@@ -32,13 +30,15 @@ def _root(
     """Air traffic flow management: flight plans and regulations in, CTOTs out. Times are UTC."""
 
 
-def create_app() -> typer.Typer:
+def create_app(only: str = "") -> typer.Typer:
+    """If a module has the name `only`, the other commands are not loaded."""
     from slotstream_services.cli.options import PANELS
 
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_root)
-    for module in pkgutil.iter_modules(commands.__path__):
-        import_module(f"{commands.__name__}.{module.name}").register(app)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [only] if only in names else names:
+        import_module(f"{commands.__name__}.{name}").register(app)
     # The help shows its panels in the order of their first commands.
     app.registered_commands.sort(key=lambda command: PANELS.index(str(command.rich_help_panel)))
     return app
@@ -48,10 +48,8 @@ def main() -> None:
     # Pydantic would search every installed package for plug-ins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     collect_rarely()
-    # The system frees a day's objects at once, where the collector would first visit each.
-    atexit.register(gc.freeze)
     try:
-        create_app()(prog_name="slotstream")
+        create_app(only="".join(sys.argv[1:2]))(prog_name="slotstream")
     except (SlotstreamError, OSError) as error:
         print(f"error: {redact(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

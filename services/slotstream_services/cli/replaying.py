@@ -16,6 +16,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from slotstream.allocation.methods import Method
 from slotstream.errors import InputError, SlotstreamError
+from slotstream.garbage_collection import collector_paused
 from slotstream.network.scenario import Scenario
 from slotstream.network.times import format_utc
 from slotstream.revision.replay import replay as replay_in_memory
@@ -29,7 +30,7 @@ from slotstream_services.local.replays import Tend, Via, replay_day, side_by_sid
 from slotstream_services.replay.player import Playback
 from slotstream_services.replay.script import ReplayScript, check_replayable
 from slotstream_services.runtime.config import Config
-from slotstream_services.runtime.memory import collect_rarely
+from slotstream_services.runtime.memory import collect_rarely, keep_until_exit
 from slotstream_services.store.database import Database, StoreUnavailable
 from slotstream_services.store.runs import Run
 from slotstream_services.store.state import load_stats
@@ -105,7 +106,9 @@ def _job(path: Path, out: Path, request: ReplayRequest, config: Config) -> str:
 
 def _day(path: Path, request: ReplayRequest) -> Scenario:
     collect_rarely()
-    day = load_day(path, request.settings)
+    with collector_paused():
+        day = load_day(path, request.settings)
+        keep_until_exit(day)
     check_replayable(day, request.settings, request.run_id)
     return day
 

@@ -9,7 +9,7 @@ import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import TextIO
@@ -19,6 +19,8 @@ from slotstream.formats.text.formulas import escape_formula
 
 # Lists what Slotstream wrote, with checksums, so that a second run may replace just that.
 MANIFEST = ".slotstream-files.json"
+
+_ROWS_AT_ONCE = 10_000
 
 _Written = dict[str, dict[str, str]]
 
@@ -32,20 +34,37 @@ def write_csv(
             write_csv(file, header, rows)
         return
     writer = csv.writer(target, lineterminator="\n")
-    # Most values come many times, and checking one takes longer than looking it up.
-    cell = lru_cache(maxsize=1 << 14, typed=True)(_cell)
-    writer.writerow(map(cell, header))
-    writer.writerows(map(cell, row) for row in rows)
+    writer.writerow(map(_cell, header))
+    pending = iter(rows)
+    while batch := list(islice(pending, _ROWS_AT_ONCE)):
+        columns = list(map(_cells, zip(*batch, strict=True)))
+        lines = zip(*columns, strict=True)
+        if len(columns) > 1 and not any(map(_needs_quotes, map("".join, columns))):
+            target.write("\n".join(map(",".join, lines)) + "\n")  # as the writer would, but sooner
+        else:
+            writer.writerows(lines)
 
 
-def _cell(value: object) -> object:
+def _needs_quotes(text: str) -> bool:
+    return "," in text or '"' in text or "\n" in text
+
+
+def _cells(values: Sequence[object]) -> list[str]:
+    """Convert each value of a column once, except where True would be taken for 1."""
+    if bool in set(map(type, values)):
+        return list(map(_cell, values))
+    known = {value: _cell(value) for value in set(values)}
+    return list(map(known.__getitem__, values))
+
+
+def _cell(value: object) -> str:
     if isinstance(value, str):
         return escape_formula(value.replace("\r", "\n"))
     if isinstance(value, bool):
         return "true" if value else "false"
     if isinstance(value, float):
-        return int(value) if value.is_integer() else float(value)
-    return value
+        return str(int(value) if value.is_integer() else float(value))
+    return "" if value is None else str(value)
 
 
 def check_output(path: str | PathLike[str], force: bool = False, names: Iterable[str] = ()) -> None:

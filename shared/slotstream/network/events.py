@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal, TypeVar, get_args
 from pydantic import AfterValidator, Field, StrictBool, TypeAdapter, ValidationError, with_config
 
 from slotstream.errors import InputError
-from slotstream.network.fields import CLOSED, MAX_DELAY_MIN, Name, RunId, first_fault
+from slotstream.network.fields import CLOSED, MAX_DELAY_MIN, ON_FIRST_USE, Name, RunId, first_fault
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Capacity, Regulation, size_problem
 from slotstream.network.times import Instant
@@ -275,9 +275,8 @@ Event = (
     | FlightPlanCancelled
 )
 EVENT_TYPES: tuple[type[Event], ...] = get_args(Event)
-# Built on first use, which `solve` never comes to.
 EVENT_JSON: TypeAdapter[Event] = TypeAdapter(
-    Annotated[Event, Field(discriminator="type")], config={"defer_build": True}
+    Annotated[Event, Field(discriminator="type")], config=ON_FIRST_USE
 )
 
 _RANK: dict[type, int] = {kind: rank for rank, kind in enumerate(EVENT_TYPES)}

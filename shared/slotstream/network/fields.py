@@ -42,6 +42,9 @@ IF_USED = Field(exclude_if=lambda value: value is None or value is False or valu
 # A misspelt optional field would otherwise be dropped without a word.
 CLOSED = ConfigDict(extra="forbid")
 
+# Building a JSON adapter takes a while, and `solve` uses none.
+ON_FIRST_USE = ConfigDict(defer_build=True)
+
 
 def first_fault(error: ValidationError, skip: int = 0) -> InputError:
     """Restate pydantic's first complaint; `skip` drops leading parts of its location."""

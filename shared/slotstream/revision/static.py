@@ -86,13 +86,13 @@ def _fill(problem: Problem, scenario: Scenario, settings: RunSettings) -> Onward
         margins_s = planned_margins_s(onward.get(name, ()), allocation)
         late = scenario.filed_at.get(name, 0) > plan.eobt - late_s
         demand = Demand(plan, 0, priced_margins_s(margins_s, allocation), late=late)
-        for limit, eto in problem.crossings(demand):
-            if limit.edges[0] <= eto < limit.edges[-1]:
-                if rules.exempts(plan):
-                    problem.demands[name] = demand.fixed_at(ON_TIME)
-                elif closures.stopping(plan, 0, allocation.reroute) is None:
-                    problem.demands[name] = demand
-                break
+        problem.demands[name] = demand
+        if not any(lim.edges[0] <= eto < lim.edges[-1] for lim, eto in problem.crossings(demand)):
+            del problem.demands[name]
+        elif rules.exempts(plan):
+            problem.demands[name] = demand.fixed_at(ON_TIME)
+        elif closures.stopping(plan, 0, allocation.reroute) is not None:
+            del problem.demands[name]
     return onward
 
 
@@ -187,8 +187,10 @@ def _describe(
         return [describe(plan) for plan in scenario.flights]
     return [
         describe(plan)
-        if plan.flight_id in special or exempts(plan)
-        else FlightAllocation(plan.flight_id, "unregulated", plan.eobt, plan.etot)
+        if plan.flight_id in special
+        else FlightAllocation(
+            plan.flight_id, "exempt" if exempts(plan) else "unregulated", plan.eobt, plan.etot
+        )
         for plan in scenario.flights
     ]
 

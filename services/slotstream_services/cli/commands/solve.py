@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from slotstream_services.cli import options
+from slotstream_services.runtime.memory import keep_until_exit
 
 DeadlineOption = Annotated[
     float | None,
@@ -65,3 +66,4 @@ def solve(
         with showing_progress(ProgressReporter, quiet_s=1.0) as reporter:
             outcome = static.solve(day, settings, deadline, reporter)
         deliver(outcome, out, force)
+        keep_until_exit(outcome)
