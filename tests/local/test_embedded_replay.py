@@ -3,20 +3,24 @@ from dataclasses import replace
 import pytest
 
 from slotstream.errors import InputError
+from slotstream.network.events import INPUT_TOPICS, decode_event
 from slotstream.revision.replay import replay
 from slotstream_services.cli.options import run_settings
 from slotstream_services.dcb_worker.audit import audit
+from slotstream_services.dcb_worker.writer import RunWriter
 from slotstream_services.local.embedded import POLICY, Embedded
 from slotstream_services.replay import player
 from slotstream_services.replay.player import Playback
 from slotstream_services.replay.script import ReplayScript
 from slotstream_services.store import state
+from slotstream_services.store.database import StoreUnavailable
 from slotstream_services.store.runs import delete_run
 from slotstream_services.store.stored_run import describe, load_outcome
 from slotstream_services.store.tables import metadata
 from support.live import filed, run_of, sql, updates_of
 
 SETTINGS = run_settings(tick_min=20)
+ONE_BY_ONE = replace(POLICY, group_s=0)
 
 
 @pytest.fixture(scope="module")
@@ -29,13 +33,20 @@ def faults(database, run_id):
         return audit(connection, run_of(database, run_id)).faults
 
 
-def interrupt(database, script, revision):
+def interrupt(database, script, revision, policy=ONE_BY_ONE):
     def progress(run):
-        if run.revision == revision:
+        if run.revision >= revision:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        Embedded(database).play(script, Playback(progress=progress))
+        Embedded(database, policy).play(script, Playback(progress=progress))
+
+
+def history(database):
+    """Every stored row, but for the columns that hold wall time."""
+    tables = "flights", "allocations", "regulations", "records", "outbox", "snapshots"
+    rows = {name: sorted(sql(database, f"SELECT {name}::text FROM {name}")) for name in tables}
+    return rows | {"revisions": sql(database, "SELECT time, decisions FROM revisions ORDER BY 1")}
 
 
 @pytest.mark.parametrize("method", ["cg", "casa"])
@@ -71,6 +82,53 @@ def test_an_interrupted_replay_resumes_and_publishes_what_an_unbroken_one_does(d
     assert sql(database, "SELECT committed_at FROM revisions ORDER BY number")[:30] == first_half
     unbroken = replay(script.scenario, SETTINGS, script.run_id)
     assert updates_of(database, script.run_id) == unbroken.updates
+
+
+def test_revisions_committed_in_groups_are_stored_as_those_committed_one_by_one(database, script):
+    transactions = "SELECT count(DISTINCT xmin::text) FROM revisions"
+    Embedded(database, ONE_BY_ONE).play(script, Playback())
+    expected = history(database)
+    assert sql(database, transactions) == [(len(script.ticks),)]
+    Embedded(database, replace(POLICY, group_s=60)).play(script, Playback())
+    assert history(database) == expected
+    assert sql(database, transactions)[0][0] < 5
+
+
+def test_revisions_that_were_made_but_not_committed_are_made_again(database, script):
+    interrupt(database, script, 1, POLICY)
+    assert run_of(database, script.run_id).revision == 1
+    Embedded(database).play(script, Playback())
+    unbroken = replay(script.scenario, SETTINGS, script.run_id)
+    assert updates_of(database, script.run_id) == unbroken.updates
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_group_whose_commit_failed_or_went_unanswered_is_stored_once(
+    database, script, monkeypatch, stored
+):
+    embedded, commit = Embedded(database), RunWriter._commit
+    failures = [StoreUnavailable("connection lost")]
+
+    def failing(writer, run, group):
+        if len(group) == 1 or not failures or stored:
+            commit(writer, run, group)
+        if len(group) > 1 and failures:
+            raise failures.pop()
+
+    monkeypatch.setattr(RunWriter, "_commit", failing)
+    with player.open_run(database, script, None, Playback()) as run:
+        for tick in player.paced(script, run, None):
+            player.send_tick(embedded.deliver, lambda: [(t, 0) for t in INPUT_TOPICS], run, tick)
+        with pytest.raises(StoreUnavailable):
+            embedded.settle(run.run_id)
+        embedded.settle(run.run_id)
+    assert updates_of(database, run.run_id) == replay(script.scenario, SETTINGS, run.run_id).updates
+    assert faults(database, run.run_id) == []
+
+
+def test_a_message_keeps_the_event_that_it_encodes(script):
+    messages = [message for tick in script.ticks for message in tick.messages]
+    assert [decode_event(each.value) for each in messages] == [each.event for each in messages]
 
 
 def test_a_replay_too_long_to_retrace_resumes_from_its_records_and_says_so(database, script):

@@ -1,6 +1,7 @@
 """Loads the scenario that a command was given, and says what the settings will not use."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from slotstream.formats.scenario import load_scenario
@@ -10,8 +11,10 @@ from slotstream.revision.settings import RunSettings
 from slotstream_services.cli.reading import print_warnings
 
 
-def load_day(path: Path, settings: RunSettings) -> Scenario:
-    scenario, allocation = load_scenario(path), settings.allocation
+def load_day(
+    path: Path, settings: RunSettings, meanwhile: Callable[[], object] | None = None
+) -> Scenario:
+    scenario, allocation = load_scenario(path, meanwhile=meanwhile), settings.allocation
     if scenario.final_capacities() and allocation.capacity_rule.model == "intervals":
         _note("capacities.csv is ignored; use --capacity-model frames or rolling to apply it")
     spaced = any(each.min_interval_min for each in scenario.regulations)

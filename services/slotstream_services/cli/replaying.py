@@ -14,7 +14,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from slotstream.allocation.methods import Method
+from slotstream.allocation.methods import Method, load_method
 from slotstream.errors import InputError, SlotstreamError
 from slotstream.garbage_collection import collector_paused
 from slotstream.network.scenario import Scenario
@@ -107,7 +107,8 @@ def _job(path: Path, out: Path, request: ReplayRequest, config: Config) -> str:
 def _day(path: Path, request: ReplayRequest) -> Scenario:
     collect_rarely()
     with collector_paused():
-        day = load_day(path, request.settings)
+        solver = partial(load_method, request.settings.allocation.method)
+        day = load_day(path, request.settings, solver if request.via == "embedded" else None)
         keep_until_exit(day)
     check_replayable(day, request.settings, request.run_id)
     return day

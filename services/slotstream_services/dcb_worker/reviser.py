@@ -68,6 +68,10 @@ class Reviser:
     def number(self) -> int:
         return self._engine.number
 
+    def expect(self, due: revision_timing.Due) -> None:
+        """Take the next revision's events from the caller, and not from the log."""
+        self._due = deque([due])
+
     def revise(self, run: Run) -> Revised | None:
         """Make the revision after the one that `run` shows, if it is due."""
         began = time.perf_counter()

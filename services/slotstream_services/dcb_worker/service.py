@@ -155,7 +155,12 @@ def serve(config: Config, policy: Policy) -> None:
     instance = instance_name("worker" if policy.live_settings else REPLAY_WORKER)
     collect_rarely()
     # Loading a method's kernels takes seconds, which no first event should have to wait for.
-    create_allocator((policy.live_settings or RunSettings()).allocation.method)
+    allocation = (policy.live_settings or RunSettings()).allocation
+    create_allocator(allocation.method)
+    if policy.live_settings and allocation.traits.optimises:
+        from slotstream.allocation.cg.optimiser import warm_up
+
+        warm_up()
     with (
         Database.open(config.require_database(), instance) as database,
         Publisher(config, timeout_s=10) as publisher,

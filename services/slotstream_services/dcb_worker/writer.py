@@ -15,6 +15,7 @@ from slotstream_services.dcb_worker.report import report_revision
 from slotstream_services.dcb_worker.reviser import Policy, Revised, Reviser
 from slotstream_services.store.database import Database
 from slotstream_services.store.dead_letters import save_dead_letters
+from slotstream_services.store.log import Cut
 from slotstream_services.store.outbox import Outgoing, read_outbox
 from slotstream_services.store.pruning import prune
 from slotstream_services.store.revisions import (
@@ -99,6 +100,14 @@ class RunWriter:
         else:
             return False
         return True
+
+    def revise_first(self, run: Run, time: int, events: list[Event]) -> None:
+        """Make a new replay's first revision while its events are still on their way to the log.
+
+        The caller must see that they are the log's first, and there, before the next `step`.
+        """
+        self._reviser.expect(revision_timing.Due(Cut(len(events), time), events, None))
+        self._revise(replace(run, position=len(events)))
 
     def _revise(self, run: Run) -> bool:
         if self._uncommitted:

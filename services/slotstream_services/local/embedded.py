@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 from functools import partial
 from itertools import count, islice
 
-from slotstream.allocation.methods import create_allocator
 from slotstream.network.events import INPUT_TOPICS, Event
 from slotstream.network.scenario import Scenario
 from slotstream.revision.settings import RunSettings
@@ -50,26 +49,30 @@ class Embedded:
             if run.status == "finished":
                 return
             try:
-                self._take_up(run.run_id, script.events_by_id())
-                if not self._writers[run.run_id].retraced:
-                    playback.tell(
-                        "The solver starts cold: CTOTs may differ from an unbroken run's."
-                    )
-                ticks = paced(script, run, playback.speed)
-                send = partial(send_tick, self.deliver, lambda: _PARTITIONS, run)
-                if playback.speed:
-                    for tick in ticks:
-                        send(tick)
-                        self.settle(run.run_id, playback.progress)
-                else:
-                    # The solver is loaded while PostgreSQL takes the day.
-                    with ThreadPoolExecutor(1) as thread:
-                        sending = thread.map(send, ticks)
-                        create_allocator(script.settings.allocation.method)
-                        list(sending)
-                self.settle(run.run_id, playback.progress)
+                self._play(run, script, playback)
             finally:
                 self._writers.pop(run.run_id, None)
+
+    def _play(self, run: Run, script: ReplayScript, playback: Playback) -> None:
+        events = {event.event_id: event for tick in script.ticks for event in tick.events}
+        writer = self._take_up(run.run_id, events)
+        if not writer.retraced:
+            playback.tell("The solver starts cold: CTOTs may differ from an unbroken run's.")
+        ticks = paced(script, run, playback.speed)
+        send = partial(send_tick, self.deliver, lambda: _PARTITIONS, run)
+        if playback.speed:
+            for tick in ticks:
+                send(tick)
+                self.settle(run.run_id, playback.progress)
+        else:
+            # PostgreSQL takes the whole day on another core, while the first revision is made.
+            with ThreadPoolExecutor(1) as thread:
+                sending = thread.map(send, ticks)
+                if not run.position:
+                    playback.progress(run)
+                    writer.revise_first(run, script.ticks[0].time, script.ticks[0].events)
+                list(sending)
+        self.settle(run.run_id, playback.progress)
 
     def send(self, events: Iterable[Event]) -> None:
         """Feed live runs, and return once the events have taken effect."""
@@ -104,12 +107,13 @@ class Embedded:
             if run.status != "running" or not has_work(run) or not self._writers[run_id].step(run):
                 return
 
-    def _take_up(self, run_id: str, decoded: Mapping[str, Event] | None = None) -> None:
+    def _take_up(self, run_id: str, decoded: Mapping[str, Event] | None = None) -> RunWriter:
         with self._database.write() as connection:
             run = claim_run(connection, run_id, self._name, self._policy.live_settings)
         if run is None:
             raise RunLost(f"run {run_id} was deleted")
         self._writers[run_id] = RunWriter(self._database, run, _keep, self._policy, decoded)
+        return self._writers[run_id]
 
 
 def _keep(messages: Sequence[Message]) -> None:

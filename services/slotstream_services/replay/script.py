@@ -37,6 +37,10 @@ class ScriptedTick(NamedTuple):
     time: int
     messages: list[Message]
 
+    @property
+    def events(self) -> list[Event]:
+        return [message.event for message in self.messages if message.event]
+
 
 @dataclass(frozen=True)
 class ReplayScript:
@@ -74,10 +78,6 @@ class ReplayScript:
             ]
             ticks.append(ScriptedTick(time, messages))
         return cls(run_id, fingerprint, scenario, settings, ticks)
-
-    def events_by_id(self) -> dict[str, Event]:
-        events = (message.event for tick in self.ticks for message in tick.messages)
-        return {event.event_id: event for event in events if event}
 
 
 def check_replayable(scenario: Scenario, settings: RunSettings, run_id: str | None) -> None:

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import chain, starmap
-from operator import itemgetter
-from typing import Any
+from typing import Any, TypeVar
 from uuid import uuid4
 
 from pydantic import TypeAdapter
@@ -18,7 +17,7 @@ from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
 from slotstream.network.updates import CTOT_UPDATES
 from slotstream.revision import editions
-from slotstream.revision.results import Overload, Price, Revision
+from slotstream.revision.results import FlightAllocation, Overload, Price, Revision
 from slotstream.revision.settings import RunSettings
 from slotstream_services.store import tables
 from slotstream_services.store.database import REVISED, insert_rows
@@ -116,9 +115,11 @@ def commit_revisions(connection: Connection, run: Run, commits: Sequence[Commit]
         error=None,
     )
     writer = _Writer(connection, run.run_id, revisions)
-    writer.supersede(tables.flights, lambda r: (map(_flight_row, r.plans), r.retired))
-    writer.supersede(tables.allocations, lambda r: (_allocation_rows(r), r.retired))
-    writer.supersede(tables.regulations, lambda r: (_regulation_rows(r), r.regulations))
+    writer.supersede(tables.flights, _flight_row, lambda r: _changes(r.plans, r.retired))
+    writer.supersede(
+        tables.allocations, FlightAllocation._asdict, lambda r: _changes(r.allocations, r.retired)
+    )
+    writer.supersede(tables.regulations, _regulation_row, lambda r: r.regulations)
     writer.save_records()
     writer.add(
         tables.outbox,
@@ -133,6 +134,12 @@ def commit_revisions(connection: Connection, run: Run, commits: Sequence[Commit]
 
 
 _Row = dict[str, Any]
+_Value = TypeVar("_Value")
+_OfFlight = TypeVar("_OfFlight", FlightPlan, FlightAllocation)
+
+
+def _changes(new: Iterable[_OfFlight], gone: Iterable[str]) -> Mapping[str, _OfFlight | None]:
+    return {**dict.fromkeys(gone), **{each.flight_id: each for each in new}}
 
 
 @dataclass(frozen=True)
@@ -145,27 +152,34 @@ class _Writer:
         insert_rows(self.connection, table, rows, ending, run_id=self.run_id)
 
     def supersede(
-        self, table: Table, changes: Callable[[Revision], tuple[Iterable[_Row], Iterable[str]]]
+        self,
+        table: Table,
+        row_of: Callable[[_Value], _Row],
+        changes: Callable[[Revision], Mapping[str, _Value | None]],
     ) -> None:
-        """`changes` gives a revision's new rows, and the keys of those that end without one."""
+        """`changes` gives a revision's new values by key, and None for what is gone."""
         key = table.primary_key.columns[1].name
-        rows: list[_Row] = []
-        # Going backwards, each row meets the revision that ends it before it is written.
+        # Going backwards, each value meets the revision that ends it before it is written.
+        versions: list[tuple[_Value, int, int | None]] = []
         ended_by: dict[str, int] = {}
         for number in sorted(self.revisions, reverse=True):
-            new, gone = changes(self.revisions[number])
-            for row in new:
-                row["from_revision"], row["until_revision"] = number, ended_by.get(row[key])
-                ended_by[row[key]] = number
-                rows.append(row)
-            ended_by.update(dict.fromkeys(gone, number))
+            for name, value in reversed(list(changes(self.revisions[number]).items())):
+                if value is not None:
+                    versions.append((value, number, ended_by.get(name)))
+                ended_by[name] = number
         if ended_by and min(self.revisions) > 1:
             self.connection.exec_driver_sql(
                 f"UPDATE {table.name} SET until_revision = (%s::jsonb ->> {key})::bigint"
                 f" WHERE run_id = %s AND {key} = ANY(%s) AND until_revision IS NULL",
                 (json.dumps(ended_by), self.run_id, list(ended_by)),
             )
-        self.add(table, sorted(rows, key=itemgetter("from_revision")))
+
+        def row(value: _Value, first: int, until: int | None) -> _Row:
+            columns = row_of(value)
+            columns["from_revision"], columns["until_revision"] = first, until
+            return columns
+
+        self.add(table, starmap(row, reversed(versions)))
 
     def save_records(self) -> None:
         latest = {(r.kind, r.key): r.body for each in self.revisions.values() for r in each.records}
@@ -199,19 +213,12 @@ def _flight_row(plan: FlightPlan) -> _Row:
     }
 
 
-def _allocation_rows(revision: Revision) -> Iterable[_Row]:
-    return (allocation._asdict() for allocation in revision.allocations)
-
-
-def _regulation_rows(revision: Revision) -> Iterable[_Row]:
-    return (
-        {
-            "regulation_id": regulation.regulation_id,
-            "traffic_volume": regulation.traffic_volume,
-            "body": REGULATION_JSON.dump_json(regulation).decode(),
-        }
-        for regulation in filter(None, revision.regulations.values())
-    )
+def _regulation_row(regulation: Regulation) -> _Row:
+    return {
+        "regulation_id": regulation.regulation_id,
+        "traffic_volume": regulation.traffic_volume,
+        "body": REGULATION_JSON.dump_json(regulation).decode(),
+    }
 
 
 def _snapshot_rows(number: int, commit: Commit) -> list[_Row]:

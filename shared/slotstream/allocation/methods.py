@@ -123,3 +123,9 @@ def create_allocator(method: Method, reporter: "ProgressReporter | None" = None)
     arguments = [method] if traits.own else [reporter] if traits.optimises else []
     allocator: Allocator = kind(*arguments)
     return allocator
+
+
+def load_method(method: Method) -> None:
+    """Load a built-in method's kernels now, so that its first use need not."""
+    if not traits_of(method).own:
+        create_allocator(method)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from slotstream.analysis import traffic
+from slotstream.analysis.charts import load
 from slotstream.analysis.counts import TrafficTable
 from slotstream.analysis.impact import Impact, impact
 from slotstream.analysis.overloads import VolumeOverload, find_overloads
@@ -23,7 +24,8 @@ class Measurements:
 
     @cached_property
     def passages(self) -> dict[str, list[traffic.Passage]]:
-        return traffic.passages(self.table, self.outcome.scenario.regulations)
+        """Only as far before and after each regulation as its chart shows."""
+        return traffic.passages(self.table, self.outcome.scenario.regulations, load.AROUND_MIN)
 
     @cached_property
     def peaks(self) -> list[RegulationPeaks]:

@@ -36,14 +36,23 @@ class Count(NamedTuple):
         return 0 if self.slots is None else max(0, self.entries - self.slots)
 
 
-def passages(table: TrafficTable, regulations: Iterable[Regulation]) -> dict[str, list[Passage]]:
-    """Return by regulation id, in planned order, the whole day's flights in its flow."""
+def passages(
+    table: TrafficTable, regulations: Iterable[Regulation], around_min: int | None = None
+) -> dict[str, list[Passage]]:
+    """Return by regulation id, in planned order, the flights in its flow.
+
+    They are the whole day's, or those within `around_min` of the regulation's time.
+    """
     found: dict[str, list[Passage]] = {}
     for regulation in regulations:
         visits = table.flow(regulation)
-        names = [table.flights[n][0].flight_id for n in visits.flight[visits.first].tolist()]
-        etos, ctos = (visits.entry_times(delayed).tolist() for delayed in (False, True))
-        found[regulation.regulation_id] = sorted(map(Passage, etos, ctos, names))
+        flights, etos, ctos = visits.flight[visits.first], *map(visits.entry_times, (False, True))
+        if around_min is not None:
+            around_s = around_min * MINUTE
+            near = (etos < regulation.end + around_s) & (ctos >= regulation.start - around_s)
+            flights, etos, ctos = flights[near], etos[near], ctos[near]
+        names = [table.flights[n][0].flight_id for n in flights.tolist()]
+        found[regulation.regulation_id] = sorted(map(Passage, etos.tolist(), ctos.tolist(), names))
     return found
 
 

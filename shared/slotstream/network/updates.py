@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, with_config
 
 from slotstream.network.events import SCHEMA, Schema
-from slotstream.network.fields import IF_USED
+from slotstream.network.fields import IF_USED, ON_FIRST_USE
 from slotstream.network.times import Instant
 
 CTOT_UPDATES = "ctot-updates"
@@ -41,6 +41,7 @@ Cause = Literal[
 Serial = Annotated[int | None, IF_USED]
 
 
+@with_config(ON_FIRST_USE)
 @dataclass(frozen=True, slots=True, kw_only=True)
 class CtotUpdate:
     """A slot message: allocation (SAM), revision (SRM), cancellation (SLC), suspension (FLS),
@@ -81,6 +82,7 @@ class CtotUpdate:
     respond_by: Annotated[Instant | None, IF_USED] = None
 
 
+@with_config(ON_FIRST_USE)
 @dataclass(frozen=True, slots=True, kw_only=True)
 class RerouteProposal:
     """A route on which the flight could leave sooner. Its CTOT stands until it is refiled."""

@@ -40,6 +40,7 @@ def solve(
 
     Ctrl-C ends the search, and writes the best allocation so far.
     """
+    from slotstream.allocation.methods import load_method
     from slotstream.allocation.progress import ProgressReporter
     from slotstream.garbage_collection import collector_paused
     from slotstream.revision import static
@@ -62,7 +63,9 @@ def solve(
     )
     check_destination(out, force)
     with collector_paused():
-        day = load_day(scenario, settings)
+        day = load_day(
+            scenario, settings, meanwhile=lambda: load_method(settings.allocation.method)
+        )
         with showing_progress(ProgressReporter, quiet_s=1.0) as reporter:
             outcome = static.solve(day, settings, deadline, reporter)
         deliver(outcome, out, force)

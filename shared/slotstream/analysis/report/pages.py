@@ -2,12 +2,14 @@
 
 from base64 import b64encode
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from importlib.metadata import version
 from importlib.resources import files
 
 from jinja2 import BaseLoader, ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from jinja2.bccache import Bucket, BytecodeCache, FileSystemBytecodeCache
 from markupsafe import Markup
 from pydantic import BaseModel
 
@@ -23,6 +25,19 @@ def style_sheet() -> str:
     return (files(_PACKAGE) / "templates" / "style.css").read_text(encoding="utf-8")
 
 
+class _CompiledTemplates(FileSystemBytecodeCache):
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):  # they are compiled again next time
+            super().dump_bytecode(bucket)
+
+
+def _compiled_templates() -> BytecodeCache | None:
+    """Compiling takes as long as rendering, so Jinja keeps them in a private temporary folder."""
+    with suppress(OSError, RuntimeError):
+        return _CompiledTemplates(pattern=f"slotstream-{version('slotstream')}-%s")
+    return None
+
+
 def environment(*loaders: BaseLoader) -> Environment:
     """Return an environment that escapes every value. `loaders` add their own templates."""
     pages = Environment(
@@ -32,6 +47,7 @@ def environment(*loaders: BaseLoader) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
+        bytecode_cache=_compiled_templates(),
     )
     pages.filters.update(
         number=text.number,

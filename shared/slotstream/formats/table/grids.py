@@ -22,7 +22,7 @@ from slotstream.formats.text.decoding import open_lines
 from slotstream.formats.text.moments import clock_text
 
 _SEPARATORS = ",;\t|"
-_ROWS_AT_ONCE = 500
+_ROWS_AT_ONCE = 1000
 _EXCEL_DAY_ZERO = datetime.fromisoformat("1899-12-31")
 
 Row = tuple[int, list[str]]

@@ -1,6 +1,6 @@
 """Reads the rows of a table as values, noting each fault with its line and field."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import chain, islice
 from os import PathLike
@@ -23,9 +23,12 @@ from slotstream.formats.text import cells, moments
 from slotstream.formats.text.decoding import Cleaner, as_western
 from slotstream.formats.text.formulas import unescape_formula
 
-_BATCH = 500
+_BATCH = 1000
 _MEMO_SIZE = 1 << 17  # more than the seconds of a day and its night
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+# Many rows, column by column: their lines, and then their values.
+Batch = list[Sequence[Any]]
 
 
 def read_table(
@@ -40,6 +43,10 @@ def read_table(
         yield from table
     if reading is None:
         own.finish()
+
+
+def rows_of(batches: Iterable[Batch]) -> Iterator[tuple[Any, ...]]:
+    return chain.from_iterable(zip(*batch, strict=True) for batch in batches)
 
 
 class _Memo(dict[str, Any]):
@@ -86,8 +93,7 @@ class Table:
         self._filter: tuple[int, _Memo] | None = None
         self._is_unwanted: Callable[[dict[str, Any]], bool] = lambda _: False
         self._warned_short = False
-        # One for all columns, since one entry's exit is the next one's ETO.
-        self._standard_times = _Memo(moments.standard_time)
+        self._shared: dict[Any, Any] = {}
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -124,9 +130,9 @@ class Table:
         self._is_unwanted = is_unwanted
 
     def __iter__(self) -> Iterator[tuple[Any, ...]]:
-        return chain.from_iterable(zip(*batch, strict=True) for batch in self.batches())
+        return rows_of(self.batches())
 
-    def batches(self) -> Iterator[list[Sequence[Any]]]:
+    def batches(self) -> Iterator[Batch]:
         """Yield the same as iterating does, but for many rows at a time and column by column."""
         kept = 0
         while batch := list(islice(self._grid.rows, _BATCH)):
@@ -137,6 +143,8 @@ class Table:
                 lines, rows = zip(*batch, strict=True)
             else:
                 continue
+            if len(self._shared) >= _MEMO_SIZE:
+                self._shared.clear()
             kept += len(rows)
             if kept > MAX_ROWS_KEPT:
                 raise InputError(
@@ -156,13 +164,14 @@ class Table:
                 yield [lines, *values]
 
     def _parse_column(self, column: Column, texts: Sequence[str]) -> Sequence[Any]:
-        if column.parse is moments.time and moments.standard_time(texts[0]):
-            times = list(map(self._standard_times.__getitem__, texts))
-            if all(times):
-                return times
-        if column.parse is cells.text and cells.are_plain_words(texts):
-            shared: dict[str, str] = {}
-            return list(map(shared.setdefault, texts, texts))
+        """The commonest columns are read as a whole. Equal values share their memory."""
+        values: Sequence[Any] | None = None
+        if column.parse is moments.time:
+            values = moments.standard_times(texts)
+        elif column.parse is cells.text and cells.are_plain_words(texts):
+            values = texts
+        if values is not None:
+            return list(map(self._shared.setdefault, values, values))
         return list(map(self._memos[column.name].__getitem__, texts))
 
     def _are_regular(self, rows: Sequence[list[str]]) -> bool:

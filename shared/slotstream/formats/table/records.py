@@ -6,6 +6,8 @@ from dataclasses import fields
 from itertools import repeat
 from typing import Any, TypeVar
 
+_AT_ONCE = 256  # these stay in the processor's cache from one field to the next
+
 _Record = TypeVar("_Record")
 
 
@@ -15,8 +17,11 @@ def from_columns(kind: type[_Record], count: int, **columns: Iterable[Any]) -> l
     A frozen class's `__init__` looks each field up anew, which takes longer than parsing it did.
     """
     records = list(map(object.__new__, repeat(kind, count)))
-    for field in fields(kind):  # type: ignore[arg-type]
-        deque(map(getattr(kind, field.name).__set__, records, columns[field.name]), maxlen=0)
+    setters = [(getattr(kind, f.name).__set__, iter(columns[f.name])) for f in fields(kind)]  # type: ignore[arg-type]
+    for start in range(0, count, _AT_ONCE):
+        some = records[start : start + _AT_ONCE]
+        for setter, values in setters:
+            deque(map(setter, some, values), maxlen=0)
     if check := getattr(kind, "__post_init__", None):
         deque(map(check, records), maxlen=0)
     return records

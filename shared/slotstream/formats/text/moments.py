@@ -1,13 +1,19 @@
 """Dates and times as people write them. A time that states no zone is UTC."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import NamedTuple
+
+import numpy as np
 
 from slotstream.formats.reading import quoted
 from slotstream.formats.text.cells import plain
 from slotstream.network.times import DAY, HOUR, MINUTE
 
+_STANDARD = b"0000-00-00T00:00:00Z"
+_TO_ZEROS = bytes.maketrans(b"123456789", b"000000000")
+_FIRST, _BEYOND = np.datetime64("1970"), np.datetime64("2100")
 _EPOCH = date(1970, 1, 1)
 END = (date(2100, 1, 1) - _EPOCH).days * DAY
 _MONTH_NAMES = (
@@ -88,6 +94,19 @@ def standard_time(value: str) -> int | None:
         return int(datetime.fromisoformat(value).timestamp())
     except ValueError:
         return None
+
+
+def standard_times(values: Sequence[str]) -> list[int] | None:
+    """Read a whole column at once, if `standard_time` would read every value."""
+    joined = "".join(values).encode(errors="replace")
+    if set(map(len, values)) != {20} or joined.translate(_TO_ZEROS) != _STANDARD * len(values):
+        return None
+    try:
+        times = np.frombuffer(joined, "S20").astype("S19").astype("datetime64[s]")
+    except ValueError:
+        return None
+    in_range = times.min() >= _FIRST and times.max() < _BEYOND
+    return times.astype(np.int64).tolist() if in_range else None
 
 
 def time(value: str) -> int:
