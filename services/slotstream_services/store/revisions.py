@@ -101,12 +101,12 @@ def commit_revisions(connection: Connection, run: Run, commits: Sequence[Commit]
     """Store the revisions that follow `run.revision`, as if each had been stored by itself."""
     numbered = dict(enumerate(commits, start=run.revision + 1))
     revisions = {number: commit.revision for number, commit in numbered.items()}
-    told = (each for r in revisions.values() for each in (*r.updates, *r.proposals))
+    told = [kind for each in revisions.values() for kind in (each.updates, each.proposals)]
     messages = [(number, *each) for number, commit in numbered.items() for each in commit.messages]
     update_claimed(
         connection,
         run,
-        serial=max([run.serial, *(each.serial or 0 for each in told)]),
+        serial=max([run.serial, *(each.serial or 0 for kind in told for each in kind)]),
         revision=max(numbered),
         clock=commits[-1].cut.time,
         applied=commits[-1].cut.position,

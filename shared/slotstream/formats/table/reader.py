@@ -28,7 +28,7 @@ _MEMO_SIZE = 1 << 17  # more than the seconds of a day and its night
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 # Many rows, column by column: their lines, and then their values.
-Batch = list[Sequence[Any]]
+Batch = Sequence[Sequence[Any]]
 
 
 def read_table(
