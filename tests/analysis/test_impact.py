@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from slotstream.analysis.indicators import indicators
-from slotstream.analysis.peaks import Peak, peak
+from slotstream.analysis.peaks import Peak, peak, regulation_peaks
 from slotstream.analysis.result_folder import summarise
 from slotstream.revision.replay import replay
 from slotstream.revision.settings import named_settings
 from slotstream.synthetic.day import generate
 from support.builders import at, flight, regulation
+from support.counted import inside, table_of
 from support.tiny_problems import solved
 
 
@@ -25,6 +26,15 @@ def test_a_peak_is_found_between_the_grids_windows():
     rule = regulation("R", "S", "10:00", "11:00", 12)
     assert peak(rule, through, 5) == Peak(5, 4, 2)
     assert peak(rule, through, 20) == Peak(20, 1, 0.5)
+
+
+def test_no_window_reaches_into_the_next_regulation():
+    table = table_of(*(inside(f"F{n}", f"10:0{n}", "10:15") for n in range(6)))
+    short, hour = (regulation(end, "S", "10:00", end, 12) for end in ("10:10", "11:00"))
+    first, second = regulation_peaks(table, [short, hour])
+    assert first.peaks == [Peak(5, 5, 0), Peak(20, 1.5, 1.25), Peak(60, None, None)]
+    assert second.peaks == [Peak(5, 5, 0), Peak(20, 1.5, 0), Peak(60, 0.5, 5 / 12)]
+    assert regulation_peaks(table, []) == []
 
 
 def test_a_closure_has_no_peak():

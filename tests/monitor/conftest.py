@@ -1,41 +1,65 @@
 import uuid
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import pytest
 
-from slotstream.revision.settings import RunSettings
-from slotstream.synthetic.day import generate
+from slotstream.revision.settings import named_settings
 from slotstream_services.local.embedded import Embedded
 from slotstream_services.store.database import Database
 from slotstream_services.store.stored_run import load_outcome
+from slotstream_services.store.tables import metadata
 from support.stack import drop_database
 from support.watching import LiveRun, client_of
 
 
-@pytest.fixture(scope="package")
-def replayed(postgres_server):
-    """One day replayed by cg as the run `day`, and by CASA as `casa`. Tests only read it."""
+@contextmanager
+def monitored_store(server):
     name = f"test_{uuid.uuid4().hex}"
-    url = postgres_server.create_database(name)
-    day = generate(250, seed=3, severity=3, late_filers=0.1, late_regulations=0.3)
-    with Database.open(url) as database:
+    url = server.create_database(name)
+    with Database.open(url) as database, client_of(database) as client:
+        yield SimpleNamespace(url=url, database=database, client=client)
+    drop_database(server, name)
+
+
+@pytest.fixture(scope="package")
+def replayed(postgres_server, small_day):
+    """One day replayed by cg as the run `day`, and by CASA as `casa`. Tests only read it."""
+    with monitored_store(postgres_server) as store:
         for run_id, method in (("casa", "casa"), ("day", "cg")):
-            settings = RunSettings.model_validate({"allocation": {"method": method}})
-            Embedded(database).replay(day, settings, run_id)
-        with database.read() as connection:
-            outcome = load_outcome(connection, "day", day)
-        worst = max(outcome.allocations, key=lambda flight: flight.delay_s)
-        with client_of(database) as client:
-            yield SimpleNamespace(
-                url=url, database=database, outcome=outcome, worst=worst, client=client
-            )
-    drop_database(postgres_server, name)
+            settings = named_settings({"method": method, "tick_min": 15})
+            Embedded(store.database).replay(small_day, settings, run_id)
+        with store.database.read() as connection:
+            store.outcome = load_outcome(connection, "day", small_day)
+        store.worst = max(store.outcome.allocations, key=lambda flight: flight.delay_s)
+        yield store
+
+
+@pytest.fixture(scope="package")
+def reused_store(postgres_server):
+    """Making a store and a monitor takes longer than most tests do."""
+    with monitored_store(postgres_server) as store:
+        yield store
 
 
 @pytest.fixture
-def client(database):
-    with client_of(database) as client:
-        yield client
+def database(reused_store, postgres_server):
+    yield reused_store.database
+    postgres_server.start()  # in case the test left it stopped
+    with reused_store.database.write() as connection:
+        for table in metadata.sorted_tables:
+            connection.execute(table.delete())
+
+
+@pytest.fixture
+def database_url(reused_store, database):
+    return reused_store.url
+
+
+@pytest.fixture
+def client(reused_store, database):
+    reused_store.client.cookies.clear()
+    return reused_store.client
 
 
 @pytest.fixture

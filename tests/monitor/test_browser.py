@@ -144,7 +144,7 @@ def test_stepping_through_a_replay_and_comparing_two(page, site, replayed):
     expect(figure(page, "Other delay")).to_have_text("0 min")
     slider.press("ArrowRight")
     expect(page.locator("#clock")).to_have_attribute("datetime", times[1])
-    page.get_by_role("link", name="5 minutes later").click()
+    page.get_by_role("link", name="15 minutes later").click()
     expect(slider).to_have_value(str(replayed.outcome.revisions[2].time))
     page.get_by_role("link", name="Pipeline", exact=True).click()
     expect(page.locator("#revisions tbody tr")).to_have_count(3)
