@@ -41,8 +41,7 @@ class RegulationStream(Stream):
         if change.after:
             kind = "regulation_changed" if change.before else "regulation_created"
         else:
-            ended = (change.time or 0) >= stated[-1].end
-            kind = "regulation_expired" if ended else "regulation_cancelled"
+            kind = "regulation_expired" if change.expired else "regulation_cancelled"
         update = RegulationUpdate.model_construct(
             run_id=run.run_id,
             type=kind,

@@ -2,10 +2,9 @@
 
 from collections.abc import Collection
 
-from sqlalchemy import ARRAY, Connection, Text, func, literal, select, union
+from sqlalchemy import ARRAY, Connection, Text, func, literal, select
 
-from slotstream_services.store.tables import accepted_events as accepted
-from slotstream_services.store.tables import airspaces, among, as_of, events, flights
+from slotstream_services.store.tables import airspaces, among, as_of, flights
 
 
 def ids_named_in_any_case(connection: Connection, run_id: str, name: str) -> list[str]:
@@ -15,15 +14,6 @@ def ids_named_in_any_case(connection: Connection, run_id: str, name: str) -> lis
         if found := list(connection.scalars(query.where(func.upper(column) == name.upper()))):
             return found
     return []
-
-
-def filed_ids(connection: Connection, run_id: str) -> list[str]:
-    """Return the id of every flight whose plan is in the log or on its way there."""
-    plans = (
-        select(table.c.key).where(table.c.run_id == run_id, table.c.callsign.is_not(None))
-        for table in (events, accepted)
-    )
-    return list(connection.scalars(union(*plans)))
 
 
 def volumes_among(connection: Connection, run_id: str, names: Collection[str]) -> set[str]:

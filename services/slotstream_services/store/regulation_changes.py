@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select, union
 
+from slotstream_services.store.revisions import REGULATION_JSON
 from slotstream_services.store.runs import Run
 from slotstream_services.store.tables import regulations, revisions
 
@@ -32,6 +33,13 @@ class RegulationChange(NamedTuple):
     @property
     def revision(self) -> int:
         return self.position // _PER_REVISION
+
+    @property
+    def expired(self) -> bool:
+        """A live run forgets a regulation some time after its end, which is no cancellation."""
+        if self.after or not self.before:
+            return False
+        return (self.time or 0) >= REGULATION_JSON.validate_json(self.before).end
 
 
 def position_before(revision: int) -> int:

@@ -21,16 +21,13 @@ class MeasureChange(NamedTuple):
 
 
 def measure_changes(connection: Connection, run: Run, since: int = 0) -> Iterator[MeasureChange]:
-    """Yield the changes from a revision on. The time of a pruned revision is 0.
-
-    A live run forgets a regulation some time after its end, which is no cancellation.
-    """
+    """Yield the changes from a revision on. The time of a pruned revision is 0."""
     page = read_changes(connection, run, position_before(since), _PAGE)
     while page:
         for change in page:
             regulation = REGULATION_JSON.validate_json(change.after or change.before or "")
             position, time = Position(change.revision, change.regulation_id), change.time or 0
-            if change.after or time < regulation.end:
+            if not change.expired:
                 yield MeasureChange(position, time, Measure(regulation, not change.after))
         page = read_changes(connection, run, page[-1].position, _PAGE) if len(page) == _PAGE else []
 
