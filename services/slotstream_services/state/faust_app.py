@@ -178,6 +178,12 @@ class _App(faust.App):  # type: ignore[misc]
     class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc]
         enable_kafka_producer = False
 
+    def on_init_dependencies(self) -> Any:
+        """Nothing reads the figures that Faust's monitor would keep for every message."""
+        services = list(super().on_init_dependencies())
+        self.sensors.remove(self.monitor)
+        return services
+
     def _create_directories(self) -> None:
         """There are no tables, and so nothing to keep on disk."""
 
