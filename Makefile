@@ -30,8 +30,10 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.dev  ## Time the solver beside HiGHS and SCIP; SCENARIO=folder for your own day
-	$(BIN)/python -m benchmarks.solver $(SCENARIO) $(ARGS)
+bench: .venv/.dev  ## Time whole commands beside the first release, and the solver beside its peers
+	$(PIP) -e '.[bench]'
+	status=0; $(BIN)/python -m benchmarks.commands $(SCENARIO) || status=1; \
+		$(BIN)/python -m benchmarks.solver $(SCENARIO) $(ARGS) && exit $$status
 
 chaos: .venv/.dev  ## Replay a day under a seeded schedule of faults
 	$(BIN)/python -m benchmarks.chaos $(ARGS)

@@ -6,9 +6,9 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import NamedTuple
 
+from benchmarks.commands import time_replay
 from benchmarks.compact import Compact
 from benchmarks.peers import PEERS, RELAXATIONS, SOLVERS, Limits, PeerResult, run_peer
-from benchmarks.replay import time_replay
 from benchmarks.solving import GAP, SETTINGS, BenchmarkDay, alone, gap_of, median_solve
 from benchmarks.tables import heading, row, target
 from slotstream.allocation.progress import relative_gap

@@ -16,6 +16,7 @@ import time
 import venv
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from io import BytesIO
 from pathlib import Path
 from statistics import median
@@ -23,10 +24,12 @@ from typing import NamedTuple
 
 import psutil
 
+from benchmarks.tables import heading, row
+
 ROOT = Path(__file__).resolve().parent.parent
 FIRST_RELEASE = "6db02db"
 FLIGHTS = 33_000
-_LOOK_EVERY_S = 0.1
+_LOOK_EVERY_S, _CHILDREN_EVERY_S = 0.05, 0.5
 
 
 class Part(NamedTuple):
@@ -91,11 +94,24 @@ def run(python: Path, arguments: Sequence[object], home: Path) -> Cost:
 
 def _resident_bytes(parent: psutil.Process) -> int:
     total = 0
-    with suppress(psutil.Error):
-        for process in (parent, *parent.children(recursive=True)):
-            if process.name().startswith("python"):
-                total += process.memory_info().rss
+    for process in (parent, *_children(parent, time.monotonic() // _CHILDREN_EVERY_S)):
+        with suppress(psutil.Error):
+            total += process.memory_info().rss
     return total
+
+
+@lru_cache(maxsize=1)
+def _children(parent: psutil.Process, _moment: float) -> list[psutil.Process]:
+    """Looking for them takes time from the command, so it is done less often."""
+    with suppress(psutil.Error):
+        return [each for each in parent.children(recursive=True) if "python" in each.name()]
+    return []
+
+
+def time_replay(scenario: Path, scratch: Path, *options: str) -> float:
+    """Time this checkout's `replay` on a new store."""
+    arguments = ["replay", scenario, "--out", scratch / "out", *options]
+    return run(Path(sys.executable), arguments, scratch / "home").seconds
 
 
 def measure(python: Path, arguments: Sequence[str], day: Path, small_day: Path) -> Cost:
@@ -125,17 +141,16 @@ def beside(earlier: Path, part: Part, day: Path, small_day: Path) -> bool:
     ]
     then, now = (middle(costs) for costs in zip(*pairs, strict=True))
     ratio = then.seconds / now.seconds
-    times = f"{then.seconds:.1f} s | {now.seconds:.1f} s | {ratio:.1f}"
-    memory = f"{then.peak_mb:.0f} MB | {now.peak_mb:.0f} MB"
-    print(f"| `{' '.join(part.arguments)}` | {times} | {memory} |", flush=True)
+    times = f"{then.seconds:.1f} s", f"{now.seconds:.1f} s", f"{ratio:.1f}"
+    row(f"`{' '.join(part.arguments)}`", *times, f"{then.peak_mb:.0f} MB", f"{now.peak_mb:.0f} MB")
     return ratio >= part.least_ratio and now.peak_mb <= then.peak_mb
 
 
 def ten_times(part: Part, days: Sequence[Path], small_day: Path) -> bool:
     one, ten = (measure(Path(sys.executable), part.arguments, day, small_day) for day in days)
     ratio = ten.seconds / one.seconds
-    times = f"{one.seconds:.1f} s | {ten.seconds:.1f} s | {ratio:.1f}"
-    print(f"| `{part.arguments[0]}` | {times} | {ten.peak_mb:,.0f} MB |", flush=True)
+    times = f"{one.seconds:.1f} s", f"{ten.seconds:.1f} s", f"{ratio:.1f}"
+    row(f"`{part.arguments[0]}`", *times, f"{ten.peak_mb:,.0f} MB")
     return ratio <= MOST_FOR_TEN_TIMES
 
 
@@ -154,15 +169,13 @@ def main() -> None:
         day = arguments.scenario or generate(Path(scratch, "day"), FLIGHTS, arguments.all_entries)
         if parts := [PARTS[name] for name in arguments.parts if name in PARTS]:
             earlier = install(arguments.release)
-            print(f"| Command | {arguments.release} | Now | Times as fast | Memory then | Now |")
-            print("|---|--:|--:|--:|--:|--:|")
+            heading("Command", arguments.release, "Now", "Times as fast", "Memory then", "Now")
             for part in parts:
                 part = part._replace(repeats=arguments.repeats or part.repeats)
                 results.append(beside(earlier, part, day, small_day))
         if "scale" in arguments.parts and not arguments.scenario:
             days = day, generate(Path(scratch, "large"), 10 * FLIGHTS, arguments.all_entries)
-            print(f"\n| Command | {FLIGHTS:,} flights | Ten times as many | Ratio | Memory |")
-            print("|---|--:|--:|--:|--:|")
+            heading("Command", f"{FLIGHTS:,} flights", "Ten times as many", "Ratio", "Its memory")
             results += [ten_times(PARTS[name], days, small_day) for name in ("solve", "embedded")]
     sys.exit(0 if all(results) else 1)
 

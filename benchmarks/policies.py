@@ -12,7 +12,7 @@ from itertools import product
 from pathlib import Path
 from statistics import mean
 
-from benchmarks.replay import time_replay
+from benchmarks.commands import time_replay
 from benchmarks.tables import heading, row
 from slotstream.allocation.cg.optimiser import warm_up
 from slotstream.allocation.progress import relative_gap

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 from hashlib import sha256
 from importlib.metadata import version
-from itertools import chain
 from typing import Any, NamedTuple, Self
 
 from slotstream.errors import InputError
@@ -59,24 +58,18 @@ class ReplayScript:
     @classmethod
     def of(cls, scenario: Scenario, settings: RunSettings, run_id: str | None = None) -> Self:
         check_replayable(scenario, settings, run_id)
-        values = [
-            [encode_event(event) for event in tick.events]
-            for tick in schedule(scenario, _UNNAMED, settings)
+        ticks = [
+            ScriptedTick(time, [Message(e.topic, e.key, encode_event(e), event=e) for e in events])
+            for time, events in schedule(scenario, _UNNAMED, settings)
         ]
         digest = sha256(f"{version('slotstream')} {_stated(settings)}".encode())
-        for value in chain.from_iterable(values):
-            digest.update(value)
+        for tick in ticks:
+            for message in tick.messages:
+                digest.update(message.value)
         fingerprint = digest.hexdigest()
         run_id = run_id or f"{_slug(scenario.name)}-{fingerprint[:10]}"
-        # The id depends on the encoded events, and encoding a day twice would take seconds.
-        unnamed, named = (f'"run_id":"{name}"'.encode() for name in (_UNNAMED, run_id))
-        ticks = []
-        for time, events in schedule(scenario, run_id, settings):
-            messages = [
-                Message(event.topic, event.key, value.replace(unnamed, named, 1), event=event)
-                for event, value in zip(events, values.pop(0), strict=True)
-            ]
-            ticks.append(ScriptedTick(time, messages))
+        for tick in ticks:
+            _name_run(tick.messages, run_id)
         return cls(run_id, fingerprint, scenario, settings, ticks)
 
 
@@ -90,6 +83,14 @@ def check_replayable(scenario: Scenario, settings: RunSettings, run_id: str | No
             raise InputError(f"{regulation.regulation_id}: {problem}")
     if run_id:
         check_run_id(run_id)
+
+
+def _name_run(messages: list[Message], run_id: str) -> None:
+    """The id depends on the encoded events, and making a day's events twice would take seconds."""
+    unnamed, named = (f'"run_id":"{name}"'.encode() for name in (_UNNAMED, run_id))
+    for n, (topic, key, value, *_, event) in enumerate(messages):
+        object.__setattr__(event, "run_id", run_id)  # frozen, but nobody has seen it yet
+        messages[n] = Message(topic, key, value.replace(unnamed, named, 1), event=event)
 
 
 def _stated(settings: RunSettings) -> str:

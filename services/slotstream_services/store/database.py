@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any, Self
 
 import psycopg2
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, Table, create_engine, event, exc, make_url
 
 from slotstream.errors import SlotstreamError
@@ -50,6 +50,7 @@ class Database:
             connect_args={**options, "application_name": client},
             pool_pre_ping=True,
             hide_parameters=True,
+            json_deserializer=from_json,  # several times quicker than the standard library's
         )
         event.listen(self.engine, "connect", _configure_session)
 

@@ -58,8 +58,8 @@ METHODS: dict[Method, MethodTraits] = {
         reroutes=False,
         unused_room="The interval had room, but CASA deals single slots in planned order.",
     ),
-    "fpfs": MethodTraits("heuristics.fpfs:FirstPlannedFirstServed"),
-    "chronological": MethodTraits("heuristics.chronological:Chronological"),
+    "fpfs": MethodTraits("heuristics.in_order:FirstPlannedFirstServed"),
+    "chronological": MethodTraits("heuristics.in_order:Chronological"),
     "repair": MethodTraits("repair.allocator:HeuristicRepair", weighs_costs=True),
 }
 

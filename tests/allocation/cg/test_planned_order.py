@@ -12,7 +12,7 @@ from slotstream.allocation.cg import planned_order
 from slotstream.allocation.cg.allocator import ColumnGeneration
 from slotstream.allocation.cg.choices import decode
 from slotstream.allocation.cg.model import Model
-from slotstream.allocation.heuristics.fpfs import FirstPlannedFirstServed
+from slotstream.allocation.heuristics.in_order import FirstPlannedFirstServed
 from slotstream.allocation.limits import Limit
 from slotstream.allocation.problem import Decision, Demand, Problem
 from slotstream.allocation.settings import Settings
