@@ -31,7 +31,6 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 bench: .venv/.dev  ## Time whole commands beside the first release, and the solver beside its peers
-	$(PIP) -e '.[bench]'
 	status=0; $(BIN)/python -m benchmarks.commands $(SCENARIO) || status=1; \
 		$(BIN)/python -m benchmarks.solver $(SCENARIO) $(ARGS) && exit $$status
 
