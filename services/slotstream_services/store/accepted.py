@@ -22,7 +22,7 @@ from sqlalchemy import (
 from sqlalchemy.dialects.postgresql import insert
 
 from slotstream.network.events import Event
-from slotstream_services.store.database import insert_rows
+from slotstream_services.store.inserting import insert_rows
 from slotstream_services.store.log import callsign_of
 from slotstream_services.store.tables import accepted_events as accepted
 from slotstream_services.store.tables import accepted_marks, among, dead_letters, events, logs, runs

@@ -1,21 +1,19 @@
 """Connections, with errors that say what to do."""
 
 import select
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import islice
 from typing import Any, Self
 
 import psycopg2
-from pydantic_core import from_json, to_json
-from sqlalchemy import Connection, Table, create_engine, event, exc, make_url
+from pydantic_core import from_json
+from sqlalchemy import Connection, create_engine, event, exc, make_url
 
 from slotstream.errors import SlotstreamError
 from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.redaction import redact
 from slotstream_services.store.schema import ensure_schema
 
-_ROWS_PER_STATEMENT = 2000
 _DISK_FULL = "53100"
 _READ_ONLY = "25006"
 
@@ -149,33 +147,6 @@ def _configure_session(connection: Any, _: object) -> None:
 
 def _first_line(error: BaseException | None) -> str:
     return redact(str(error).strip().partition("\n")[0])
-
-
-def insert_rows(
-    connection: Connection,
-    table: Table,
-    rows: Iterable[Mapping[str, Any]],
-    ending: str = "",
-    **common: object,
-) -> list[Any]:
-    """Insert rows with the same keys, and return the first column of what `ending` returns.
-
-    They travel as one JSON value, which is several times quicker than a parameter for each field.
-    `common` are the columns that have one value in every row.
-    """
-    returned: list[Any] = []
-    pending = iter(rows)
-    while chunk := list(islice(pending, _ROWS_PER_STATEMENT)):
-        columns = [f'"{name}"' for name in chunk[0]]
-        result = connection.exec_driver_sql(
-            f"INSERT INTO {table.name} ({', '.join([*common, *columns])})"
-            f" SELECT {', '.join(['%s'] * len(common) + columns)}"
-            f" FROM json_populate_recordset(NULL::{table.name}, %s) {ending}",
-            (*common.values(), to_json(chunk, inf_nan_mode="strings").decode()),
-        )
-        if result.returns_rows:
-            returned += result.scalars()
-    return returned
 
 
 REVISED = "slotstream_revised"

@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select, update
 
-from slotstream_services.store.database import insert_rows
+from slotstream_services.store.inserting import insert_rows
 from slotstream_services.store.tables import among, dead_letters
 
 

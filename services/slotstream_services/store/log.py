@@ -11,7 +11,7 @@ from slotstream.network.events import (
     PlanStatement,
     decode_event,
 )
-from slotstream_services.store.database import insert_rows
+from slotstream_services.store.inserting import insert_rows, insert_values
 from slotstream_services.store.tables import events, logs, marks
 
 _PAGE = 5000
@@ -60,22 +60,15 @@ def lock_log(connection: Connection, run_id: str) -> int | None:
 
 def append(connection: Connection, run_id: str, last: int, arrivals: Sequence[Arrival]) -> set[int]:
     """Append after the locked position `last`. Return the indexes of the events that were new."""
+    columns = "position", "event_id", "type", "key", "callsign", "occurred_at", "due_at"
     rows = (
-        {
-            "position": position,
-            "event_id": event.event_id,
-            "type": event.type,
-            "key": event.key,
-            "callsign": callsign_of(event),
-            "occurred_at": event.occurred_at,
-            "due_at": due_at,
-            "sent_at": sent_at,
-            "body": body,
-        }
-        for position, (event, body, due_at, sent_at) in enumerate(arrivals, start=last + 1)
+        (n, e.event_id, e.type, e.key, callsign_of(e), e.occurred_at, due_at, sent_at, body)
+        for n, (e, body, due_at, sent_at) in enumerate(arrivals, start=last + 1)
     )
     ending = "ON CONFLICT ON CONSTRAINT events_once DO NOTHING RETURNING position"
-    positions = insert_rows(connection, events, rows, ending, run_id=run_id)
+    positions = insert_values(
+        connection, events, (*columns, "sent_at", "body"), rows, ending, run_id=run_id
+    )
     if positions:
         _advance(connection, run_id, position=max(positions))
     return {position - last - 1 for position in positions}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pydantic_core import to_json
 from sqlalchemy import Connection, select
 
-from slotstream_services.store.database import insert_rows
+from slotstream_services.store.inserting import insert_rows
 from slotstream_services.store.log import Partition
 from slotstream_services.store.tables import offsets
 

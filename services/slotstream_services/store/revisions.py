@@ -1,11 +1,14 @@
 """Writing revisions: everything that they changed and their messages, in one transaction."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import chain, starmap
-from typing import Any, TypeVar
+from operator import attrgetter
+from typing import Any
 from uuid import uuid4
 
 from pydantic import TypeAdapter
@@ -17,10 +20,11 @@ from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
 from slotstream.network.updates import CTOT_UPDATES
 from slotstream.revision import editions
-from slotstream.revision.results import FlightAllocation, Overload, Price, Revision
+from slotstream.revision.results import FlightAllocation, Overload, Price, Record, Revision
 from slotstream.revision.settings import RunSettings
 from slotstream_services.store import tables
-from slotstream_services.store.database import REVISED, insert_rows
+from slotstream_services.store.database import REVISED
+from slotstream_services.store.inserting import insert_rows, insert_values
 from slotstream_services.store.log import Cut
 from slotstream_services.store.runs import Run, find_run
 from slotstream_services.store.tables import runs
@@ -115,31 +119,22 @@ def commit_revisions(connection: Connection, run: Run, commits: Sequence[Commit]
         error=None,
     )
     writer = _Writer(connection, run.run_id, revisions)
-    writer.supersede(tables.flights, _flight_row, lambda r: _changes(r.plans, r.retired))
-    writer.supersede(
-        tables.allocations, FlightAllocation._asdict, lambda r: _changes(r.allocations, r.retired)
-    )
-    writer.supersede(tables.regulations, _regulation_row, lambda r: r.regulations)
+    writer.supersede(tables.flights, _FLIGHT_COLUMNS, _flight_changes)
+    writer.supersede(tables.allocations, FlightAllocation._fields, _allocation_changes)
+    writer.supersede(tables.regulations, _REGULATION_COLUMNS, _regulation_changes)
     writer.save_records()
-    writer.add(
-        tables.outbox,
-        (
-            {"position": position, "revision": number, "topic": topic, "key": key, "body": body}
-            for position, (number, topic, key, body) in enumerate(messages, start=run.written + 1)
-        ),
-    )
-    writer.add(tables.snapshots, chain.from_iterable(starmap(_snapshot_rows, numbered.items())))
-    writer.add(tables.revisions, starmap(_revision_row, numbered.items()))
+    outgoing = ((position, *each) for position, each in enumerate(messages, start=run.written + 1))
+    writer.add(tables.outbox, ("position", "revision", "topic", "key", "body"), outgoing)
+    snapshots = chain.from_iterable(starmap(_snapshot_rows, numbered.items()))
+    writer.add(tables.snapshots, ("kind", "revision", "body"), snapshots)
+    figures = starmap(_revision_row, numbered.items())
+    insert_rows(connection, tables.revisions, figures, run_id=run.run_id)
     connection.execute(select(func.pg_notify(REVISED, run.run_id)))
 
 
-_Row = dict[str, Any]
-_Value = TypeVar("_Value")
-_OfFlight = TypeVar("_OfFlight", FlightPlan, FlightAllocation)
-
-
-def _changes(new: Iterable[_OfFlight], gone: Iterable[str]) -> Mapping[str, _OfFlight | None]:
-    return {**dict.fromkeys(gone), **{each.flight_id: each for each in new}}
+_Row = Sequence[Any]
+_Changes = tuple[Iterable[_Row], Iterable[str]]
+"""A revision's new rows, which start with their key, and the keys of the rows that it ends."""
 
 
 @dataclass(frozen=True)
@@ -148,89 +143,89 @@ class _Writer:
     run_id: str
     revisions: Mapping[int, Revision]
 
-    def add(self, table: Table, rows: Iterable[_Row], ending: str = "") -> None:
-        insert_rows(self.connection, table, rows, ending, run_id=self.run_id)
+    def add(
+        self, table: Table, columns: Sequence[str], rows: Iterable[_Row], ending: str = ""
+    ) -> None:
+        insert_values(self.connection, table, columns, rows, ending, run_id=self.run_id)
 
     def supersede(
-        self,
-        table: Table,
-        row_of: Callable[[_Value], _Row],
-        changes: Callable[[Revision], Mapping[str, _Value | None]],
+        self, table: Table, columns: Sequence[str], changes: Callable[[Revision], _Changes]
     ) -> None:
-        """`changes` gives a revision's new values by key, and None for what is gone."""
-        key = table.primary_key.columns[1].name
-        # Going backwards, each value meets the revision that ends it before it is written.
-        versions: list[tuple[_Value, int, int | None]] = []
-        ended_by: dict[str, int] = {}
-        for number in sorted(self.revisions, reverse=True):
-            for name, value in reversed(list(changes(self.revisions[number]).items())):
-                if value is not None:
-                    versions.append((value, number, ended_by.get(name)))
-                ended_by[name] = number
-        if ended_by and min(self.revisions) > 1:
+        changed = {number: changes(revision) for number, revision in self.revisions.items()}
+        ending: defaultdict[str, list[int]] = defaultdict(list)
+        for number, (_, keys) in changed.items():
+            for key in keys:
+                ending[key].append(number)
+        if ending and min(changed) > 1:
+            first = json.dumps({key: numbers[0] for key, numbers in ending.items()})
             self.connection.exec_driver_sql(
-                f"UPDATE {table.name} SET until_revision = (%s::jsonb ->> {key})::bigint"
-                f" WHERE run_id = %s AND {key} = ANY(%s) AND until_revision IS NULL",
-                (json.dumps(ended_by), self.run_id, list(ended_by)),
+                f"UPDATE {table.name} SET until_revision = (%s::jsonb ->> {columns[0]})::bigint"
+                f" WHERE run_id = %s AND {columns[0]} = ANY(%s) AND until_revision IS NULL",
+                (first, self.run_id, list(ending)),
             )
-
-        def row(value: _Value, first: int, until: int | None) -> _Row:
-            columns = row_of(value)
-            columns["from_revision"], columns["until_revision"] = first, until
-            return columns
-
-        self.add(table, starmap(row, reversed(versions)))
+        # A row that a later revision of the same group ends is written as ended.
+        rows = (
+            (*row, number, _next_after(ending[row[0]], number))
+            for number, (new, _) in changed.items()
+            for row in new
+        )
+        self.add(table, (*columns, "from_revision", "until_revision"), rows)
 
     def save_records(self) -> None:
-        latest = {(r.kind, r.key): r.body for each in self.revisions.values() for r in each.records}
-        gone = [name for name, body in latest.items() if body is None]
-        for kind in {kind for kind, _ in gone}:
+        latest = {record[:2]: record for each in self.revisions.values() for record in each.records}
+        gone = [record for record in latest.values() if record.body is None]
+        for kind in {record.kind for record in gone}:
             self.connection.exec_driver_sql(
                 "DELETE FROM records WHERE run_id = %s AND kind = %s AND key = ANY(%s)",
-                (self.run_id, kind, [key for its_kind, key in gone if its_kind == kind]),
+                (self.run_id, kind, [record.key for record in gone if record.kind == kind]),
             )
         self.add(
             tables.records,
-            ({"kind": kind, "key": key, "body": b} for (kind, key), b in latest.items() if b),
+            Record._fields,
+            (record for record in latest.values() if record.body is not None),
             "ON CONFLICT (run_id, kind, key) DO UPDATE SET body = excluded.body",
         )
 
 
-def _flight_row(plan: FlightPlan) -> _Row:
-    etos = plan.first_entries()
-    return {
-        "flight_id": plan.flight_id,
-        "callsign": plan.callsign,
-        "adep": plan.adep,
-        "ades": plan.ades,
-        "registration": plan.registration,
-        "operator": plan.operator,
-        "eobt": plan.eobt,
-        "eta": plan.eta,
-        "volumes": list(etos),
-        "etos": list(etos.values()),
-        "plan": PLAN_JSON.dump_json(plan).decode(),
-    }
+def _next_after(numbers: Sequence[int], number: int) -> int | None:
+    return numbers[bisect_right(numbers, number)] if numbers[-1] > number else None
 
 
-def _regulation_row(regulation: Regulation) -> _Row:
-    return {
-        "regulation_id": regulation.regulation_id,
-        "traffic_volume": regulation.traffic_volume,
-        "body": REGULATION_JSON.dump_json(regulation).decode(),
-    }
+_PLAN_COLUMNS = ("flight_id", "callsign", "adep", "ades", "registration", "operator", "eobt", "eta")
+_FLIGHT_COLUMNS = (*_PLAN_COLUMNS, "volumes", "etos", "plan")
+_REGULATION_COLUMNS = ("regulation_id", "traffic_volume", "body")
 
 
-def _snapshot_rows(number: int, commit: Commit) -> list[_Row]:
-    bodies = {}
+def _flight_changes(revision: Revision) -> _Changes:
+    plain = attrgetter(*_PLAN_COLUMNS)
+
+    def row(plan: FlightPlan) -> _Row:
+        etos = plan.first_entries()
+        return *plain(plan), list(etos), list(etos.values()), PLAN_JSON.dump_json(plan).decode()
+
+    return map(row, revision.plans), [*(p.flight_id for p in revision.plans), *revision.retired]
+
+
+def _allocation_changes(revision: Revision) -> _Changes:
+    return revision.allocations, [*(a.flight_id for a in revision.allocations), *revision.retired]
+
+
+def _regulation_changes(revision: Revision) -> _Changes:
+    stated = filter(None, revision.regulations.values())
+    rows = [
+        (r.regulation_id, r.traffic_volume, REGULATION_JSON.dump_json(r).decode()) for r in stated
+    ]
+    return rows, revision.regulations
+
+
+def _snapshot_rows(number: int, commit: Commit) -> Iterator[_Row]:
     if commit.overloads is not None:
-        bodies["overloads"] = OVERLOADS_JSON.dump_json(list(commit.overloads))
+        yield "overloads", number, OVERLOADS_JSON.dump_json(list(commit.overloads)).decode()
     if commit.prices is not None:
-        bodies["prices"] = PRICES_JSON.dump_json(list(commit.prices))
-    return [{"kind": k, "revision": number, "body": body.decode()} for k, body in bodies.items()]
+        yield "prices", number, PRICES_JSON.dump_json(list(commit.prices)).decode()
 
 
-def _revision_row(number: int, commit: Commit) -> _Row:
+def _revision_row(number: int, commit: Commit) -> dict[str, Any]:
     revision = commit.revision
     own_slots = None if revision.own_slots is None else dict(revision.own_slots)
     decided = Decided(

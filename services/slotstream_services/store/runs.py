@@ -28,7 +28,7 @@ from slotstream.errors import InputError, SlotstreamError
 from slotstream.network.airspaces import Airblock, Airspace
 from slotstream.network.fields import first_fault
 from slotstream.revision.settings import RunSettings
-from slotstream_services.store.database import insert_rows
+from slotstream_services.store.inserting import insert_rows
 from slotstream_services.store.tables import airspaces, logs, metadata, runs
 
 DEFAULT_LIVE_RUN = "live"
