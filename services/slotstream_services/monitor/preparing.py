@@ -64,7 +64,7 @@ class Preparer:
             self._prepare(look(connection, run_id))
 
     def _prepare(self, snapshot: RunSnapshot) -> WhatIfDay | None:
-        """Of a run in progress that has been read, only the changes are: it soon changes again."""
+        """A run in progress soon changes again, so after the first time it is only kept up with."""
         is_new = not self._traffic.has_read(snapshot)
         if snapshot.run.status == "running" and not is_new:
             self._traffic.read_ahead(snapshot)
