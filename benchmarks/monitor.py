@@ -94,6 +94,7 @@ def views(run_id: str, outcome: Outcome, regulations: Sequence[str]) -> dict[str
         "Volume": [links.volume(name, bar="12:00") for name in busiest],
         "Volume, 24 hours": [links.volume(name, start="00:00", hours=24) for name in busiest],
         "Load and cost": [links.to("impact")] * SAMPLES,
+        "Load and cost at another time": [address(links.to("impact"), at=at) for at in times],
         "Regulations": [links.to("regulations")] * SAMPLES,
         "Regulation": [links.regulation(name) for name in regulations],
         "Flights": [links.to("flights", page=1 + 100 * n) for n in range(SAMPLES)],

@@ -154,9 +154,10 @@ class Routes:
         """The hotspots follow by themselves if a large run's plans have yet to be read."""
 
         def values() -> dict[str, object]:
-            view, ahead = network.network(snapshot, query), None
-            if is_quick:
-                ahead = hotspots.hotspots(self.cache, snapshot, hotspots.HotspotsQuery())
+            if not is_quick:
+                return {"view": network.network(snapshot, query), "ahead": None}
+            view = network.network_of(snapshot, self.cache.traffic(snapshot).overview())
+            ahead = hotspots.hotspots(self.cache, snapshot, hotspots.HotspotsQuery())
             return {"view": view, "ahead": ahead}
 
         with self.database.read() as connection:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from slotstream.analysis.counts import TrafficTable
+from slotstream.analysis.overview import Overview, overview, tally
 from slotstream.analysis.profiles import Profiles
 from slotstream.analysis.thresholds import Capacities
 from slotstream.garbage_collection import collector_paused
@@ -42,6 +43,10 @@ class RunTraffic:
         assumed = copy(self.capacities)
         assumed.share = (share or None) if share is not None or assumed.declared else 1.0
         return assumed
+
+    def overview(self) -> Overview:
+        allocations = (allocation for _, allocation in self.table.flights)
+        return self.remembered("overview", lambda: overview(tally(allocations), self.regulations))
 
     def remembered(self, key: Hashable, work_out: Callable[[], T]) -> T:
         """Work something out once for this revision, since pages ask again and again."""

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from slotstream.analysis.profiles import Profiles, unpack
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import ALL_TRAFFIC, Regulation
+from slotstream.network.rotations import leg_order
 from slotstream.network.times import DAY
 from slotstream.revision.results import FlightAllocation
 
@@ -140,11 +141,13 @@ class TrafficTable:
 
     @cached_property
     def legs(self) -> Mapping[str, list[int]]:
-        """The places of each aircraft's flights, by its registration."""
+        """The places of each aircraft's flights in their order, by its registration."""
         legs: dict[str, list[int]] = {}
         for n, (plan, _) in enumerate(self.flights):
             if plan.registration:
                 legs.setdefault(plan.registration, []).append(n)
+        for places in legs.values():
+            places.sort(key=lambda n: leg_order(self.flights[n][0]))
         return legs
 
     def visits(self, volume: str) -> int:

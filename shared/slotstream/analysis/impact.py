@@ -1,15 +1,13 @@
 """A day by its users' measures: euros, peak load, and the knock-on that it would have anyway."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 
-from slotstream.allocation.margins import planned_margins_s
 from slotstream.analysis.counts import TrafficTable
 from slotstream.analysis.peaks import Peak, RegulationPeaks, regulation_peaks, typical_peaks
 from slotstream.network.aircraft_costs import delay_cost_eur
-from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
-from slotstream.network.rotations import rotations
+from slotstream.network.rotations import margin_s
 from slotstream.network.times import MINUTE, ceil_to
 from slotstream.revision.settings import RunSettings
 
@@ -32,34 +30,33 @@ def impact(
     withdrawn: Container[str] = (),
 ) -> Impact:
     """`peaks` are those of `regulations`. A `withdrawn` flight is no leg of its rotation."""
-    own_delays_s = {at.flight_id: at.non_atm_s for _, at in table.flights if at.non_atm_s}
-    late = {plan.registration for plan, at in table.flights if at.non_atm_s}
-    legs = (p for p, _ in table.flights if p.registration in late and p.flight_id not in withdrawn)
     return Impact(
         sum(
             delay_cost_eur(plan, flight.etot - plan.etot, flight.delay_s)
             for plan, flight in table.flights
             if flight.delay_s
         ),
-        unregulated_reactionary_s(legs, own_delays_s, settings) / MINUTE,
+        _unregulated_reactionary_s(table, withdrawn, settings) / MINUTE,
         typical_peaks(peaks),
         typical_peaks(regulation_peaks(table, regulations, delayed=False)),
     )
 
 
-def unregulated_reactionary_s(
-    legs: Iterable[FlightPlan], own_delays_s: Mapping[str, int], settings: RunSettings
+def _unregulated_reactionary_s(
+    table: TrafficTable, withdrawn: Container[str], settings: RunSettings
 ) -> int:
     """Return the knock-on that the flights' own delays would cause with no regulation at all."""
-    if not (settings.reactionary and any(own_delays_s.values())):
+    if not settings.reactionary:
         return 0
-    total_s = 0
-    for rotation in rotations(legs):
-        received_s = 0
-        for leg, margin_s in zip(
-            rotation, planned_margins_s(rotation, settings.allocation), strict=False
-        ):
-            late_s = received_s + own_delays_s.get(leg.flight_id, 0)
-            received_s = ceil_to(max(0, late_s - margin_s))
-            total_s += received_s
+    flights, total_s = table.flights, 0
+    turnaround_s = settings.allocation.turnaround_min * MINUTE
+    for registration in {plan.registration for plan, at in flights if at.non_atm_s} - {""}:
+        late_s, before = 0, None
+        for n in table.legs[registration]:
+            leg, allocation = flights[n]
+            if leg.flight_id not in withdrawn:
+                if late_s and before:
+                    late_s = ceil_to(max(0, late_s - margin_s(before, leg, turnaround_s)))
+                    total_s += late_s
+                late_s, before = late_s + allocation.non_atm_s, leg
     return total_s

@@ -7,15 +7,17 @@ the database count them.
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple, TypeVar
 
 from slotstream.network.regulations import Regulation
-from slotstream.network.times import HOUR, MINUTE, Instant, floor_to
+from slotstream.network.times import HOUR, MINUTE, Instant
 from slotstream.revision.results import FlightAllocation
 
 NO_REASON = "No reason given"
 
 _Key = TypeVar("_Key", bound=Hashable)
+_TALLIED = attrgetter("status", "delay_s", "reactionary_s", "non_atm_s")
 
 
 class Tally(NamedTuple):
@@ -86,13 +88,13 @@ class Overview:
 def tally(allocations: Iterable[FlightAllocation]) -> list[Tally]:
     groups: defaultdict[tuple[int, str | None], list[FlightAllocation]] = defaultdict(list)
     for allocation in allocations:
-        groups[floor_to(allocation.etot, HOUR), allocation.mpr].append(allocation)
+        groups[allocation.etot // HOUR, allocation.mpr].append(allocation)
     tallies = []
     for (hour, mpr), group in groups.items():
-        statuses, delays_s = [a.status for a in group], [a.delay_s for a in group]
+        statuses, delays_s, reactionary_s, non_atm_s = zip(*map(_TALLIED, group), strict=True)
         tallies.append(
             Tally(
-                hour,
+                hour * HOUR,
                 mpr,
                 flights=len(group),
                 regulated=statuses.count("regulated"),
@@ -100,8 +102,8 @@ def tally(allocations: Iterable[FlightAllocation]) -> list[Tally]:
                 suspended=statuses.count("suspended"),
                 cancelled=statuses.count("cancelled"),
                 primary_s=sum(delays_s),
-                reactionary_s=sum(a.reactionary_s for a in group),
-                non_atm_s=sum(a.non_atm_s for a in group),
+                reactionary_s=sum(reactionary_s),
+                non_atm_s=sum(non_atm_s),
                 max_delay_s=max(delays_s),
             )
         )

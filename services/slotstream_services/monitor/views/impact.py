@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass
 
-from slotstream.analysis.counts import TrafficTable
 from slotstream.analysis.impact import Impact
 from slotstream.analysis.impact import impact as impact_of
 from slotstream.analysis.overview import DayTotals
 from slotstream.analysis.peaks import RegulationPeaks, regulation_peaks
-from slotstream_services.monitor.run_traffic import TrafficCache
+from slotstream_services.monitor.run_traffic import RunTraffic, TrafficCache
 from slotstream_services.monitor.snapshot import AtQuery, RunInfo, run_info
 from slotstream_services.store.snapshot.flights import withdrawn_flights
-from slotstream_services.store.snapshot.network import load_overview
 from slotstream_services.store.snapshot.run import RunSnapshot
 
 
@@ -27,14 +25,14 @@ class ImpactView:
 def impact(cache: TrafficCache, snapshot: RunSnapshot, _: AtQuery) -> ImpactView:
     """Peak load in windows that slide by the minute, and the cost of delay in euros."""
     traffic = cache.traffic(snapshot)
-    counted = traffic.remembered("impact", lambda: _counted(snapshot, traffic.table))
+    counted = traffic.remembered("impact", lambda: _counted(snapshot, traffic))
     return ImpactView(run_info(snapshot), *counted)
 
 
 def _counted(
-    snapshot: RunSnapshot, table: TrafficTable
+    snapshot: RunSnapshot, traffic: RunTraffic
 ) -> tuple[DayTotals, Impact, list[RegulationPeaks]]:
-    seen = load_overview(snapshot)
+    seen, table = traffic.overview(), traffic.table
     regulations = [each.regulation for each in seen.regulations]
     peaks = regulation_peaks(table, regulations)
     withdrawn = withdrawn_flights(snapshot, table.flights)

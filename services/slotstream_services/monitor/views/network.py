@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from slotstream.analysis.overview import CauseDelay, DayTotals, HourDelay, RegulationDelay
+from slotstream.analysis.overview import CauseDelay, DayTotals, HourDelay, Overview, RegulationDelay
 from slotstream_services.monitor.snapshot import AtQuery, RunInfo, run_info
 from slotstream_services.store.snapshot.network import load_overview
 from slotstream_services.store.snapshot.run import RunSnapshot
@@ -25,7 +25,10 @@ class RegulationsView:
 
 def network(snapshot: RunSnapshot, _: AtQuery) -> NetworkView:
     """The run's totals, and its delay by hour, cause and regulation."""
-    seen = load_overview(snapshot)
+    return network_of(snapshot, load_overview(snapshot))
+
+
+def network_of(snapshot: RunSnapshot, seen: Overview) -> NetworkView:
     return NetworkView(run_info(snapshot), seen.totals, seen.hours, seen.causes, seen.regulations)
 
 
