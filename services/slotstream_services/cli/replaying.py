@@ -36,6 +36,7 @@ from slotstream_services.store.runs import Run
 from slotstream_services.store.state import load_stats
 
 _REFRESH_S = 0.25
+_SWITCH_EVERY_S = 0.0002
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class ReplayRequest:
 def replay_one(path: Path, out: Path, request: ReplayRequest) -> None:
     check_destination(out, request.force)
     day = _day(path, request)
+    # A thread that talks to a server would wait 5 ms for its turn after each answer.
+    sys.setswitchinterval(_SWITCH_EVERY_S)
     with ThreadPoolExecutor(1) as thread, ExitStack() as stack:
         # The servers start on another core meanwhile.
         encoding = thread.submit(ReplayScript.of, day, request.settings, request.run_id)

@@ -22,7 +22,7 @@ from slotstream_services.store.revisions import RunLost, claim_run
 from slotstream_services.store.runs import Run, get_run
 
 # With nobody waiting to take over, an exact continuation is worth a longer wait than in a worker.
-POLICY = Policy(live_settings=RunSettings(), retrace_s=120.0)
+POLICY = Policy(live_settings=RunSettings(), retrace_s=120.0, group_s=1.0)
 
 _PARTITIONS = [(topic, 0) for topic in INPUT_TOPICS]
 _BATCH = 5000

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from types import UnionType
 from typing import Annotated, ClassVar, Literal, TypeVar, get_args
 
 from pydantic import AfterValidator, Field, StrictBool, TypeAdapter, ValidationError, with_config
+from pydantic_core import SchemaSerializer
 
 from slotstream.errors import InputError
 from slotstream.network.fields import CLOSED, MAX_DELAY_MIN, ON_FIRST_USE, Name, RunId, first_fault
@@ -297,7 +299,14 @@ def canonical_order(events: Iterable[_AnyEvent]) -> list[_AnyEvent]:
 
 
 def encode_event(event: Event) -> bytes:
-    return EVENT_JSON.dump_json(event)
+    return _serializer(type(event)).to_json(event)
+
+
+@cache
+def _serializer(kind: type) -> SchemaSerializer:
+    """One type's is nearly twice as quick as that of all types."""
+    serializer: SchemaSerializer = TypeAdapter(kind).serializer
+    return serializer
 
 
 def decode_event(value: bytes | str) -> Event:

@@ -45,15 +45,16 @@ def save(
     for key in sorted(flights):
         filing, body = network.flights.get(key), None
         if filing is not None:
-            body = _FLIGHT.dump_json((filing, run.slot_states.get(key)), exclude_defaults=True)
+            state = filing, run.slot_states.get(key)
+            body = _FLIGHT.serializer.to_json(state, exclude_defaults=True)
         yield Record("flight", key, body.decode() if body else None)
     for key in sorted(effects.heard_later_flights):
         later = [(filing, filing.plan) for filing in network.later_flights.get(key, ())]
         text = _LATER_FLIGHTS.dump_json(later, exclude_defaults=True).decode()
         yield Record("later_flights", key, text if later else None)
     for key in sorted(effects.heard_regulations):
-        state = network.regulations.get(key)
-        yield Record("regulation", key, _REGULATION.dump_json(state).decode() if state else None)
+        stated = network.regulations.get(key)
+        yield Record("regulation", key, _REGULATION.dump_json(stated).decode() if stated else None)
     for key in sorted(effects.heard_capacities):
         known = network.capacities.get(key)
         yield Record("capacities", key, _CAPACITIES.dump_json(known).decode() if known else None)

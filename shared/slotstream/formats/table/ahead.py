@@ -1,11 +1,6 @@
 """Parses large tables on a second core, while the caller has other work."""
 
-import multiprocessing
-import os
-import sys
-import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -13,6 +8,7 @@ from typing import Any, Self
 from slotstream.formats.reading import Reading
 from slotstream.formats.table.header import Column
 from slotstream.formats.table.reader import Batch, Table, rows_of
+from slotstream.second_core import on_second_core
 
 LEAST_BYTES = 1 << 20
 
@@ -47,37 +43,15 @@ def parse_ahead(
 
     The caller reads the others as usual, so every message comes from one place and in order.
     """
-    if not _pays(tables):
+    if sum(path.stat().st_size for path in tables if path.is_file()) < LEAST_BYTES:
         return {}
-    receiver, sender = multiprocessing.Pipe(duplex=False)
 
-    def parse() -> None:
-        receiver.close()
-        with suppress(Exception, KeyboardInterrupt):
-            parsed = {path: _parse(path, columns, reading) for path, columns in tables.items()}
-            sender.send({path: table for path, table in parsed.items() if table})
+    def parse() -> dict[Path, ParsedTable]:
+        # A pipe could not be read a second time.
+        parsed = {path: _parse(path, tables[path], reading) for path in tables if path.is_file()}
+        return {path: table for path, table in parsed.items() if table}
 
-    child = multiprocessing.get_context("fork").Process(target=parse)
-    try:
-        with sender:
-            child.start()
-        meanwhile()
-        return dict(receiver.recv())
-    except (EOFError, OSError):
-        return {}
-    finally:
-        receiver.close()
-        if child.pid:
-            child.kill()
-            child.join()
-
-
-def _pays(tables: Mapping[Path, Sequence[Column]]) -> bool:
-    # A new interpreter would take too long to start, and forking is safe only under these terms.
-    if sys.platform != "linux" or threading.active_count() > 1 or len(os.sched_getaffinity(0)) < 2:
-        return False
-    regular = all(path.is_file() for path in tables)
-    return regular and sum(path.stat().st_size for path in tables) >= LEAST_BYTES
+    return on_second_core(parse, meanwhile) or {}
 
 
 def _parse(path: Path, columns: Sequence[Column], like: Reading) -> ParsedTable | None:
