@@ -27,6 +27,7 @@ def altered(event, path, value):
 @pytest.mark.parametrize("event", [FILED, CREATED, DELAYED])
 def test_an_event_survives_the_wire(event):
     assert ev.decode_event(ev.encode_event(event)) == event
+    assert ev.encode_event(event) == ev.EVENT_JSON.dump_json(event)
 
 
 def test_an_offset_is_converted_to_utc():
