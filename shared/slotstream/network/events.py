@@ -299,7 +299,8 @@ def canonical_order(events: Iterable[_AnyEvent]) -> list[_AnyEvent]:
 
 
 def encode_event(event: Event) -> bytes:
-    return _serializer(type(event)).to_json(event)
+    kind: type = type(event)
+    return _serializer(kind).to_json(event)
 
 
 @cache
