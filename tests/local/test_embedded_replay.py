@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import count
 
 import pytest
 
@@ -124,6 +125,25 @@ def test_a_group_whose_commit_failed_or_went_unanswered_is_stored_once(
         embedded.settle(run.run_id)
     assert updates_of(database, run.run_id) == replay(script.scenario, SETTINGS, run.run_id).updates
     assert faults(database, run.run_id) == []
+
+
+def test_no_mark_is_sent_after_events_that_could_not_be_stored(database, script, monkeypatch):
+    monkeypatch.setattr(player, "_MESSAGES_TOGETHER", 1)
+    embedded, calls = Embedded(database), count(1)
+    deliver = embedded.deliver
+
+    def failing_once(messages):
+        if next(calls) == 3:  # the events of the second tick that has any
+            raise StoreUnavailable("connection lost")
+        return deliver(messages)
+
+    monkeypatch.setattr(embedded, "deliver", failing_once)
+    with pytest.raises(StoreUnavailable):
+        embedded.play(script, Playback())
+    assert run_of(database, script.run_id).watermark == script.ticks[0].time
+    embedded.play(script, Playback())
+    assert run_of(database, script.run_id).position == sum(len(t.messages) for t in script.ticks)
+    assert faults(database, script.run_id) == []
 
 
 def test_a_message_keeps_the_event_that_it_encodes(script):

@@ -10,8 +10,8 @@ from typing import Annotated
 import typer
 
 from slotstream.errors import InputError, SlotstreamError
+from slotstream.garbage_collection import collector_paused
 from slotstream_services.cli import commands
-from slotstream_services.runtime.memory import collect_rarely
 from slotstream_services.runtime.redaction import redact
 
 
@@ -47,9 +47,10 @@ def create_app(only: str = "") -> typer.Typer:
 def main() -> None:
     # Pydantic would search every installed package for plug-ins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
-    collect_rarely()
     try:
-        create_app(only="".join(sys.argv[1:2]))(prog_name="slotstream")
+        with collector_paused():
+            app = create_app(only="".join(sys.argv[1:2]))
+        app(prog_name="slotstream")
     except (SlotstreamError, OSError) as error:
         print(f"error: {redact(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

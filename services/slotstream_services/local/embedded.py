@@ -67,11 +67,12 @@ class Embedded:
         else:
             # PostgreSQL takes the whole day on another core, while the first revision is made.
             with ThreadPoolExecutor(1) as thread:
-                sending = thread.map(send, ticks)
+                # One job, so that no later mark vouches for events whose sending failed.
+                sending = thread.submit(lambda: [send(tick) for tick in ticks])
                 if not run.position:
                     playback.progress(run)
                     writer.revise_first(run, script.ticks[0].time, script.ticks[0].events)
-                list(sending)
+                sending.result()
         self.settle(run.run_id, playback.progress)
 
     def send(self, events: Iterable[Event]) -> None:

@@ -10,6 +10,7 @@ import typer
 from slotstream.allocation.methods import Method
 from slotstream.errors import InputError
 from slotstream_services.cli import options
+from slotstream_services.runtime.memory import collect_rarely
 
 
 def register(app: typer.Typer) -> None:
@@ -102,6 +103,7 @@ def replay(
     )
     if beside is not None:
         options.run_settings(method=beside)  # an unknown one is refused before the replay
+    collect_rarely()
     from slotstream_services.cli.replaying import ReplayRequest, replay_many, replay_one
     from slotstream_services.local.stack import interruptible
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from slotstream_services.cli import options
-from slotstream_services.runtime.memory import keep_until_exit
+from slotstream_services.runtime.memory import collect_rarely, keep_until_exit
 
 DeadlineOption = Annotated[
     float | None,
@@ -40,6 +40,7 @@ def solve(
 
     Ctrl-C ends the search, and writes the best allocation so far.
     """
+    collect_rarely()
     from slotstream.allocation.methods import load_method
     from slotstream.allocation.progress import ProgressReporter
     from slotstream.garbage_collection import collector_paused
