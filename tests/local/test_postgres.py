@@ -1,3 +1,4 @@
+import fcntl
 import os
 import pwd
 import shutil
@@ -127,3 +128,19 @@ with LocalPostgres() as server: print(os.geteuid(), server.answers())
 """
         with python("-c", script) as user:
             assert user.communicate()[0].split() == [str(nobody.pw_uid), "True"]
+
+
+def test_a_server_that_died_a_moment_ago_is_started_again_and_not_waited_for(tmp_path, monkeypatch):
+    monkeypatch.setattr("slotstream_services.local.server.START_TIMEOUT_S", 60)
+    server, answers = LocalPostgres(tmp_path / "store"), LocalPostgres.answers
+    server.folder.mkdir()
+    with (server.folder / "running.lock").open("a+") as held_by_its_guard:
+        fcntl.flock(held_by_its_guard, fcntl.LOCK_EX)
+
+        def ask_as_the_guard_ends(self):
+            held_by_its_guard.close()
+            return answers(self)
+
+        monkeypatch.setattr(LocalPostgres, "answers", ask_as_the_guard_ends)
+        with server.shared():
+            assert run(server.url, "SELECT 1") == 1

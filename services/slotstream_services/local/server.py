@@ -8,7 +8,7 @@ import tempfile
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, ClassVar, Self
@@ -134,8 +134,9 @@ class Server(ABC):
         with self._lock_file("running") as running:
             if not can_lock(running):
                 self._recall()
-                self._await_answer()
-                return
+                # A server that has just died holds the lock until its guard has tidied up.
+                if self._await_answer(unless=lambda: can_lock(running)):
+                    return
             fcntl.flock(running, fcntl.LOCK_EX)
             self.start(Lease(users, running.fileno()))
         assert self._process
@@ -145,12 +146,15 @@ class Server(ABC):
     def _lock_file(self, name: str) -> IO[str]:
         return (self.folder / f"{name}.lock").open("a+")
 
-    def _await_answer(self) -> None:
+    def _await_answer(self, unless: Callable[[], bool] = lambda: False) -> bool:
         deadline = time.monotonic() + START_TIMEOUT_S
         while not self.answers():
+            if unless():
+                return False
             if (self._process and not self._process.running) or time.monotonic() > deadline:
                 raise SlotstreamError(f"{self.name} did not start{log_tail(self.log)}")
             time.sleep(0.05)
+        return True
 
     def _recall(self) -> None:
         path = self.folder / "server.json"
