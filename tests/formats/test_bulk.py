@@ -107,3 +107,7 @@ def test_faults_are_the_same_when_another_process_parses_first(folder, row):
             load_scenario(folder, meanwhile=meanwhile)
         messages.append(str(raised.value))
     assert messages[0] == messages[1]
+
+
+def test_a_time_that_is_a_float_is_written_in_whole_seconds():
+    assert {format_utc(86_405.0), format_utc(86_405.7)} == {"1970-01-02T00:00:05Z"}

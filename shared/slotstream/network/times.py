@@ -57,7 +57,7 @@ def parse_clock_time(text: str, midnight: int) -> int:
 
 @lru_cache(maxsize=_REMEMBERED)
 def format_utc(instant: int) -> str:
-    minute, second = divmod(instant, MINUTE)
+    minute, second = divmod(int(instant), MINUTE)  # a caller's own plan may hold a float
     return f"{_format_minute(minute)}:{second:02}Z"
 
 
