@@ -31,6 +31,8 @@ _FAUST_LOG = logging.getLogger("faust")
 # which an event on a partition that was busy a moment ago would spend in the broker.
 FETCH_WAIT_MS = 50
 COMMIT_TIMEOUT_S = 2.0
+# A backlog stays encoded in the fetch buffers, where it takes a fraction of the memory.
+_FETCHED_TOGETHER = 500
 
 
 class Assignment(NamedTuple):
@@ -152,20 +154,30 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
         """The service watches its own progress; Faust's warnings presume its acknowledgements."""
 
 
-class _NoOffsets(dict[Any, Any]):
-    def __getitem__(self, partition: Any) -> None:
-        return None
-
-
 class _Consumer(driver.Consumer):  # type: ignore[misc]
     logger = _FAUST_LOG
 
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self._read_offset = _NoOffsets()
-
     def _new_consumer_thread(self) -> ConsumerThread:
         return ConsumerThread(self, loop=self.loop, beacon=self.beacon)
+
+    async def _drain_messages(self, fetcher: Any) -> None:
+        """Hand on whatever is fetched, until a rebalance suspends the flow.
+
+        Faust's own loop starts four tasks for every message to watch for that. This one watches
+        once for each fetch.
+        """
+        try:
+            while not (self.should_stop or fetcher.should_stop):
+                await asyncio.sleep(0)
+                if messages := [message async for _, message in self.getmany(timeout=1.0)]:
+                    await self.wait_first(self._hand_on(messages), self.suspend_flow.wait())
+        except (asyncio.CancelledError, *self.consumer_stopped_errors):
+            if not self.app.should_stop:
+                raise
+
+    async def _hand_on(self, messages: list[Any]) -> None:
+        for message in messages:
+            await self.callback(message)
 
 
 class _Transport(driver.Transport):  # type: ignore[misc]
@@ -204,6 +216,7 @@ def create_app(config: Config) -> Any:
         key_serializer="raw",
         value_serializer="raw",
         consumer_metadata_max_age_ms=METADATA_AGE_MS,
+        broker_max_poll_records=_FETCHED_TOGETHER,
         broker_session_timeout=config.kafka_session_s,
         broker_heartbeat_interval=1,
         broker_request_timeout=30,
