@@ -50,7 +50,7 @@ class Revised(NamedTuple):
 
 
 class Reviser:
-    """Holds a run's engine. `decoded` has events that need not be decoded again, by id."""
+    """Holds a run's engine. `decoded` has all of the run's events by id, or none."""
 
     def __init__(
         self, database: Database, run: Run, policy: Policy, decoded: Mapping[str, Event]

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, func, select, update
 
@@ -119,22 +120,26 @@ def between(
 ) -> tuple[list[Event], datetime | None]:
     """Return the events that `after` adds to `before`, and when the first of them was sent.
 
-    Those that `decoded` has, by their id, are not decoded again.
+    A caller that has `decoded` all of the run's events gives them by id, and no body is read.
     """
-    query = select(events.c.event_id, events.c.body, events.c.sent_at)
-    query = query.where(events.c.run_id == run_id)
+    content = events.c.event_id if decoded else events.c.body
+    query = select(content, events.c.sent_at).where(events.c.run_id == run_id)
     position, due_at = events.c.position, events.c.due_at
-    rows: list[Any] = []
+    queries = []
     # Adding 0 keeps the planner to the other index, whatever it believes about a new run's size.
     if after.position > before.position:
         new = (position > before.position) & (position <= after.position)
-        rows += connection.execute(query.where(new, due_at + 0 <= after.time)).all()
+        # A day's bodies would take more memory than its events. Pages cost round trips.
+        page = _PAGE if after.position - before.position > _PAGE else None
+        queries.append(query.where(new, due_at + 0 <= after.time).execution_options(yield_per=page))
     if after.time > before.time and before.position:
         now_due = (due_at > before.time) & (due_at <= after.time)
-        rows += connection.execute(query.where(now_due, position + 0 <= before.position)).all()
-    known = decoded or {}
-    found = [known.get(event_id) or decode_event(body) for event_id, body, _ in rows]
-    return found, min((sent_at for _, _, sent_at in rows), default=None)
+        queries.append(query.where(now_due, position + 0 <= before.position))
+    found, sent = [], []
+    for text, sent_at in chain.from_iterable(map(connection.execute, queries)):
+        found.append(decoded[text] if decoded else decode_event(text))
+        sent.append(sent_at)
+    return found, min(sent, default=None)
 
 
 def next_due(connection: Connection, run_id: str, after: int) -> int | None:
