@@ -14,8 +14,6 @@ from slotstream.garbage_collection import collector_paused
 from slotstream_services.cli import commands
 from slotstream_services.runtime.redaction import redact
 
-_SELF_CONTAINED = ("solve", "replay")
-
 
 def _show_version(asked: bool) -> None:
     if asked:
@@ -33,13 +31,13 @@ def _root(
 
 
 def create_app(only: str = "") -> typer.Typer:
-    """If `only` names a command that needs no other, the others are not loaded."""
+    """If `only` names a command, the others are not loaded."""
     from slotstream_services.cli.options import PANELS
 
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_root)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    for name in [only] if only in _SELF_CONTAINED else names:
+    for name in [only] if only in names else names:
         import_module(f"{commands.__name__}.{name}").register(app)
     # The help shows its panels in the order of their first commands.
     app.registered_commands.sort(key=lambda command: PANELS.index(str(command.rich_help_panel)))

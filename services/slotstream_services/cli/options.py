@@ -12,7 +12,7 @@ from slotstream.allocation.methods import METHODS, Method
 from slotstream.errors import InputError
 from slotstream.network.rules import RuleSet
 from slotstream.revision.policies import PolicyName
-from slotstream.revision.settings import RunSettings, list_settings, with_arguments
+from slotstream.revision.settings import RunSettings, with_arguments
 
 # The headings of `slotstream --help`.
 DAYS = "Prepare a day"
@@ -82,26 +82,37 @@ SetOption = Annotated[
 ]
 
 
+# The parameters that stand for settings, in any command that has them. A `no_` one turns it off.
+SETTING_OF = {
+    **{name: name for name in ("method", "policy", "cost", "gap", "effort", "reroute", "cold")},
+    "reactionary_weight": "reactionary_weight",
+    "capacity_model": "capacity.model",
+    "max_delay": "max_delay_min",
+    "no_reactionary": "reactionary",
+    "no_delays": "delays",
+}
+
+
+def settings_of(
+    context: typer.Context, defaults: Mapping[str, object] | None = None
+) -> RunSettings:
+    """Read a command's options. One that was not typed gives way to `--set` and the policy."""
+    given, flags = context.params, {}
+    for parameter, name in SETTING_OF.items():
+        source = context.get_parameter_source(parameter)
+        if source and source.name == "COMMANDLINE":
+            flags[name] = False if parameter.startswith("no_") else given[parameter]
+    return run_settings(given["assignments"], given.get("rules", "operational"), defaults, **flags)
+
+
 def run_settings(
     assignments: Sequence[str] | None = None,
     rules: RuleSet = "operational",
     defaults: Mapping[str, object] | None = None,
-    context: typer.Context | None = None,
     **flags: object,
 ) -> RunSettings:
-    """Build settings from `--set` and from flags, which are given by their settings' names.
-
-    A flag that was left at its default gives way to `--set` and to the policy. The `context` tells
-    such a flag from one that was typed with its default value.
-    """
-    usual = {each.name: each.value for each in list_settings(RunSettings())} | {"policy": "paper"}
-    given = {}
-    for flag, value in flags.items():
-        name = "capacity.model" if flag == "capacity_model" else flag
-        source = context and context.get_parameter_source(flag)
-        if value != usual[name] or (source and source.name == "COMMANDLINE"):
-            given[name] = value
-    return with_arguments({**(defaults or {}), **split_assignments(assignments)}, given, rules)
+    """Build settings from `--set` and from flags, which are given by their settings' names."""
+    return with_arguments({**(defaults or {}), **split_assignments(assignments)}, flags, rules)
 
 
 def split_assignments(assignments: Sequence[str] | None) -> dict[str, str]:

@@ -81,17 +81,7 @@ def compare(
     from slotstream.formats.output import check_output
     from slotstream_services.cli.days import load_day
 
-    base = options.run_settings(
-        assignments,
-        rules,
-        context=context,
-        policy=policy,
-        capacity_model=capacity_model,
-        cost=cost,
-        gap=gap,
-        effort=effort,
-        max_delay_min=max_delay,
-    )
+    base = options.settings_of(context)
     numbers = [_weight(text) for text in _listed(weights)]
     check_output(out, force, COMPARISON_FILES)
     comparison = run_comparison(

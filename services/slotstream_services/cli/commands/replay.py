@@ -84,23 +84,7 @@ def replay(
     """
     if speed is not None and not (0 < speed < math.inf):
         raise InputError("--speed: expected a number above 0, such as 60 for an hour a minute")
-    settings = options.run_settings(
-        assignments,
-        rules,
-        method=method,
-        reactionary_weight=reactionary_weight,
-        gap=gap,
-        effort=effort,
-        reroute=reroute,
-        context=context,
-        policy=policy,
-        capacity_model=capacity_model,
-        cost=cost,
-        max_delay_min=max_delay,
-        reactionary=not no_reactionary,
-        delays=not no_delays,
-        cold=cold,
-    )
+    settings = options.settings_of(context)
     if beside is not None:
         options.run_settings(method=beside)  # an unknown one is refused before the replay
     collect_rarely()

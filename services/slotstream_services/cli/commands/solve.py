@@ -49,19 +49,7 @@ def solve(
     from slotstream_services.cli.results import check_destination, deliver
     from slotstream_services.cli.solver_progress import showing_progress
 
-    settings = options.run_settings(
-        assignments,
-        method=method,
-        reactionary_weight=reactionary_weight,
-        gap=gap,
-        effort=effort,
-        reroute=reroute,
-        context=context,
-        policy=policy,
-        capacity_model=capacity_model,
-        cost=cost,
-        max_delay_min=max_delay,
-    )
+    settings = options.settings_of(context)
     check_destination(out, force)
     with collector_paused():
         day = load_day(

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from slotstream_services.cli.commands.worker import register as register_worker
 from slotstream_services.cli.navdata import NavdataOption
 from slotstream_services.cli.options import LIVE
 from slotstream_services.runtime.addresses import GATEWAY_PORT, LOOPBACK, MONITOR_PORT
@@ -43,9 +44,10 @@ def up(
     from slotstream_services.local.up import run_stack
     from slotstream_services.runtime.config import Config
 
-    root: Any = context.find_root()
+    worker = typer.Typer(add_completion=False)
+    register_worker(worker)
     # Parsed here too, so that a mistake is reported before anything starts.
-    root.command.get_command(root, "worker").make_context("worker", [*context.args], root)
+    typer.main.get_command(worker).make_context("worker", [*context.args], context.find_root())
     processes = [["state"]] * states + [["worker", *context.args]] * workers
     ports = {"monitor": monitor_port, "gateway": gateway_port}
     config = Config.from_environment().with_navdata(navdata)

@@ -42,20 +42,7 @@ def worker(
     It needs SLOTSTREAM_KAFKA and SLOTSTREAM_DATABASE_URL. Several share the runs.
     The settings go to new live runs: a run keeps those that it started with.
     """
-    settings = options.run_settings(
-        assignments,
-        rules,
-        method=method,
-        reactionary_weight=reactionary_weight,
-        gap=gap,
-        effort=effort,
-        context=context,
-        policy=policy,
-        capacity_model=capacity_model,
-        cost=cost,
-        max_delay_min=max_delay,
-        defaults=LIVE_DEFAULTS,
-    )
+    settings = options.settings_of(context, LIVE_DEFAULTS)
     from slotstream_services.dcb_worker.reviser import Policy
     from slotstream_services.dcb_worker.service import serve
     from slotstream_services.runtime.config import Config
