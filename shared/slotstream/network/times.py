@@ -12,7 +12,7 @@ MINUTE = 60
 HOUR = 3600
 DAY = 86400
 
-_LAST = 4_102_444_800  # 2100-01-01; anything later is a typing error or a unit mix-up
+END = 4_102_444_800  # 2100-01-01; anything later is a typing error or a unit mix-up
 _USUAL_LENGTH = len("2025-07-11T09:30:00Z")
 _REMEMBERED = 1 << 16
 _FORM = "expected an ISO 8601 time with its zone, such as 2025-07-11T09:30:00Z"
@@ -32,10 +32,13 @@ def _parse(text: str) -> int:
         moment = None
     if moment is None or moment.tzinfo is None:
         raise ValueError(_FORM)
-    seconds = int(moment.timestamp())
-    if not 0 <= seconds < _LAST:
+    return in_range(int(moment.timestamp()))
+
+
+def in_range(instant: int) -> int:
+    if not 0 <= instant < END:
         raise ValueError("expected a time between the years 1970 and 2099")
-    return seconds
+    return instant
 
 
 _parse_usual = lru_cache(maxsize=_REMEMBERED)(_parse)

@@ -14,12 +14,12 @@ from slotstream.formats.limits import MAX_FLIGHTS
 from slotstream.formats.reading import quoted
 from slotstream.formats.scenario.traffic import out_of_order
 from slotstream.formats.text import cells
-from slotstream.formats.text.moments import in_range, time
+from slotstream.formats.text.moments import time
 from slotstream.formats.text.xml import Element
 from slotstream.geo.crossings import within_limit
 from slotstream.network.fields import MAX_TAXI_MIN
 from slotstream.network.flights import MAX_ROUTE_CHARACTERS, Entry, FlightPlan, arrivals, departures
-from slotstream.network.times import MINUTE, floor_to, to_datetime
+from slotstream.network.times import MINUTE, floor_to, in_range, to_datetime
 
 _NOTHING_OWN = OwnFlight()
 _KEYS = "flightId/keys/"

@@ -10,11 +10,11 @@ from slotstream.errors import InputError
 from slotstream.formats.importers.list_columns import ARRIVALS, DATES, DEPARTURES
 from slotstream.formats.importers.list_rows import Row
 from slotstream.formats.reading import quoted
-from slotstream.formats.text.moments import CellTime, in_range
+from slotstream.formats.text.moments import CellTime
 from slotstream.formats.text.records import FieldError
 from slotstream.geo.airports import find_airport
 from slotstream.network.flights import FlightPlan
-from slotstream.network.times import DAY, HOUR, MINUTE, to_datetime
+from slotstream.network.times import DAY, HOUR, MINUTE, in_range, to_datetime
 
 # An estimated or actual time is seldom much earlier than the timetable, but may be far later.
 _EARLIEST_S = 6 * HOUR

@@ -9,10 +9,9 @@ import numpy as np
 
 from slotstream.formats.importers.job import LONGEST_FLIGHT_S, Job, operator_of, position_of
 from slotstream.formats.importers.so6_segments import So6Flight, read_segments
-from slotstream.formats.text import moments
 from slotstream.geo.tracks import LATITUDE, LEVEL, LONGITUDE, TIME, Floats, Track, distance_nm
 from slotstream.network.flights import FlightPlan
-from slotstream.network.times import DAY, HOUR, MINUTE, floor_to, to_datetime
+from slotstream.network.times import DAY, END, HOUR, MINUTE, floor_to, to_datetime
 
 _HIGHEST_FL = 700
 _JITTER_S = MINUTE
@@ -116,7 +115,7 @@ def _track(flight: So6Flight, job: Job, per_degree: int) -> Track | None:
     if behind:
         track[:, TIME] = latest
         repairs.append("step back in time of up to a minute removed")
-    if latest[-1] - latest[0] > LONGEST_FLIGHT_S or latest[0] < DAY or latest[-1] >= moments.END:
+    if latest[-1] - latest[0] > LONGEST_FLIGHT_S or latest[0] < DAY or latest[-1] >= END:
         job.report.leave_out("track lasts over 24 hours, or is outside 1970 to 2099", flight.place)
         return None
     if latest[-1] == latest[0]:

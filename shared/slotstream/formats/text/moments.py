@@ -9,13 +9,11 @@ import numpy as np
 
 from slotstream.formats.reading import quoted
 from slotstream.formats.text.cells import plain
-from slotstream.network.times import DAY, HOUR, MINUTE
+from slotstream.network.times import DAY, END, HOUR, MINUTE, in_range
 
 _STANDARD = b"0000-00-00T00:00:00Z"
 _TO_ZEROS = bytes.maketrans(b"123456789", b"000000000")
-_FIRST, _BEYOND = np.datetime64("1970"), np.datetime64("2100")
 _EPOCH = date(1970, 1, 1)
-END = (date(2100, 1, 1) - _EPOCH).days * DAY
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
@@ -80,12 +78,6 @@ def midnight(day: date) -> int:
     return (day - _EPOCH).days * DAY
 
 
-def in_range(instant: int) -> int:
-    if not 0 <= instant < END:
-        raise ValueError("expected a time between the years 1970 and 2099")
-    return instant
-
-
 def standard_time(value: str) -> int | None:
     """Read a time quickly if it is written as Slotstream writes it, as nearly all are."""
     if value[10::3] != "T::Z" or len(value) != 20 or not "1970" < value < "2100":
@@ -105,8 +97,8 @@ def standard_times(values: Sequence[str]) -> list[int] | None:
         times = np.frombuffer(joined, "S20").astype("S19").astype("datetime64[s]")
     except ValueError:
         return None
-    in_range = times.min() >= _FIRST and times.max() < _BEYOND
-    return times.astype(np.int64).tolist() if in_range else None
+    instants = times.astype(np.int64)
+    return instants.tolist() if instants.min() >= 0 and instants.max() < END else None
 
 
 def time(value: str) -> int:
