@@ -149,7 +149,7 @@ class Problem:
 
 @dataclass
 class CachingProblem(Problem):
-    """Remembers its demands' crossings. It must be told when a flight goes, or limits change."""
+    """Remembers its demands' crossings. Flights go, and limits change, by its methods."""
 
     _known: dict[str, tuple[FlightPlan, int, bool, Sequence[Crossing]]] = field(
         default_factory=dict, repr=False, compare=False
@@ -166,10 +166,14 @@ class CachingProblem(Problem):
             self._known[plan.flight_id] = plan, demand.shift_s, demand.late, found
         return found
 
-    def forget(self, flight_id: str) -> None:
+    def remove(self, flight_id: str) -> None:
+        del self.demands[flight_id], self.decisions[flight_id]
         self._known.pop(flight_id, None)
 
-    def forget_all(self) -> None:
+    def set_limits(self, volume: str, limits: tuple[Limit, ...]) -> None:
+        self.limits.pop(volume, None)
+        if limits:
+            self.limits[volume] = limits
         self._known.clear()
 
 

@@ -55,9 +55,8 @@ class AllocationState:
         self._decide(flight_id, decision)
 
     def remove(self, flight_id: str) -> None:
-        if self.problem.demands.pop(flight_id, None) is not None:
-            del self.problem.decisions[flight_id]
-            self.problem.forget(flight_id)
+        if flight_id in self.problem.demands:
+            self.problem.remove(flight_id)
             self._pinned.pop(flight_id, None)
             self.usage.book(flight_id, {})
             self._changed_flights.add(flight_id)
@@ -68,11 +67,9 @@ class AllocationState:
         The caller must then `put` or `remove` every flight that crosses the volume.
         """
         before = {
-            _identity(row): capacity(row) for row in _rows(self.problem.limits.pop(volume, ()))
+            _identity(row): capacity(row) for row in _rows(self.problem.limits.get(volume, ()))
         }
-        if limits:
-            self.problem.limits[volume] = limits
-        self.problem.forget_all()
+        self.problem.set_limits(volume, limits)
         self._changed_volumes.add(volume)
         return [
             row
