@@ -3,11 +3,11 @@
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 
+from slotstream.allocation.margins import planned_margins_s
 from slotstream.analysis.counts import TrafficTable
 from slotstream.analysis.peaks import Peak, RegulationPeaks, regulation_peaks, typical_peaks
 from slotstream.network.aircraft_costs import delay_cost_eur
 from slotstream.network.regulations import Regulation
-from slotstream.network.rotations import margin_s
 from slotstream.network.times import MINUTE, ceil_to
 from slotstream.revision.settings import RunSettings
 
@@ -49,14 +49,12 @@ def _unregulated_reactionary_s(
     if not settings.reactionary:
         return 0
     flights, total_s = table.flights, 0
-    turnaround_s = settings.allocation.turnaround_min * MINUTE
     for registration in {plan.registration for plan, at in flights if at.non_atm_s} - {""}:
-        late_s, before = 0, None
-        for n in table.legs[registration]:
-            leg, allocation = flights[n]
-            if leg.flight_id not in withdrawn:
-                if late_s and before:
-                    late_s = ceil_to(max(0, late_s - margin_s(before, leg, turnaround_s)))
-                    total_s += late_s
-                late_s, before = late_s + allocation.non_atm_s, leg
+        rotation = (flights[n] for n in table.legs[registration])
+        legs = [(plan, at) for plan, at in rotation if plan.flight_id not in withdrawn]
+        margins_s = planned_margins_s([plan for plan, _ in legs], settings.allocation)
+        late_s = 0
+        for (_, allocation), margin_s in zip(legs, margins_s, strict=False):
+            late_s = ceil_to(max(0, late_s + allocation.non_atm_s - margin_s))
+            total_s += late_s
     return total_s

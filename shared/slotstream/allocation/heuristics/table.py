@@ -259,7 +259,7 @@ class ProblemTable:
             first_crossing=offsets(crossings),
             limit=self._by_serial[np.searchsorted(self._sorted_serials, serial)],
             eto=eto,
-            **self._layout._asdict(),
+            **self._layout,
             delay_exponent=float(settings.fairness.delay_exponent),
             knock_on_weight=float(settings.knock_on_weight),
             cancellation_cost_min=float(settings.cancellation_cost_min),

@@ -2,13 +2,13 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, combinations, pairwise
 
 from slotstream.formats.reading import closest, counted, quoted, some
 from slotstream.formats.scenario.joint_volumes import is_unlisted_set
 from slotstream.geo.airports import find_airport
-from slotstream.network.flights import FlightPlan, arrivals, departures
+from slotstream.network.flights import FILED_ROUTE, FlightPlan, arrivals, departures
 from slotstream.network.regulations import Regulation
 from slotstream.network.scenario import Scenario
 from slotstream.network.times import DAY, MINUTE, format_utc
@@ -42,16 +42,15 @@ def _never_entered(scenario: Scenario) -> tuple[list[Regulation], list[str]]:
         idle.setdefault(regulation.traffic_volume, []).append(regulation)
     # Flights are usually in order of time, and a regulation lasts only a part of the day.
     flights = scenario.flights
-    for plan in chain.from_iterable(flights[start::_STRIDE] for start in range(_STRIDE)):
+    spread = chain.from_iterable(flights[start::_STRIDE] for start in range(_STRIDE))
+    for plan, etos in _route_entries(spread):
         if not idle:
             break
-        for route_id in ("", *(route.route_id for route in plan.routes)):
-            etos = plan.first_entries(route_id)
-            for volume in idle.keys() & etos.keys():
-                declared.pop(volume, None)
-                idle[volume] = [r for r in idle[volume] if not _captures(r, plan, etos[volume])]
-                if not idle[volume]:
-                    del idle[volume]
+        for volume in idle.keys() & etos.keys():
+            declared.pop(volume, None)
+            idle[volume] = [r for r in idle[volume] if not _captures(r, plan, etos[volume])]
+            if not idle[volume]:
+                del idle[volume]
     left = [each for each in scenario.regulations if each in idle.get(each.traffic_volume, ())]
     return left, list(declared)
 
@@ -102,13 +101,18 @@ def _passing(scenario: Scenario) -> Passing:
     regulated = {regulation.traffic_volume for regulation in scenario.regulations}
     passing: defaultdict[str, list[tuple[int, FlightPlan]]] = defaultdict(list)
     entered: set[str] = set()
-    for plan in scenario.flights:
-        for route_id in ("", *(route.route_id for route in plan.routes)):
-            etos = plan.first_entries(route_id)
-            entered.update(etos)
-            for volume in regulated.intersection(etos):
-                passing[volume].append((etos[volume], plan))
+    for plan, etos in _route_entries(scenario.flights):
+        entered.update(etos)
+        for volume in regulated.intersection(etos):
+            passing[volume].append((etos[volume], plan))
     return {volume: passing[volume] for volume in sorted(entered)}
+
+
+def _route_entries(plans: Iterable[FlightPlan]) -> Iterator[tuple[FlightPlan, dict[str, int]]]:
+    """Yield the ETOs by volume for each route of each flight, the filed one included."""
+    for plan in plans:
+        for route_id in (FILED_ROUTE, *(route.route_id for route in plan.routes)):
+            yield plan, plan.first_entries(route_id)
 
 
 def _captured(regulation: Regulation, passing: Passing) -> Iterator[FlightPlan]:
