@@ -14,7 +14,7 @@ from statistics import mean
 
 from benchmarks.commands import time_replay
 from benchmarks.tables import heading, row
-from slotstream.allocation.cg.optimiser import warm_up
+from slotstream.allocation.methods import load_method
 from slotstream.allocation.progress import relative_gap
 from slotstream.analysis.indicators import Indicators, indicators
 from slotstream.formats.scenario import load_scenario, save_scenario
@@ -77,7 +77,7 @@ def _print_table(runs: dict[str, list[Indicators]]) -> None:
 
 def speed(folder: Path, scratch: Path) -> bool:
     day, policies = load_scenario(folder), ("paper", "balanced")
-    warm_up()
+    load_method("cg", for_any_day=True)
     solve_s = []
     for policy in policies:
         outcomes = [solve(day, named_settings({"policy": policy})) for _ in range(3)]

@@ -15,7 +15,7 @@ from benchmarks.peers import Limits
 from benchmarks.solving import GAP, gap_of
 from benchmarks.tables import heading, row, spread, target
 from slotstream.allocation.capacity import CapacitySettings
-from slotstream.allocation.cg.optimiser import warm_up
+from slotstream.allocation.methods import load_method
 from slotstream.allocation.settings import Settings
 from slotstream.formats.scenario import load_scenario
 from slotstream.network.rules import Rules
@@ -80,7 +80,7 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, default=120, help="seconds, for a peer")
     arguments = parser.parse_args()
     collect_rarely()
-    warm_up()
+    load_method("cg", for_any_day=True)
     path = arguments.scenario
     day = load_scenario(path) if path else generate(preset="rolling-horizon")
     met = "first-step" not in arguments.parts or first_step(day, arguments.time_limit)

@@ -16,7 +16,7 @@ from benchmarks.beside_peers import ChosenPeers, cold, dense, hard
 from benchmarks.peers import PEERS, Limits
 from benchmarks.solving import GAP, BenchmarkDay, alone, gap_of, median_solve
 from benchmarks.tables import heading, row, spread, target
-from slotstream.allocation.cg.optimiser import warm_up
+from slotstream.allocation.methods import load_method
 from slotstream.formats.scenario import load_scenario
 from slotstream.revision.replay import replay
 from slotstream.revision.settings import RunSettings
@@ -94,7 +94,7 @@ def main() -> None:
     parser.add_argument("--peers", nargs="+", choices=PEERS, default=PEERS, help="default: all")
     arguments = parser.parse_args()
     collect_rarely()
-    warm_up()
+    load_method("cg", for_any_day=True)
     peers = ChosenPeers(list(arguments.peers), Limits(time_s=arguments.time_limit))
 
     def generated(severity: int) -> BenchmarkDay:

@@ -3,7 +3,6 @@
 import subprocess
 import sys
 
-from slotstream.allocation.cg.optimiser import warm_up
 from slotstream.allocation.methods import METHODS, load_method
 
 
@@ -13,9 +12,8 @@ def imported_by(code):
 
 
 def test_every_cached_kernel_runs_without_the_compiler():
-    warm_up()
     for method in METHODS:
-        load_method(method)
+        load_method(method, for_any_day=True)
     run = "import runpy; runpy.run_module('slotstream.allocation.precompile', run_name='__main__')"
     modules = imported_by(run)
     assert "numba.core.caching" in modules

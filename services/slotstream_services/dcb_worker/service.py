@@ -11,7 +11,7 @@ from typing import Any
 from kafka import ConsumerRebalanceListener, KafkaConsumer
 from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 
-from slotstream.allocation.methods import create_allocator
+from slotstream.allocation.methods import create_allocator, load_method, traits_of
 from slotstream.revision.settings import RunSettings
 from slotstream_services.bus.publisher import Publisher
 from slotstream_services.bus.topics import (
@@ -28,7 +28,7 @@ from slotstream_services.dcb_worker.worker import Worker
 from slotstream_services.runtime import metrics
 from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.health import Health, is_stalled, serve_health
-from slotstream_services.runtime.memory import collect_rarely
+from slotstream_services.runtime.memory import collect_rarely, return_large_blocks
 from slotstream_services.store.database import Database, StoreUnavailable
 from slotstream_services.store.heartbeats import REPLAY_WORKER, Progress, beating, instance_name
 
@@ -154,13 +154,12 @@ class WorkerService:
 def serve(config: Config, policy: Policy) -> None:
     instance = instance_name("worker" if policy.live_settings else REPLAY_WORKER)
     collect_rarely()
+    return_large_blocks()
     # Loading a method's kernels takes seconds, which no first event should have to wait for.
-    allocation = (policy.live_settings or RunSettings()).allocation
-    create_allocator(allocation.method)
-    if policy.live_settings and allocation.traits.optimises:
-        from slotstream.allocation.cg.optimiser import warm_up
-
-        warm_up()
+    method = (policy.live_settings or RunSettings()).allocation.method
+    load_method(method, for_any_day=policy.live_settings is not None)
+    if traits_of(method).own:
+        create_allocator(method)  # so that a fault in it is reported at the start
     with (
         Database.open(config.require_database(), instance) as database,
         Publisher(config, timeout_s=10) as publisher,

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+from slotstream.allocation.methods import load_method
 from slotstream.analysis.what_if import WhatIfDay
 from slotstream.errors import SlotstreamError
 from slotstream.garbage_collection import collector_paused
@@ -55,7 +56,7 @@ class Preparer:
             snapshot = look(connection, run.run_id)
             day = self._prepare(snapshot)
         if run.settings_json and run.settings.allocation.traits.optimises:
-            _load_optimiser()
+            load_method(run.settings.allocation.method, for_any_day=True)
         if day and run.status == "finished":
             self._prices.work_out(snapshot, day, patience_s=None)
 
@@ -87,10 +88,3 @@ def _quietly(work: Callable[[], None]) -> None:
         log.debug("a run was not read ahead: %s", error)  # its pages will say why
     except Exception:
         log.exception("a run could not be read ahead")
-
-
-def _load_optimiser() -> None:
-    # Importing it takes a while, and a monitor of other methods' runs never needs it.
-    from slotstream.allocation.cg.optimiser import warm_up
-
-    warm_up()

@@ -125,7 +125,14 @@ def create_allocator(method: Method, reporter: "ProgressReporter | None" = None)
     return allocator
 
 
-def load_method(method: Method) -> None:
-    """Load a built-in method's kernels now, so that its first use need not."""
-    if not traits_of(method).own:
-        create_allocator(method)
+def load_method(method: Method, for_any_day: bool = False) -> None:
+    """Load a built-in method's kernels now, so that its first use need not.
+
+    `for_any_day` adds those that only some days and settings call for.
+    """
+    traits = traits_of(method)
+    if traits.own:
+        return
+    create_allocator(method)
+    if for_any_day and traits.optimises:
+        import_module("slotstream.allocation.cg.optimiser").load_rest()

@@ -63,8 +63,7 @@ def _sliding_optimiser() -> "Callable[[ProgressReporter | None], Allocator]":
     return SlidingOptimiser
 
 
-def warm_up() -> None:
-    """Load all that either optimiser may need, so that no later revision waits for it."""
+def load_rest() -> None:
+    """Load what an `Optimiser` leaves until it is needed, so that no later revision waits."""
     import_module("slotstream.allocation.cg.master")
-    allocator.warm_up()
     _sliding_optimiser()
