@@ -12,7 +12,7 @@ from slotstream.allocation.methods import METHODS, Method
 from slotstream.errors import InputError
 from slotstream.network.rules import RuleSet
 from slotstream.revision.policies import PolicyName
-from slotstream.revision.settings import RunSettings, with_arguments
+from slotstream.revision.settings import RunSettings, list_settings, with_arguments
 
 # The headings of `slotstream --help`.
 DAYS = "Prepare a day"
@@ -102,7 +102,8 @@ def settings_of(
         source = context.get_parameter_source(parameter)
         if source and source.name == "COMMANDLINE":
             flags[name] = False if parameter.startswith("no_") else given[parameter]
-    return run_settings(given["assignments"], given.get("rules", "operational"), defaults, **flags)
+    values = {**(defaults or {}), **split_assignments(given["assignments"])}
+    return with_arguments(values, flags, given.get("rules", "operational"))
 
 
 def run_settings(
@@ -111,8 +112,11 @@ def run_settings(
     defaults: Mapping[str, object] | None = None,
     **flags: object,
 ) -> RunSettings:
-    """Build settings from `--set` and from flags, which are given by their settings' names."""
-    return with_arguments({**(defaults or {}), **split_assignments(assignments)}, flags, rules)
+    """Build settings from `--set` and from flags by name. One at its default gives way."""
+    usual = {each.name: each.value for each in list_settings(RunSettings())} | {"policy": "paper"}
+    named = {SETTING_OF.get(flag, flag): value for flag, value in flags.items()}
+    changed = {name: value for name, value in named.items() if value != usual[name]}
+    return with_arguments({**(defaults or {}), **split_assignments(assignments)}, changed, rules)
 
 
 def split_assignments(assignments: Sequence[str] | None) -> dict[str, str]:
