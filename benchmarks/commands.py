@@ -41,7 +41,7 @@ class Part(NamedTuple):
 PARTS = {
     "solve": Part(("solve",), 2.0, 5),
     "embedded": Part(("replay",), 2.5, 3),
-    "kafka": Part(("replay", "--via", "kafka"), 1.5, 1),
+    "kafka": Part(("replay", "--via", "kafka"), 1.5, 3),
 }
 MOST_FOR_TEN_TIMES = 12
 
@@ -161,7 +161,7 @@ def main() -> None:
     parser.add_argument("--parts", nargs="+", choices=names, default=names)
     parser.add_argument("--all-entries", action="store_true", help="with unregulated sectors too")
     parser.add_argument("--release", default=FIRST_RELEASE, help="the commit to compare with")
-    parser.add_argument("--repeats", type=int, help="default: 5, 3 and 1, by the part's length")
+    parser.add_argument("--repeats", type=int, help="default: 5 for solve, and 3 for a replay")
     arguments = parser.parse_args()
     results = []
     with tempfile.TemporaryDirectory(prefix="slotstream-") as scratch:
