@@ -3,7 +3,7 @@ PYTHON ?= python3
 # because the usual order would leave those with a few long tests to the end.
 JOBS ?= 3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt $(PIP_ARGS)
 
 .PHONY: demo play test install up lint bench chaos docs pins clean
 
@@ -15,11 +15,11 @@ demo: install  ## Replay a synthetic day, and show the result beside CASA's
 play: install  ## Play that day live, to watch its hotspots and regulate them in the monitor
 	$(BIN)/slotstream play $(ARGS)
 
-test: .venv/.dev  ## Run every test, on real Kafka, PostgreSQL and Chromium
+test: .venv/.dev install  ## Run every test, on real Kafka, PostgreSQL and Chromium
 	@.ci/system-packages
 	$(BIN)/pytest -n $(JOBS) --dist loadfile --no-loadscope-reorder $(ARGS)
 
-install: .venv/.installed  ## Create .venv with the slotstream command
+install: .venv/.compiled  ## Create .venv with the slotstream command
 
 up: install  ## Run Kafka, PostgreSQL and every service until Ctrl-C
 	$(BIN)/slotstream up --policy balanced
@@ -30,11 +30,11 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.dev  ## Time whole commands beside the first release, and the solver beside its peers
+bench: .venv/.dev install  ## Time whole commands beside the first release, and the solver beside its peers
 	status=0; $(BIN)/python -m benchmarks.commands $(SCENARIO) || status=1; \
 		$(BIN)/python -m benchmarks.solver $(SCENARIO) $(ARGS) && exit $$status
 
-chaos: .venv/.dev  ## Replay a day under a seeded schedule of faults
+chaos: .venv/.dev install  ## Replay a day under a seeded schedule of faults
 	$(BIN)/python -m benchmarks.chaos $(ARGS)
 
 docs: .venv/.dev  ## Rewrite the pages and schemas that come from the code
@@ -56,10 +56,13 @@ $(BIN)/python:
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) -e .
-	@echo "Compiling the solver's kernels, once"
-	@$(BIN)/python -m slotstream.allocation.precompile
 	@touch $@
 
-.venv/.dev: .venv/.installed
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) -e '.[dev]'
+	@touch .venv/.installed $@
+
+.venv/.compiled: .venv/.installed
+	@echo "Compiling the solver's kernels, once"
+	@$(BIN)/python -m slotstream.allocation.precompile
 	@touch $@
