@@ -156,32 +156,37 @@ def describe(run: RunState, flight_id: str) -> FlightAllocation:
     elif run.rules.exempts(plan):
         status = "exempt"
     regulations = slot_state.regulations if status in ("regulated", "suspended") else ()
-    proposal = slot_state.proposal
+    proposed_ctot, respond_by = slot_state.proposal or (None, None)
+    delay_s = 0 if ctot is None else max(0, ctot - filing.etot)
+    mpr = regulations[0] if regulations else None
+    offset_s = (atot or ctot or filing.etot) - plan.etot
+    issued, ready = slot_state.ctot is not None, slot_state.line_up_s is not None
+    # By position, since Python passes this many keywords through a dictionary.
     return FlightAllocation(
-        flight_id=flight_id,
-        status=status,
-        eobt=filing.eobt,
-        etot=filing.etot,
-        ctot=ctot,
-        delay_s=0 if ctot is None else max(0, ctot - filing.etot),
-        mpr=regulations[0] if regulations else None,
-        regulations=regulations,
-        slots=slot_state.slots,
-        route_id=slot_state.route_id,
-        offset_s=(atot or ctot or filing.etot) - plan.etot,
-        reactionary_s=filing.knock_on_s,
-        non_atm_s=filing.non_atm_s,
-        issued=slot_state.ctot is not None,
-        notified_eobt=filing.notified_eobt,
-        ready=slot_state.line_up_s is not None,
-        forced=slot_state.forced,
-        improvement_mode=slot_state.improvement_mode,
-        proposed_ctot=proposal.ctot if proposal else None,
-        respond_by=proposal.respond_by if proposal else None,
-        suspension=suspension,
-        ttot=filing.ttot,
-        atot=filing.departure.time if filing.departure else None,
-        ata=filing.arrival.time if filing.arrival else None,
+        flight_id,
+        status,
+        filing.eobt,
+        filing.etot,
+        ctot,
+        delay_s,
+        mpr,
+        regulations,
+        slot_state.slots,
+        slot_state.route_id,
+        offset_s,
+        filing.knock_on_s,
+        filing.non_atm_s,
+        issued,
+        filing.notified_eobt,
+        ready,
+        slot_state.forced,
+        slot_state.improvement_mode,
+        proposed_ctot,
+        respond_by,
+        suspension,
+        filing.ttot,
+        filing.departure.time if filing.departure else None,
+        filing.arrival.time if filing.arrival else None,
     )
 
 

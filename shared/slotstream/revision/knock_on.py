@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import zip_longest
 
 from slotstream.allocation.margins import planned_margins_s, priced_margins_s
 from slotstream.network.flights import FlightPlan
@@ -74,14 +75,8 @@ class KnockOn:
         for registration in (self._stale | self._told) & self._legs.keys():
             moved_before = len(moved)
             legs, margins_s = self._rotation(registration)
-            knock_on_s = 0
-            for n, leg in enumerate(() if self._settings.knock_on_forecast_only else legs):
-                if n:
-                    beyond_s = self._arrival_delay_s(legs[n - 1]) - margins_s[n - 1]
-                    knock_on_s = ceil_to(beyond_s) if beyond_s > 0 else 0
-                filing = self._filings[leg.flight_id]
-                if knock_on_s != filing.knock_on_s and self._move(leg.flight_id, knock_on_s, now):
-                    moved.append(leg.flight_id)
+            if not self._settings.knock_on_forecast_only:
+                moved += self._carry(legs, margins_s, now)
             if registration in self._stale or len(moved) > moved_before:
                 repriced += self._reprice(legs, margins_s)
         self._stale.clear()
@@ -93,6 +88,18 @@ class KnockOn:
         for registration in self._legs:
             self._reprice(*self._rotation(registration))
 
+    def _carry(self, legs: list[FlightPlan], margins_s: list[int], now: int) -> list[str]:
+        """Move each leg by what the one before it passes on, and return those that moved."""
+        moved, knock_on_s = [], 0
+        for leg, margin_s in zip_longest(legs, margins_s):
+            filing = self._filings[leg.flight_id]
+            if knock_on_s != filing.knock_on_s and self._move(leg.flight_id, knock_on_s, now):
+                moved.append(leg.flight_id)
+            if margin_s is not None:
+                beyond_s = self._arrival_delay_s(leg, filing) - margin_s
+                knock_on_s = ceil_to(beyond_s) if beyond_s > 0 else 0
+        return moved
+
     def _rotation(self, registration: str) -> _Rotation:
         if registration not in self._rotations:
             legs = sorted(self._legs[registration].values(), key=leg_order)
@@ -100,25 +107,19 @@ class KnockOn:
             self._rotations[registration] = legs, margins_s
         return self._rotations[registration]
 
-    def _take_off(self, flight_id: str) -> int:
-        filing, slot_state = self._filings[flight_id], self._slot_states[flight_id]
-        if (atot := filing.atot) is not None:
-            return atot
-        return max(filing.etot, slot_state.ctot or 0)
-
-    def _arrival_delay_s(self, plan: FlightPlan) -> int:
-        filing, slot_state = self._filings[plan.flight_id], self._slot_states[plan.flight_id]
+    def _arrival_delay_s(self, plan: FlightPlan, filing: Filing) -> int:
+        slot_state = self._slot_states[plan.flight_id]
         if filing.arrival is not None:
             return filing.arrival.time - plan.eta
-        if slot_state.stopped and filing.atot is None:
+        if filing.departure is None and slot_state.stopped:
             return 0
         detour_s = plan.longer_s(slot_state.route_id) if slot_state.firm else 0
-        return self._take_off(plan.flight_id) - plan.etot + detour_s
+        return _take_off(filing, slot_state) - plan.etot + detour_s
 
     def _move(self, flight_id: str, knock_on_s: int, now: int) -> bool:
         filing = self._filings[flight_id]
         change_s = knock_on_s - filing.knock_on_s
-        if filing.atot is not None or self._take_off(flight_id) < now:
+        if filing.atot is not None or _take_off(filing, self._slot_states[flight_id]) < now:
             return False
         if change_s < 0 and filing.eobt + change_s < now:
             return False  # the time is already lost
@@ -141,3 +142,9 @@ class KnockOn:
                 self._margins_s[leg.flight_id] = thresholds_s
                 repriced.append(leg.flight_id)
         return repriced
+
+
+def _take_off(filing: Filing, slot_state: SlotState) -> int:
+    if (atot := filing.atot) is not None:
+        return atot
+    return max(filing.etot, slot_state.ctot or 0)

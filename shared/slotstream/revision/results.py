@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from slotstream.allocation.capacity import OVERLAP_INTERVAL_S
-from slotstream.allocation.limits import Row
+from slotstream.allocation.limits import Limit, Row
 from slotstream.allocation.problem import Decision, Slot, StopReason
 from slotstream.allocation.usage import CapacityUsage
 from slotstream.network.events import ImprovementMode
@@ -116,19 +116,18 @@ def list_prices(prices: Mapping[Row, float], most: int | None = None) -> list[Pr
             totals[row[0], row[1] - row[1] % _MINUTES_AVERAGED] += price
         else:
             savings_min[row] = price
-    savings_min |= {row: sum_min / (_end_of(row) - row[1]) for row, sum_min in totals.items()}
+    savings_min |= {row: sum_min / (_end_of(*row) - row[1]) for row, sum_min in totals.items()}
     least_min = min(sorted(savings_min.values(), reverse=True)[:most], default=0)
-    found = (
-        Price(lim.source, lim.traffic_volume, lim.edges[i], lim.edges[_end_of((lim, i))], saving)
+    dearest = sorted(
+        (-saving, lim.source, lim.traffic_volume, lim.edges[i], lim.edges[_end_of(lim, i)])
         for (lim, i), saving in savings_min.items()
         if saving >= least_min and saving > 0
     )
-    return sorted(found, key=lambda each: (-each.saving_min, each))[:most]
+    return [Price(*each[1:], saving_min=-each[0]) for each in dearest[:most]]
 
 
-def _end_of(first: Row) -> int:
+def _end_of(limit: Limit, index: int) -> int:
     """Return the index after the rows that share one listed price."""
-    limit, index = first
     return min(index + _MINUTES_AVERAGED, len(limit.capacities)) if limit.sliding else index + 1
 
 
