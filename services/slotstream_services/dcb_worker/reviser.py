@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 PRICES_KEPT = 200
 LIVE_PRICES_EVERY_S = 5.0
 
+_Encoded = tuple[str, str, str]  # topic, key and body
+
 
 @dataclass(frozen=True)
 class Policy:
@@ -81,13 +83,12 @@ class Reviser:
             if not self._due:
                 return None
         cut, events, sent_at = self._due.popleft()
-        revision, skipped = self._apply(run, cut.time, canonical_order(events))
-        revision = with_serials(revision, run)
+        revision, told, skipped = self._apply(run, cut.time, canonical_order(events))
         letters = list(_dead_letters(run, [*revision.refusals, *skipped], events))
         commit = Commit(
             revision,
             cut,
-            list(_messages(revision, letters)),
+            [*told, *map(_letter_message, letters)],
             None if revision.overloads == self._overloads else revision.overloads,
             self._prices(run, revision),
             time.perf_counter() - began,
@@ -97,13 +98,16 @@ class Reviser:
         self._overloads = revision.overloads
         return Revised(commit, letters)
 
-    def _apply(self, run: Run, now: int, events: list[Event]) -> tuple[Revision, list[Refusal]]:
+    def _apply(
+        self, run: Run, now: int, events: list[Event]
+    ) -> tuple[Revision, list[_Encoded], list[Refusal]]:
         """A live run must outlast an event that breaks the engine, so that one is refused."""
         deadline_s = self._policy.deadline_s if run.kind == "live" else None
         skipped: list[Refusal] = []
         while True:
             try:
-                return _readable(self._engine.revise(now, events, deadline_s)), skipped
+                revision = with_serials(self._engine.revise(now, events, deadline_s), run)
+                return revision, _messages(revision), skipped
             except Exception as error:
                 if run.kind != "live":
                     raise
@@ -120,7 +124,7 @@ class Reviser:
     def _fails(self, run: Run, now: int, events: Sequence[Event]) -> bool:
         engine = self._restored(run)
         try:
-            _readable(engine.revise(now, events, deadline_s=0.0))
+            _messages(engine.revise(now, events, deadline_s=0.0))
         except Exception:
             return True
         return False
@@ -141,20 +145,18 @@ class Reviser:
         return self._engine.prices(PRICES_KEPT)
 
 
-def _readable(revision: Revision) -> Revision:
+def _messages(revision: Revision) -> list[_Encoded]:
     """Raise rather than publish what no consumer could read, such as a time beyond 2099."""
-    for update in revision.updates:
-        UPDATE_JSON.validate_json(UPDATE_JSON.dump_json(update))
-    return revision
+    messages = [(u.topic, u.flight_id, UPDATE_JSON.dump_json(u).decode()) for u in revision.updates]
+    for _, _, body in messages:
+        UPDATE_JSON.validate_json(body)
+    return messages + [
+        (p.topic, p.flight_id, PROPOSAL_JSON.dump_json(p).decode()) for p in revision.proposals
+    ]
 
 
-def _messages(revision: Revision, letters: Sequence[DeadLetter]) -> Iterator[tuple[str, str, str]]:
-    for update in revision.updates:
-        yield update.topic, update.flight_id, UPDATE_JSON.dump_json(update).decode()
-    for proposal in revision.proposals:
-        yield proposal.topic, proposal.flight_id, PROPOSAL_JSON.dump_json(proposal).decode()
-    for letter in letters:
-        yield DEAD_LETTERS, letter.event_id, DEAD_LETTER_JSON.dump_json(letter).decode()
+def _letter_message(letter: DeadLetter) -> _Encoded:
+    return DEAD_LETTERS, letter.event_id, DEAD_LETTER_JSON.dump_json(letter).decode()
 
 
 def _dead_letters(
