@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from rich.console import Console
@@ -23,20 +23,20 @@ from slotstream.revision.replay import replay as replay_in_memory
 from slotstream.revision.results import Outcome
 from slotstream.revision.settings import RunSettings
 from slotstream_services.cli import hints
-from slotstream_services.cli.days import load_day
+from slotstream_services.cli.days import load_day_to_keep
 from slotstream_services.cli.results import check_destination, deliver
 from slotstream_services.cli.solver_progress import LOG_EVERY_S, describe_gap
 from slotstream_services.local.replays import Tend, Via, replay_day, side_by_side, venue
 from slotstream_services.replay.player import Playback
-from slotstream_services.replay.script import ReplayScript, check_replayable
+from slotstream_services.replay.script import ReplayScript
 from slotstream_services.runtime.config import Config
-from slotstream_services.runtime.memory import collect_rarely, keep_until_exit
+from slotstream_services.runtime.memory import keep_until_exit
 from slotstream_services.store.database import Database, StoreUnavailable
 from slotstream_services.store.runs import Run
 from slotstream_services.store.state import load_stats
 
 _REFRESH_S = 0.25
-_SWITCH_EVERY_S = 0.0002
+_SWITCH_EVERY_S = 0.001
 
 
 @dataclass(frozen=True)
@@ -50,19 +50,25 @@ class ReplayRequest:
     skip_finished: bool
 
 
-def replay_one(path: Path, out: Path, request: ReplayRequest) -> None:
-    check_destination(out, request.force)
-    day = _day(path, request)
+def replay_one(day: Scenario, out: Path, request: ReplayRequest) -> None:
     # A thread that talks to a server would wait 5 ms for its turn after each answer.
     sys.setswitchinterval(_SWITCH_EVERY_S)
     with ThreadPoolExecutor(1) as thread, ExitStack() as stack:
-        # The servers start on another core meanwhile.
-        encoding = thread.submit(ReplayScript.of, day, request.settings, request.run_id)
-        config, tend = stack.enter_context(venue(request.via))
-        script = encoding.result()
+
+        @cache
+        def get_ready() -> tuple[Config, Tend]:
+            started = stack.enter_context(venue(request.via))
+            if request.via == "embedded":
+                load_method(request.settings.allocation.method)
+            return started
+
+        with collector_paused():
+            script = ReplayScript.of(day, request.settings, request.run_id, meanwhile=get_ready)
+            config, tend = get_ready()
+            keep_until_exit(script)
         with _if_interrupted(f"The same command resumes run {script.run_id}."):
             outcome = _replay(script, request, config, tend)
-        # They stop meanwhile, too.
+        # The servers stop while the results are written.
         stopping = thread.submit(stack.pop_all().close)
         _finish(script, outcome, out, request)
         stopping.result()
@@ -102,19 +108,10 @@ def replay_many(paths: Sequence[Path], out: Path, request: ReplayRequest, worker
 def _job(path: Path, out: Path, request: ReplayRequest, config: Config) -> str:
     """Replay a day in another process, and return what it would have printed."""
     with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
-        script = ReplayScript.of(_day(path, request), request.settings, request.run_id)
+        day = load_day_to_keep(path, request.settings)
+        script = ReplayScript.of(day, request.settings, request.run_id)
         _finish(script, _replay(script, request, config, lambda: None, logged=False), out, request)
     return printed.getvalue()
-
-
-def _day(path: Path, request: ReplayRequest) -> Scenario:
-    collect_rarely()
-    with collector_paused():
-        solver = partial(load_method, request.settings.allocation.method)
-        day = load_day(path, request.settings, solver if request.via == "embedded" else None)
-        keep_until_exit(day)
-    check_replayable(day, request.settings, request.run_id)
-    return day
 
 
 def _replay(

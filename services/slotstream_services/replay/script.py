@@ -1,17 +1,21 @@
 """A scenario as the messages of a replay."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from hashlib import sha256
 from importlib.metadata import version
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 from slotstream.errors import InputError
 from slotstream.network.events import Event, encode_event
 from slotstream.network.regulations import size_problem
 from slotstream.network.scenario import Scenario
-from slotstream.revision.schedule import schedule
+from slotstream.revision.schedule import Tick, schedule
 from slotstream.revision.settings import RunSettings, list_settings
+from slotstream.second_core import on_second_core
 from slotstream_services.bus.messages import Message
 from slotstream_services.store.runs import check_run_id
 
@@ -56,21 +60,23 @@ class ReplayScript:
     ticks: list[ScriptedTick]
 
     @classmethod
-    def of(cls, scenario: Scenario, settings: RunSettings, run_id: str | None = None) -> Self:
+    def of(
+        cls,
+        scenario: Scenario,
+        settings: RunSettings,
+        run_id: str | None = None,
+        meanwhile: Callable[[], object] | None = None,
+    ) -> Self:
+        """`meanwhile` may be called while another process encodes the events."""
         check_replayable(scenario, settings, run_id)
-        ticks = [
-            ScriptedTick(time, [Message(e.topic, e.key, encode_event(e), event=e) for e in events])
-            for time, events in schedule(scenario, _UNNAMED, settings)
-        ]
-        digest = sha256(f"{version('slotstream')} {_stated(settings)}".encode())
-        for tick in ticks:
-            for message in tick.messages:
-                digest.update(message.value)
-        fingerprint = digest.hexdigest()
+        ticks = schedule(scenario, _UNNAMED, settings)
+        encode = partial(_encoded, ticks, settings)
+        fingerprint, values = (meanwhile and on_second_core(encode, meanwhile)) or encode()
         run_id = run_id or f"{_slug(scenario.name)}-{fingerprint[:10]}"
-        for tick in ticks:
-            _name_run(tick.messages, run_id)
-        return cls(run_id, fingerprint, scenario, settings, ticks)
+        scripted = [
+            ScriptedTick(time, _named(events, values.pop(time), run_id)) for time, events in ticks
+        ]
+        return cls(run_id, fingerprint, scenario, settings, scripted)
 
 
 def check_replayable(scenario: Scenario, settings: RunSettings, run_id: str | None) -> None:
@@ -85,12 +91,24 @@ def check_replayable(scenario: Scenario, settings: RunSettings, run_id: str | No
         check_run_id(run_id)
 
 
-def _name_run(messages: list[Message], run_id: str) -> None:
+def _encoded(ticks: Sequence[Tick], settings: RunSettings) -> tuple[str, dict[int, list[bytes]]]:
+    """Return the fingerprint, and each tick's encoded events."""
+    values = {time: list(map(encode_event, events)) for time, events in ticks}
+    digest = sha256(f"{version('slotstream')} {_stated(settings)}".encode())
+    for value in chain.from_iterable(values.values()):
+        digest.update(value)
+    return digest.hexdigest(), values
+
+
+def _named(events: Sequence[Event], values: Sequence[bytes], run_id: str) -> list[Message]:
     """The id depends on the encoded events, and making a day's events twice would take seconds."""
     unnamed, named = (f'"run_id":"{name}"'.encode() for name in (_UNNAMED, run_id))
-    for n, (topic, key, value, *_, event) in enumerate(messages):
+    for event in events:
         object.__setattr__(event, "run_id", run_id)  # frozen, but nobody has seen it yet
-        messages[n] = Message(topic, key, value.replace(unnamed, named, 1), event=event)
+    return [
+        Message(event.topic, event.key, value.replace(unnamed, named, 1), event=event)
+        for event, value in zip(events, values, strict=True)
+    ]
 
 
 def _stated(settings: RunSettings) -> str:

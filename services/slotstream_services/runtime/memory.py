@@ -9,9 +9,9 @@ _M_MMAP_THRESHOLD = -3
 _LARGE_BYTES = 128 * 1024
 
 
-def collect_rarely() -> None:
+def collect_rarely(new_objects: int = 50_000) -> None:
     """A day is a million objects with no cycles among them, and each full pass visits them all."""
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(new_objects, 20, 100)
 
 
 def return_large_blocks() -> None:

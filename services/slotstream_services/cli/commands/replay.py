@@ -2,6 +2,8 @@
 
 import math
 import os
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -88,12 +90,21 @@ def replay(
     if beside is not None:
         options.run_settings(method=beside)  # an unknown one is refused before the replay
     collect_rarely()
+    from slotstream_services.cli.days import load_day_to_keep
+    from slotstream_services.cli.results import check_destination
+
+    day = None
+    if len(scenarios) == 1:
+        check_destination(out, force)
+        # Importing the services takes as long as parsing a day's tables.
+        meanwhile = partial(import_module, "slotstream_services.cli.replaying")
+        day = load_day_to_keep(scenarios[0], settings, meanwhile)
     from slotstream_services.cli.replaying import ReplayRequest, replay_many, replay_one
     from slotstream_services.local.stack import interruptible
 
     request = ReplayRequest(settings, via, speed, beside, force, run_id, skip_finished)
     with interruptible():
-        if len(scenarios) == 1:
-            replay_one(scenarios[0], out, request)
+        if day is not None:
+            replay_one(day, out, request)
         else:
             replay_many(scenarios, out, request, workers or min(4, os.cpu_count() or 1))
