@@ -2,19 +2,30 @@
 
 from collections.abc import Sequence
 from itertools import chain
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
-from slotstream.allocation.compiled import ints, offsets, spans
+from slotstream.allocation.compiled import Flags, Ints, ints, offsets, spans
 from slotstream.allocation.limits import Limit, WindowSeries
 
 
-def lay_out(limits: Sequence[Limit]) -> dict[str, Any]:
-    """Return the fields of `ProblemArrays` that depend on the limits alone.
+class Layout(TypedDict):
+    """The fields of `ProblemArrays` that depend on the limits alone."""
 
-    Each series ends in an empty window, so without sliding limits window n is row n.
-    """
+    declared: Flags
+    first_edge: Ints
+    edge: Ints
+    first_series: Ints
+    length: Ints
+    first_window: Ints
+    capacity: Ints
+    first_row: Ints
+    end_row: Ints
+
+
+def lay_out(limits: Sequence[Limit]) -> Layout:
+    """Each series ends in an empty window, so without sliding limits window n is row n."""
     by_limit = [
         limit.sliding or (WindowSeries(1, np.array(limit.capacities, np.int64)),)
         for limit in limits
