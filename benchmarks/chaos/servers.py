@@ -14,7 +14,8 @@ from kafka.errors import KafkaError
 
 from benchmarks.chaos.proxy import Proxy
 from slotstream_services.local.kafka import LocalKafka, new_cluster_id
-from slotstream_services.local.postgres import USER, LocalPostgres, installation
+from slotstream_services.local.postgres import USER, LocalPostgres
+from slotstream_services.local.postgres_programs import installation
 from slotstream_services.runtime.addresses import LOOPBACK, free_port
 from slotstream_services.store.database import Database
 

@@ -11,7 +11,7 @@ import pytest
 import sqlalchemy as sa
 
 from slotstream.errors import SlotstreamError
-from slotstream_services.local import postgres
+from slotstream_services.local import postgres, postgres_programs
 from slotstream_services.local.postgres import LocalPostgres, database
 from slotstream_services.runtime.config import Config
 from support.processes import alive, descendants, python, wait_for
@@ -26,6 +26,11 @@ def run(url, statement):
     with sa.create_engine(url, poolclass=sa.NullPool).begin() as connection:
         result = connection.execute(sa.text(statement))
         return result.scalar() if result.returns_rows else None
+
+
+def use_only_the_package(monkeypatch):
+    for module in (postgres, postgres_programs):
+        monkeypatch.setattr(module, "installed", lambda: None)
 
 
 def test_it_is_durable_on_loopback_and_asks_for_a_password(postgres_server, database_url):
@@ -98,11 +103,47 @@ def test_a_server_that_cannot_start_shows_its_log(tmp_path):
 def test_it_runs_from_an_installation_in_a_private_folder_with_spaces(tmp_path, monkeypatch):
     private = tmp_path / "my home"
     private.mkdir(mode=0o700)
-    programs = postgres._copy_programs(private)
-    monkeypatch.setattr(postgres, "installation", lambda: programs.parent)
+    programs = postgres_programs.copy_packaged(private)
+    use_only_the_package(monkeypatch)
+    monkeypatch.setattr(postgres_programs, "packaged", lambda: programs)
     with LocalPostgres(private / "the store") as server:
         assert run(server.url, "SELECT 1") == 1
     assert stat.S_IMODE(private.stat().st_mode) == 0o700
+
+
+@pytest.mark.skipif(not postgres_programs.installed(), reason="only the package has PostgreSQL 16")
+def test_a_store_moves_between_the_packaged_build_and_an_installed_one(tmp_path, monkeypatch):
+    builds = []
+    for packaged in (True, False, True):
+        with monkeypatch.context() as patch:
+            if packaged:
+                use_only_the_package(patch)
+            with LocalPostgres(tmp_path / "store") as server:
+                run(server.url, f"CREATE TABLE kept_{len(builds)} AS SELECT version()")
+                builds = [run(server.url, f"TABLE kept_{n}") for n in range(len(builds) + 1)]
+    assert builds[0] == builds[2] != builds[1]
+
+
+@pytest.mark.parametrize(
+    ("version", "programs", "mode", "taken"),
+    [
+        ("16.4 (Debian 16.4-1)", ["postgres", "initdb"], 0o755, True),
+        ("17.2", ["postgres", "initdb"], 0o755, False),
+        ("15.16", ["postgres", "initdb"], 0o755, False),
+        ("16.4", ["postgres"], 0o755, False),
+        ("16.4", ["postgres", "initdb"], 0o700, os.geteuid() != 0),
+    ],
+)
+def test_an_installed_build_is_taken_only_if_usable(monkeypatch, version, programs, mode, taken):
+    with tempfile.TemporaryDirectory(dir="/tmp") as name:
+        folder = Path(name).resolve()
+        (folder / "bin").mkdir(mode=0o755)
+        for program in programs:
+            (folder / "bin" / program).write_text(f"#!/bin/sh\necho '(PostgreSQL) {version}'")
+            (folder / "bin" / program).chmod(0o755)
+        folder.chmod(mode)
+        monkeypatch.setenv("PATH", str(folder / "bin"))
+        assert (postgres_programs.installed.__wrapped__() == folder) == taken
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="the other tests already run as an ordinary user")
@@ -117,8 +158,8 @@ def test_it_runs_as_an_ordinary_user():
         script = f"""{IMPORT}
 import encodings.idna
 from slotstream_services.local import postgres, process
-programs = postgres._copy_programs(Path({folder!r}))
-postgres.installation = lambda: programs.parent
+programs = postgres.copy_packaged(Path({folder!r}))
+postgres.installation = lambda: programs
 process._GUARD = shutil.copy(process._GUARD, {folder!r})
 os.chmod(process._GUARD, 0o644)
 sys.executable = {system_python!r}

@@ -1,6 +1,7 @@
 """Where a user's stored runs and downloads are kept."""
 
 import os
+import stat
 from pathlib import Path
 
 import platformdirs
@@ -31,3 +32,8 @@ def write_private(path: Path, text: str) -> None:
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
+
+
+def open_to_all(path: Path) -> bool:
+    """Whether any user may enter a folder, or run a program."""
+    return all(each.stat().st_mode & stat.S_IXOTH for each in (path, *path.parents))
