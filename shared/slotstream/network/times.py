@@ -14,7 +14,8 @@ DAY = 86400
 
 END = 4_102_444_800  # 2100-01-01; anything later is a typing error or a unit mix-up
 _USUAL_LENGTH = len("2025-07-11T09:30:00Z")
-_REMEMBERED = 1 << 16
+# Times come roughly in order, so remembering more would gain little and make services grow.
+_REMEMBERED = 1 << 13
 _FORM = "expected an ISO 8601 time with its zone, such as 2025-07-11T09:30:00Z"
 
 
