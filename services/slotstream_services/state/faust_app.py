@@ -8,6 +8,7 @@ the agent against what was fetched from the broker.
 
 import asyncio
 import logging
+import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -33,6 +34,8 @@ FETCH_WAIT_MS = 50
 COMMIT_TIMEOUT_S = 2.0
 # A backlog stays encoded in the fetch buffers, where it takes a fraction of the memory.
 _FETCHED_TOGETHER = 500
+_FETCH_TIMEOUT_S = 1.0
+_LOOK_EVERY_S = 0.01
 
 
 class Assignment(NamedTuple):
@@ -168,12 +171,23 @@ class _Consumer(driver.Consumer):  # type: ignore[misc]
         """
         try:
             while not (self.should_stop or fetcher.should_stop):
-                await asyncio.sleep(0)
-                if messages := [message async for _, message in self.getmany(timeout=1.0)]:
+                await self._wait_for_room()
+                if messages := [message async for _, message in self.getmany(_FETCH_TIMEOUT_S)]:
                     await self.wait_first(self._hand_on(messages), self.suspend_flow.wait())
         except (asyncio.CancelledError, *self.consumer_stopped_errors):
             if not self.app.should_stop:
                 raise
+
+    async def _wait_for_room(self) -> None:
+        """Faust leaves a partition out of its fetches while the agent's queue is nearly full.
+
+        A fetch begun then would wait out its timeout on the idle partitions, however soon the queue
+        empties. The wait here is bounded, because the group drops a consumer that never fetches.
+        """
+        until = time.monotonic() + _FETCH_TIMEOUT_S
+        await asyncio.sleep(0)
+        while self._buffered_partitions and time.monotonic() < until:
+            await asyncio.sleep(_LOOK_EVERY_S)
 
     async def _hand_on(self, messages: list[Any]) -> None:
         for message in messages:
