@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 # By the run's clock, which may be far quicker than the wall's.
 PRUNE_EVERY_S = HOUR
 # While a commit is slow, revising goes on for this long at most.
-LONGEST_GROUP_S = 10.0
+LONGEST_GROUP_S = 30.0
 _OUTBOX_PAGE = 2000
 _MANY_EVENTS = 5000
 
