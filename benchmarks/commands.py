@@ -141,13 +141,20 @@ def beside(earlier: Path, part: Part, day: Path, small_day: Path) -> bool:
     ]
     then, now = (middle(costs) for costs in zip(*pairs, strict=True))
     ratio = then.seconds / now.seconds
-    times = f"{then.seconds:.1f} s", f"{now.seconds:.1f} s", f"{ratio:.1f}"
+    times = f"{then.seconds:.1f} s", f"{now.seconds:.1f} s", f"{ratio:.2f}"
     row(f"`{' '.join(part.arguments)}`", *times, f"{then.peak_mb:.0f} MB", f"{now.peak_mb:.0f} MB")
     return ratio >= part.least_ratio and now.peak_mb <= then.peak_mb
 
 
 def ten_times(part: Part, days: Sequence[Path], small_day: Path) -> bool:
-    one, ten = (measure(Path(sys.executable), part.arguments, day, small_day) for day in days)
+    """The usual day is short enough to be swayed by a slow spell, so it is run on both sides."""
+    usual, large = days
+    costs = [
+        measure(Path(sys.executable), part.arguments, day, small_day)
+        for day in (usual, usual, large, usual, usual)
+    ]
+    ten = costs.pop(2)
+    one = middle(costs)
     ratio = ten.seconds / one.seconds
     times = f"{one.seconds:.1f} s", f"{ten.seconds:.1f} s", f"{ratio:.1f}"
     row(f"`{part.arguments[0]}`", *times, f"{ten.peak_mb:,.0f} MB")
