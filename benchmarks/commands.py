@@ -39,9 +39,9 @@ class Part(NamedTuple):
 
 
 PARTS = {
-    "solve": Part(("solve",), 2.0, 5),
-    "embedded": Part(("replay",), 2.5, 3),
-    "kafka": Part(("replay", "--via", "kafka"), 1.5, 3),
+    "solve": Part(("solve",), 2.0, 21),
+    "embedded": Part(("replay",), 2.5, 5),
+    "kafka": Part(("replay", "--via", "kafka"), 1.5, 5),
 }
 MOST_FOR_TEN_TIMES = 12
 
@@ -168,7 +168,7 @@ def main() -> None:
     parser.add_argument("--parts", nargs="+", choices=names, default=names)
     parser.add_argument("--all-entries", action="store_true", help="with unregulated sectors too")
     parser.add_argument("--release", default=FIRST_RELEASE, help="the commit to compare with")
-    parser.add_argument("--repeats", type=int, help="default: 5 for solve, and 3 for a replay")
+    parser.add_argument("--repeats", type=int, help="default: 21 for solve, and 5 for a replay")
     arguments = parser.parse_args()
     results = []
     with tempfile.TemporaryDirectory(prefix="slotstream-") as scratch:
