@@ -50,9 +50,13 @@ class _Lanes(ConsumerRebalanceListener):  # type: ignore[misc]
 
     held: set[int] | None = None
     count: int | None = None
+    consumer: Any = None
 
     def on_partitions_revoked(self, revoked: Iterable[Any]) -> None:
         self.held = None
+        # A leader that rejoins over new partitions loses that reason once it has dealt them. If no
+        # poll is waiting just then, kafka-python would never complete the join, or send heartbeats.
+        self.consumer._coordinator.request_rejoin()
 
     def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
         self.held, self.count = {partition.partition for partition in assigned}, None
@@ -147,6 +151,7 @@ class WorkerService:
                 fetch_max_wait_ms=100,
                 metrics_enabled=False,
             )
+            self._lanes.consumer = consumer
             consumer.subscribe([self._config.topic(REVISION_REQUESTS)], listener=self._lanes)
         return consumer
 
