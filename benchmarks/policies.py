@@ -14,8 +14,8 @@ from statistics import mean
 
 from benchmarks.commands import time_replay
 from benchmarks.tables import heading, row
-from slotstream.allocation.methods import load_method
 from slotstream.allocation.progress import relative_gap
+from slotstream.allocation.registry import load_method
 from slotstream.analysis.indicators import Indicators, indicators
 from slotstream.formats.scenario import load_scenario, save_scenario
 from slotstream.revision.replay import replay

@@ -10,8 +10,8 @@ import time
 from collections.abc import Iterable
 
 from benchmarks.tables import table
-from slotstream.allocation.methods import METHODS, Method
 from slotstream.allocation.settings import Settings
+from slotstream.allocation.traits import METHODS, Method
 from slotstream.analysis.indicators import indicators
 from slotstream.analysis.report.flows import replay_table, results_table
 from slotstream.formats.scenario import load_scenario

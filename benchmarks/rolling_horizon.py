@@ -15,7 +15,7 @@ from benchmarks.peers import Limits
 from benchmarks.solving import GAP, gap_of
 from benchmarks.tables import heading, row, spread, target
 from slotstream.allocation.capacity import CapacitySettings
-from slotstream.allocation.methods import load_method
+from slotstream.allocation.registry import load_method
 from slotstream.allocation.settings import Settings
 from slotstream.formats.scenario import load_scenario
 from slotstream.network.rules import Rules

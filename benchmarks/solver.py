@@ -16,7 +16,7 @@ from benchmarks.beside_peers import ChosenPeers, cold, dense, hard
 from benchmarks.peers import PEERS, Limits
 from benchmarks.solving import GAP, BenchmarkDay, alone, gap_of, median_solve
 from benchmarks.tables import heading, row, spread, target
-from slotstream.allocation.methods import load_method
+from slotstream.allocation.registry import load_method
 from slotstream.formats.scenario import load_scenario
 from slotstream.revision.replay import replay
 from slotstream.revision.settings import RunSettings

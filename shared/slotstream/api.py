@@ -9,8 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from slotstream.allocation.methods import Method, offering
 from slotstream.allocation.own_method import name_of
+from slotstream.allocation.registry import offering
+from slotstream.allocation.traits import Method
 from slotstream.analysis import indicators
 from slotstream.analysis.comparing import comparison_folder
 from slotstream.analysis.comparing.results import Comparison, Setting

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from slotstream.allocation.capacity import CapacityModel
-from slotstream.allocation.methods import create_allocator
 from slotstream.allocation.problem import CANCELLED, ON_TIME, Changes, Problem
+from slotstream.allocation.registry import create_allocator
 from slotstream.allocation.settings import Settings
 from slotstream.allocation.usage import CapacityUsage
 from slotstream.revision.replay import replay

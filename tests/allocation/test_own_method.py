@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import slotstream
-from slotstream.allocation.methods import offering
+from slotstream.allocation.registry import offering
 from support.builders import flight, regulation
 from support.engine_driver import EngineDriver
 

@@ -3,7 +3,8 @@
 import subprocess
 import sys
 
-from slotstream.allocation.methods import METHODS, load_method
+from slotstream.allocation.registry import load_method
+from slotstream.allocation.traits import METHODS
 
 
 def imported_by(code):

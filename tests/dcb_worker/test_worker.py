@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from slotstream.allocation.heuristics.greedy import GreedyRepair
+from slotstream.allocation.baselines.greedy import GreedyRepair
 from slotstream.network import events as ev
 from slotstream.network.times import DAY, parse_utc
 from slotstream.revision.engine import Engine

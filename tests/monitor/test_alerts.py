@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import func, update
 
-from slotstream.allocation.heuristics.greedy import GreedyRepair
+from slotstream.allocation.baselines.greedy import GreedyRepair
 from slotstream.network.events import FLIGHT_PLANS
 from slotstream_services.bus.messages import Message, event_message
 from slotstream_services.runtime import health

@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from slotstream.allocation.heuristics.greedy import earliest_fit
+from slotstream.allocation.baselines.greedy import earliest_fit
 from slotstream.allocation.limits import Limit
 from slotstream.allocation.problem import CANCELLED, ON_TIME, Changes, Decision, Demand, Problem
 from slotstream.allocation.settings import Settings

@@ -6,7 +6,7 @@ A flight with EOBT 09:00 takes off at 09:10 and enters at 10:00, so the CTOTs ar
 
 import pytest
 
-from slotstream.allocation.methods import METHODS
+from slotstream.allocation.traits import METHODS
 from slotstream.revision.policies import POLICIES
 from slotstream.revision.settings import named_settings
 from support.builders import flight, regulation

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from slotstream.allocation.capacity import CapacityModel, volume_limits
 from slotstream.allocation.limits import windows_over
-from slotstream.allocation.methods import create_allocator
 from slotstream.allocation.problem import CANCELLED, Changes, Decision, Demand, Problem
+from slotstream.allocation.registry import create_allocator
 from slotstream.allocation.settings import Settings
 from slotstream.allocation.usage import CapacityUsage
 from slotstream.allocation.verification import verify

@@ -8,7 +8,7 @@ import typer
 
 from slotstream.allocation.capacity import CapacityModel
 from slotstream.allocation.delay_cost import CostModel
-from slotstream.allocation.methods import METHODS, Method
+from slotstream.allocation.traits import METHODS, Method
 from slotstream.errors import InputError
 from slotstream.network.rules import RuleSet
 from slotstream.revision.policies import PolicyName

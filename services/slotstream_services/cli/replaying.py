@@ -14,7 +14,8 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from slotstream.allocation.methods import Method, load_method
+from slotstream.allocation.registry import load_method
+from slotstream.allocation.traits import Method
 from slotstream.errors import InputError, SlotstreamError
 from slotstream.garbage_collection import collector_paused
 from slotstream.network.scenario import Scenario

@@ -11,7 +11,8 @@ from typing import Any
 from kafka import ConsumerRebalanceListener, KafkaConsumer
 from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 
-from slotstream.allocation.methods import create_allocator, load_method, traits_of
+from slotstream.allocation.registry import create_allocator, load_method
+from slotstream.allocation.traits import traits_of
 from slotstream.revision.settings import RunSettings
 from slotstream_services.bus.publisher import Publisher
 from slotstream_services.bus.topics import (

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pydantic import ValidationError
 from sqlalchemy import Connection
 
-from slotstream.allocation.methods import Method
+from slotstream.allocation.traits import Method
 from slotstream.analysis.charts.text import clock, minutes
 from slotstream.analysis.explain import Holder, Stretch
 from slotstream.errors import InputError

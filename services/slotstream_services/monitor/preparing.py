@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from slotstream.allocation.methods import load_method
+from slotstream.allocation.registry import load_method
 from slotstream.analysis.what_if import WhatIfDay
 from slotstream.errors import SlotstreamError
 from slotstream.garbage_collection import collector_paused

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from slotstream.allocation.methods import Method, traits_of
+from slotstream.allocation.traits import Method, traits_of
 from slotstream.analysis.charts.text import clock, minutes
 from slotstream.analysis.explain import Explanation, FullWindow, Holder, Stretch
 from slotstream_services.monitor.views.why import WhyView

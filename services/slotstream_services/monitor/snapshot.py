@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 from sqlalchemy import Connection
 
-from slotstream.allocation.methods import Method
+from slotstream.allocation.traits import Method
 from slotstream.errors import InputError
 from slotstream.network.fields import Text
 from slotstream.network.times import DAY, Instant, floor_to, format_utc, parse_clock_time

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
-from slotstream.allocation.methods import METHODS, Method, find_own_method
 from slotstream.allocation.problem import Changes, Decision, Problem, Solution
 from slotstream.allocation.problem_view import AllocationProblem, decision_for
+from slotstream.allocation.traits import METHODS, Method
 from slotstream.allocation.verification import InvalidAllocation
 from slotstream.errors import InputError, SlotstreamError
 
@@ -24,8 +24,8 @@ def name_of(method: object) -> Method:
 class OwnMethodAllocator:
     """The method is a function, or an object or class with `allocate`."""
 
-    def __init__(self, name: Method) -> None:
-        self._name, self._method = name, find_own_method(name)
+    def __init__(self, name: Method, method: object) -> None:
+        self._name, self._method = name, method
         self._allocate: Callable[[AllocationProblem], object] | None = None
         if not callable(getattr(self._method, "allocate", self._method)):
             raise InputError(f"method {name} is neither a function nor has a method `allocate`")

@@ -2,12 +2,12 @@
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from slotstream.allocation.baselines.casa.settings import CasaSettings
+from slotstream.allocation.baselines.repair.settings import RepairSettings
 from slotstream.allocation.capacity import CapacitySettings
-from slotstream.allocation.casa.settings import CasaSettings
 from slotstream.allocation.delay_cost import CostModel
 from slotstream.allocation.fairness import Fairness
-from slotstream.allocation.methods import METHOD_PATTERN, Method, MethodTraits, traits_of
-from slotstream.allocation.repair.settings import RepairSettings
+from slotstream.allocation.traits import METHOD_PATTERN, Method, MethodTraits, traits_of
 
 # An infinite weight means "knock-on first, primary delay only to break ties". A finite stand-in
 # keeps the LP well scaled.

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from slotstream.allocation.methods import Method
 from slotstream.allocation.problem import ON_TIME, Decision, Problem
+from slotstream.allocation.traits import Method
 from slotstream.allocation.usage import CapacityUsage
 from slotstream.errors import SlotstreamError
 from slotstream.network.times import format_utc

@@ -9,7 +9,6 @@ import numpy as np
 
 from slotstream.allocation.capacity import CapacitySettings, volume_limits
 from slotstream.allocation.limits import Limit, Row
-from slotstream.allocation.methods import create_allocator
 from slotstream.allocation.problem import (
     CANCELLED,
     ON_TIME,
@@ -19,6 +18,7 @@ from slotstream.allocation.problem import (
     Problem,
     Solution,
 )
+from slotstream.allocation.registry import create_allocator
 from slotstream.allocation.settings import Settings
 from slotstream.allocation.solving import solve_verified
 from slotstream.analysis.counts import Flags, TrafficTable

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from slotstream.allocation.heuristics.greedy import GreedyRepair
+from slotstream.allocation.baselines.greedy import GreedyRepair
 from slotstream.allocation.limits import Limit, Row, windows_over
 from slotstream.allocation.problem import (
     ON_TIME,

@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Self
 
-from slotstream.allocation.methods import create_allocator
 from slotstream.allocation.problem import Allocator, Decision, Problem, Slot, Solution
+from slotstream.allocation.registry import create_allocator
 from slotstream.allocation.verification import InvalidAllocation
 from slotstream.network.events import Event
 from slotstream.network.flights import FlightPlan

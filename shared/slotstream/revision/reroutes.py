@@ -1,6 +1,6 @@
 """Proposes another route to a delayed flight. Nothing is reserved until the operator refiles."""
 
-from slotstream.allocation.heuristics.greedy import earliest_fit
+from slotstream.allocation.baselines.greedy import earliest_fit
 from slotstream.network.times import MINUTE
 from slotstream.network.updates import RerouteProposal, minutes
 from slotstream.revision.run_state import RunState

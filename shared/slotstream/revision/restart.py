@@ -6,7 +6,7 @@ optimiser has no reason to keep one. The slot rules therefore place them, whatev
 
 from collections.abc import Iterable
 
-from slotstream.allocation.heuristics.greedy import earliest_fit
+from slotstream.allocation.baselines.greedy import earliest_fit
 from slotstream.allocation.limits import Row, gives_ctot
 from slotstream.allocation.problem import Decision, Demand, Problem
 from slotstream.allocation.usage import CapacityUsage, capacity

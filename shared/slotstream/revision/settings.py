@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from slotstream.allocation.methods import check_method
+from slotstream.allocation.registry import check_method
 from slotstream.allocation.settings import Settings
 from slotstream.errors import InputError
 from slotstream.network.fields import first_fault

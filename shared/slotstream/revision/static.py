@@ -11,9 +11,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from slotstream.allocation.capacity import limits_by_volume
 from slotstream.allocation.limits import Limit
 from slotstream.allocation.margins import planned_margins_s, priced_margins_s
-from slotstream.allocation.methods import create_allocator
 from slotstream.allocation.problem import ON_TIME, CachingProblem, Demand, Problem, Slot
 from slotstream.allocation.progress import ProgressReporter
+from slotstream.allocation.registry import create_allocator
 from slotstream.allocation.slots import by_penalty, deal_slots, needs_ctot
 from slotstream.allocation.solving import solve_verified
 from slotstream.allocation.usage import CapacityUsage

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from slotstream.allocation.baselines.in_order import FirstPlannedFirstServed
 from slotstream.allocation.cg.allocator import ColumnGeneration
-from slotstream.allocation.heuristics.in_order import FirstPlannedFirstServed
 from slotstream.allocation.settings import Settings
 from slotstream.network.scenario import Scenario
 from slotstream.revision.settings import RunSettings

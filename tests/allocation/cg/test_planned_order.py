@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from slotstream.allocation.baselines.in_order import FirstPlannedFirstServed
 from slotstream.allocation.cg import allocator as cg
 from slotstream.allocation.cg import planned_order
 from slotstream.allocation.cg.allocator import ColumnGeneration
 from slotstream.allocation.cg.choices import decode
 from slotstream.allocation.cg.model import Model
-from slotstream.allocation.heuristics.in_order import FirstPlannedFirstServed
 from slotstream.allocation.limits import Limit
 from slotstream.allocation.problem import Decision, Demand, Problem
 from slotstream.allocation.settings import Settings

@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 from slotstream.allocation.cg.sliding import allocator
 from slotstream.allocation.cg.sliding.allocator import SlidingOptimiser
 from slotstream.allocation.limits import windows_over
-from slotstream.allocation.methods import create_allocator
 from slotstream.allocation.problem import ON_TIME, Changes, Decision, Demand, Problem
+from slotstream.allocation.registry import create_allocator
 from slotstream.allocation.rolling import RollingSettings, minimum_interval_limits, regulated_limits
 from slotstream.allocation.settings import Settings
 from slotstream.allocation.usage import CapacityUsage

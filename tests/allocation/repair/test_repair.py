@@ -3,8 +3,8 @@ from math import inf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from slotstream.allocation.methods import create_allocator
 from slotstream.allocation.problem import Changes
+from slotstream.allocation.registry import create_allocator
 from slotstream.allocation.settings import Settings
 from slotstream.allocation.usage import CapacityUsage
 from slotstream.revision.settings import RunSettings

@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 import slotstream
-from slotstream.allocation.heuristics.in_order import FirstPlannedFirstServed
+from slotstream.allocation.baselines.in_order import FirstPlannedFirstServed
 from slotstream.analysis.comparing import study
 from slotstream.analysis.comparing.running import compare
 from slotstream.errors import SlotstreamError

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from slotstream.allocation.methods import Method
+from slotstream.allocation.traits import Method
 from slotstream.errors import InputError
 from slotstream_services.cli import options
 from slotstream_services.runtime.memory import collect_rarely

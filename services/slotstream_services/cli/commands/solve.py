@@ -41,8 +41,8 @@ def solve(
     Ctrl-C ends the search, and writes the best allocation so far.
     """
     collect_rarely()
-    from slotstream.allocation.methods import load_method
     from slotstream.allocation.progress import ProgressReporter
+    from slotstream.allocation.registry import load_method
     from slotstream.garbage_collection import collector_paused
     from slotstream.revision import static
     from slotstream_services.cli.days import load_day

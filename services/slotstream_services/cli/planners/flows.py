@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from slotstream.allocation.methods import Method
+from slotstream.allocation.traits import Method
 from slotstream.errors import SlotstreamError
 from slotstream.planning.flows.settings import MODELS, FlowSettings
 from slotstream_services.cli import options

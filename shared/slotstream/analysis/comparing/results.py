@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from slotstream.allocation.methods import Method
+from slotstream.allocation.traits import Method
 from slotstream.analysis.indicators import Indicators
 from slotstream.revision.settings import RunSettings
 

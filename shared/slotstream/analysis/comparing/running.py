@@ -13,7 +13,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from slotstream.allocation.methods import Method, offered, offering
+from slotstream.allocation.registry import offered, offering
+from slotstream.allocation.traits import Method
 from slotstream.analysis.comparing import study
 from slotstream.analysis.comparing.results import Case, CaseResult, Comparison, Setting
 from slotstream.analysis.indicators import indicators

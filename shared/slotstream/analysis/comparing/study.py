@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 
 from slotstream.allocation.fairness import Fairness
-from slotstream.allocation.methods import Method, traits_of
 from slotstream.allocation.settings import Settings
+from slotstream.allocation.traits import Method, traits_of
 from slotstream.analysis.comparing.results import BASELINES, Case, Setting
 from slotstream.network.times import MINUTE
 from slotstream.revision.settings import RunSettings

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from slotstream.allocation.capacity import CapacitySettings
-from slotstream.allocation.methods import Method
 from slotstream.allocation.settings import Settings
+from slotstream.allocation.traits import Method
 from slotstream.network.scenario import Scenario
 from slotstream.network.times import MINUTE
 from slotstream.planning.flows.study import FlowStudy

@@ -7,10 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slotstream.allocation.compiled import Flags, Ints, ints, kernel, subroutine
-from slotstream.allocation.heuristics.placement import NO_WINDOW, cost_min, delay_to, first_fit
-from slotstream.allocation.heuristics.table import GROUNDED, UNBOUNDED, Choices, ProblemArrays
-from slotstream.allocation.repair.loads import (
+from slotstream.allocation.baselines.repair.loads import (
     NOBODY,
     RepairLoads,
     move,
@@ -21,6 +18,9 @@ from slotstream.allocation.repair.loads import (
     queueing_change_min,
     sooner,
 )
+from slotstream.allocation.compiled import Flags, Ints, ints, kernel, subroutine
+from slotstream.allocation.heuristics.placement import NO_WINDOW, cost_min, delay_to, first_fit
+from slotstream.allocation.heuristics.table import GROUNDED, UNBOUNDED, Choices, ProblemArrays
 
 # Backtracking is exponential at worst, so it is rationed, in branches taken: for one dead end,
 # and for the whole search. Counting work rather than seconds keeps the answer reproducible.

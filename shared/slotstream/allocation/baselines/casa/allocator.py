@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from slotstream.allocation.casa.assignment import (
+from slotstream.allocation.baselines.casa.assignment import (
     FREE,
     NO_SLOT,
     SlotAssignment,
@@ -13,7 +13,7 @@ from slotstream.allocation.casa.assignment import (
     improve_issued,
     preallocate,
 )
-from slotstream.allocation.casa.slot_lists import NO_WINDOW, SlotLists
+from slotstream.allocation.baselines.casa.slot_lists import NO_WINDOW, SlotLists
 from slotstream.allocation.compiled import Ints, ints, offsets
 from slotstream.allocation.heuristics.placement import first_restricted_etos, total_cost_min
 from slotstream.allocation.heuristics.table import (

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from slotstream.allocation.baselines.repair.search import OverloadCosts, remove_overloads
+from slotstream.allocation.baselines.repair.settings import RepairSettings
 from slotstream.allocation.heuristics.placement import (
     advance_in_turn,
     first_restricted_etos,
@@ -17,8 +19,6 @@ from slotstream.allocation.heuristics.table import (
     warm_up,
 )
 from slotstream.allocation.problem import Changes, Problem, Solution
-from slotstream.allocation.repair.search import OverloadCosts, remove_overloads
-from slotstream.allocation.repair.settings import RepairSettings
 
 
 class HeuristicRepair:

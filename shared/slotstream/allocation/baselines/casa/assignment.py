@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from slotstream.allocation.casa.slot_lists import Slots
+from slotstream.allocation.baselines.casa.slot_lists import Slots
 from slotstream.allocation.compiled import Flags, Ints, kernel, subroutine
 from slotstream.allocation.heuristics.placement import NO_ROW, delay_to, row_at
 from slotstream.allocation.heuristics.table import UNBOUNDED, ProblemArrays
