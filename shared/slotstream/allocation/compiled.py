@@ -1,6 +1,9 @@
 """Compiled kernels, and the types of the arrays that they work on."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -29,11 +32,23 @@ _OPTIONS = {
 _INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 
 
+@cache
+def _digest_of_sources() -> str:
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
 class _KernelCache(FunctionCache):  # type: ignore[misc]
     """Loads machine code without setting up the compiler, which takes longer than most solves.
 
     Numba would set it up for the sake of its runtime, which kernels do not use.
     """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # Numba watches only the kernel's own file, but compiles in helpers and constants from
+        # others. It compares this version before it unpickles types that may no longer exist.
+        self._cache_file._version = numba.__version__, _digest_of_sources()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with self._guard_against_spurious_io_errors():
