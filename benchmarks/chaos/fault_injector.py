@@ -72,7 +72,7 @@ def rig_state() -> None:
 
 
 def rig_worker() -> None:
-    from slotstream.allocation.cg.allocator import ColumnGeneration
+    from slotstream.allocation.optimiser.driver import Optimiser
     from slotstream.allocation.problem import ON_TIME, Solution
     from slotstream_services.bus.publisher import Publisher
     from slotstream_services.dcb_worker import recovery, writer
@@ -89,7 +89,7 @@ def rig_worker() -> None:
         original(*arguments)
         signal_at("worker-in-commit", signal.SIGSTOP)
 
-    @wrap(ColumnGeneration, "revise")
+    @wrap(Optimiser, "revise")
     def _(original: Any, solver: Any, problem: Any, *arguments: Any) -> Any:
         if sprung("solver-raises"):
             raise RuntimeError("a planted solver fault")

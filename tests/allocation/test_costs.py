@@ -1,65 +1,56 @@
-"""Each compiled copy of the cost formula gives what `Problem.cost_min` does."""
+"""The compiled cost is `Problem.cost_min`, under every setting."""
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from numba import njit
 
-from slotstream.allocation.cg.choices import encode
-from slotstream.allocation.cg.model import Model
-from slotstream.allocation.cg.options import cost_of
-from slotstream.allocation.heuristics.placement import cost_min
-from slotstream.allocation.heuristics.table import GROUNDED, ProblemTable
+from slotstream.allocation.arrays.cost import costs_of
+from slotstream.allocation.arrays.model import CANCEL, ROUTE_SHIFT
+from slotstream.allocation.arrays.table import Table
 from slotstream.allocation.problem import CANCELLED, Decision
 from support.random_problems import World, everything
 
-DELAYS_S = (0, 30, 60, 240, 600, 3600, 40_000)
+DELAYS_S = (0, 30, 60, 120, 240, 600, 3600, 40_000)
 
 
-@njit
-def heuristics_cost(arrays, flight, route, delay_s):
-    return cost_min(arrays, flight, route, delay_s)
-
-
-@njit
-def optimisers_cost(instance, flight, choice):
-    return cost_of(instance, flight, choice)
-
-
-def decisions(problem, demand):
-    routes = problem.routes(demand)
-    return [CANCELLED, *(Decision(delay_s, route) for route in routes for delay_s in DELAYS_S)]
-
-
-@pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("cost", ["minutes", "common", "aircraft"])
-def test_the_heuristics_cost(seed, cost):
-    problem, table = World(seed, 20, cost=cost).problem, ProblemTable()
+def priced_flights(seed, cost):
+    """Yield each flight's demand and arrays. Every third has a curve of its own, with a step."""
+    problem, table = World(seed, 20, cost=cost).problem, Table()
     for place, (name, demand) in enumerate(problem.demands.items()):
         curve = ((2, 50), (2, 700), (10, 720), (60, 9000)) if place % 3 == 0 else ()
         plan = replace(demand.plan, cost_curve=curve, aircraft_type=("AT76", "A388")[place % 2])
         problem.demands[name] = demand._replace(plan=plan)
     table.update(problem, everything(problem))
-    assert len(table.flight_ids) == 20
-    for flight, name in enumerate(table.flight_ids):
-        demand, first = problem.demands[name], table.arrays.first_route[flight]
-        for each in decisions(problem, demand):
-            route = (
-                GROUNDED if each.cancelled else first + problem.routes(demand).index(each.route_id)
-            )
-            compiled = heuristics_cost(table.arrays, flight, route, each.delay_s)
-            assert compiled == pytest.approx(problem.cost_min(demand, each))
+    assert len(table.numbers) == 20
+    for name, number in table.numbers.items():
+        yield problem, problem.demands[name], table.arrays.only(np.array([number]))
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_the_optimisers_cost(seed):
-    problem = World(seed, 20).problem
-    model = Model(problem.settings)
-    model.update(problem, everything(problem))
-    instance, numbers = model.instance(model.awake())
-    assert len(numbers) > 5
-    for flight, number in enumerate(numbers):
-        demand = problem.demands[model.flights.plans[number].flight_id]
-        for each in decisions(problem, demand):
-            compiled = optimisers_cost(instance, flight, encode(each, demand.plan))
-            assert compiled == pytest.approx(problem.cost_min(demand, each))
+def cost_of(a, choice):
+    return costs_of(a, np.array([choice]))[0]
+
+
+@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("cost", ["minutes", "common", "aircraft"])
+def test_every_choice_costs_what_the_problem_says(seed, cost):
+    for problem, demand, a in priced_flights(seed, cost):
+        assert cost_of(a, CANCEL) == pytest.approx(problem.cost_min(demand, CANCELLED))
+        for number, route in enumerate(problem.routes(demand)):
+            for delay_s in DELAYS_S:
+                expected = problem.cost_min(demand, Decision(delay_s, route))
+                assert cost_of(a, number << ROUTE_SHIFT | delay_s) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("emphasis", [0.3, 2.5])
+@pytest.mark.parametrize("cost", ["minutes", "common", "aircraft"])
+def test_balance_among_operators_weighs_the_wait_alone(cost, emphasis):
+    for problem, demand, a in priced_flights(1, cost):
+        a.flights["emphasis"] = emphasis
+        assert cost_of(a, CANCEL) == pytest.approx(problem.cost_min(demand, CANCELLED))
+        costs = [cost_of(a, delay_s) for delay_s in DELAYS_S]
+        assert costs == sorted(costs)
+        a.flights["end_margin"], alone = a.flights["first_margin"], demand._replace(margins_s=())
+        route = problem.routes(demand)[0]
+        detour, waiting = (problem.cost_min(alone, Decision(s, route)) for s in (0, 600))
+        assert cost_of(a, 600) == pytest.approx(detour + emphasis * (waiting - detour))

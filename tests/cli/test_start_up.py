@@ -23,7 +23,7 @@ def test_every_cached_kernel_runs_without_the_compiler():
 
 def test_an_embedded_replay_does_not_import_what_it_may_never_need():
     modules = imported_by(
-        "import slotstream_services.cli.replaying, slotstream.allocation.cg.optimiser"
+        "import slotstream_services.cli.replaying, slotstream.allocation.optimiser.driver"
     )
     assert "sqlalchemy" in modules
     assert not modules & {"kafka", "pandas", "pyscipopt", "scipy.sparse", "shapely"}

@@ -12,11 +12,12 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from slotstream.allocation.baselines.greedy import earliest_fit
 from slotstream.allocation.limits import Limit
 from slotstream.allocation.problem import CANCELLED, ON_TIME, Changes, Decision, Demand, Problem
+from slotstream.allocation.rolling import RollingSettings, regulated_limits
 from slotstream.allocation.settings import Settings
 from slotstream.allocation.usage import CapacityUsage, capacity
 from slotstream.allocation.verification import verify
 from slotstream.network.flights import Entry, FlightPlan, Route
-from slotstream.network.regulations import ALL_TRAFFIC, Flow
+from slotstream.network.regulations import ALL_TRAFFIC, Flow, Regulation, SubPeriod
 
 AIRPORTS = ("EA", "EB", "LA")
 
@@ -145,6 +146,14 @@ class World:
             if demand.held is not None:
                 usage.book(name, self.problem.rows(demand, demand.held))
         return usage
+
+
+class RollingWorld(World):
+    def regulate(self, volume):
+        start = 60 * self.rng.randrange(10)
+        rate = round(6 * self.per_window * self.rng.uniform(0.5, 1.2))
+        rule = Regulation(volume, volume, (SubPeriod(start, start + 600 * self.windows, rate),))
+        self.problem.limits[volume] = tuple(regulated_limits(rule, RollingSettings(), 1.25))
 
 
 def put_in_force(problem, solution):

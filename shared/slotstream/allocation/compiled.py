@@ -17,6 +17,7 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
 Flags = NDArray[np.bool_]
 Records = NDArray[Any]
+Record = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Protocol
 from slotstream.allocation.delay_cost import curve_cost_min, curve_of
 from slotstream.allocation.limits import Limit, Row
 from slotstream.allocation.settings import Settings
-from slotstream.network.flights import FILED_ROUTE, FlightPlan, Route
+from slotstream.network.flights import FILED_ROUTE, FlightPlan
 from slotstream.network.times import MINUTE
 
 
@@ -138,8 +138,7 @@ class Problem:
                 return plan.weight * settings.cancellation_cost_min
             as_delay_s = round(settings.cancellation_cost_min * MINUTE)
             return plan.weight * curve_cost_min(curve, as_delay_s, 0)
-        route, knock_on_s = plan.route(decision.route_id), demand.knock_on_s(decision)
-        detour_min = route.extra_cost_min if isinstance(route, Route) else 0.0
+        detour_min, knock_on_s = plan.detour_min(decision.route_id), demand.knock_on_s(decision)
         if curve is not None:
             weighted_s = settings.knock_on_weight * knock_on_s
             return plan.weight * (curve_cost_min(curve, decision.delay_s, weighted_s) + detour_min)

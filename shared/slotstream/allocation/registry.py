@@ -19,7 +19,7 @@ from slotstream.errors import InputError
 ENTRY_POINTS = "slotstream.methods"
 # Imported on demand, because loading compiled kernels takes a noticeable moment.
 _ALLOCATORS: dict[Method, str] = {
-    "cg": "cg.optimiser:Optimiser",
+    "cg": "optimiser.driver:Optimiser",
     "casa": "baselines.casa.allocator:Casa",
     "fpfs": "baselines.in_order:FirstPlannedFirstServed",
     "chronological": "baselines.in_order:Chronological",
@@ -91,4 +91,4 @@ def load_method(method: Method, for_any_day: bool = False) -> None:
         return
     create_allocator(method)
     if for_any_day and traits.optimises:
-        import_module("slotstream.allocation.cg.optimiser").load_rest()
+        import_module("slotstream.allocation.optimiser.driver").load_rest()

@@ -125,6 +125,11 @@ class FlightPlan:
         """Return the flying time that a route adds to the filed one."""
         return self.route(route_id).eta - self.eta
 
+    def detour_min(self, route_id: str) -> float:
+        """Return what flying a route costs, in minutes of ground delay."""
+        route = self.route(route_id)
+        return route.extra_cost_min if isinstance(route, Route) else 0.0
+
     def first_entries(self, route_id: str = FILED_ROUTE) -> dict[str, int]:
         """Return the ETO by traffic volume: a flight counts once in each, at its first entry.
 

@@ -1,48 +1,31 @@
 """The methods that serve flights one at a time, each with the least delay that fits everywhere."""
 
-from abc import ABC, abstractmethod
+import numpy as np
 
+from slotstream.allocation.arrays.model import Arrays
+from slotstream.allocation.arrays.order import first_etos, in_order_of, serve_in_order
+from slotstream.allocation.baselines.heuristic import Heuristic
 from slotstream.allocation.compiled import Ints
-from slotstream.allocation.heuristics.placement import (
-    first_restricted_etos,
-    served_in_order,
-    total_cost_min,
-)
-from slotstream.allocation.heuristics.table import ProblemArrays, ProblemTable, warm_up
-from slotstream.allocation.problem import Changes, Problem, Solution
+from slotstream.allocation.settings import Settings
 
 
-class _InOrder(ABC):
-    def __init__(self) -> None:
-        self._table = ProblemTable()
-        warm_up(self)
-
-    @abstractmethod
-    def _times(self, arrays: ProblemArrays) -> Ints:
-        """Return the time by which each flight takes its turn."""
-
-    def revise(
-        self, problem: Problem, changes: Changes, deadline_s: float | None = None
-    ) -> Solution:
-        self._table.update(problem, changes)
-        arrays = self._table.arrays
-        choices = served_in_order(arrays, self._times(arrays))
-        return self._table.solution(choices, total_cost_min(arrays, choices))
-
-
-class FirstPlannedFirstServed(_InOrder):
+class FirstPlannedFirstServed(Heuristic):
     """In order of the first restricted entry, under the same capacity rule as the optimiser.
 
     Unlike CASA it never forces a flight into a full window, so what separates it from `cg` is
     the optimising alone.
     """
 
-    def _times(self, arrays: ProblemArrays) -> Ints:
-        return first_restricted_etos(arrays)
+    def _choose(self, a: Arrays, settings: Settings) -> Ints:
+        order = in_order_of(self._times(a), a, np.arange(len(a.flights)))
+        return serve_in_order(self._table, a, order)
+
+    def _times(self, a: Arrays) -> Ints:
+        return first_etos(self._table, a)
 
 
-class Chronological(_InOrder):
+class Chronological(FirstPlannedFirstServed):
     """In order of expected take-off (Junker, section 4.2)."""
 
-    def _times(self, arrays: ProblemArrays) -> Ints:
-        return arrays.etot
+    def _times(self, a: Arrays) -> Ints:
+        return a.flights["etot"]

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from slotstream.allocation.arrays.model import NEVER, Arrays, crossings_of, delay_to
+from slotstream.allocation.arrays.windows import NO_ROW, row_at
 from slotstream.allocation.baselines.casa.slot_lists import Slots
 from slotstream.allocation.compiled import Flags, Ints, kernel, subroutine
-from slotstream.allocation.heuristics.placement import NO_ROW, delay_to, row_at
-from slotstream.allocation.heuristics.table import UNBOUNDED, ProblemArrays
 
 NO_SLOT = FREE = -1
 
@@ -15,21 +15,24 @@ _FREE_ROUNDS = 20
 
 
 class SlotAssignment(NamedTuple):
-    """Who sits in which slot. Every flight has one route, so routes are numbered as flights."""
+    """Who sits in which slot. Every flight has one route."""
 
     # By list: half its window, whether it must be filled again, and its crossings in order of ETO.
     tolerance_s: Ints
     unsettled: Flags
     first_queued: Ints
     queue: Ints
+    # By row: its number of slots.
+    capacity: Ints
     # By slot: the crossing that holds it.
     holder: Ints
     # By crossing: its flight, its slot, and the delay that this list alone would give it.
     flight: Ints
     slot: Ints
     own_s: Ints
-    # By flight: its delay, and the least that it may have. That rises when the flight is pushed
-    # into a regulation which it was not queueing for, or into a closure.
+    # By flight: whether its slot is issued, its delay, and the least that it may have. That rises
+    # when the flight is pushed into a regulation which it was not queueing for, or into a closure.
+    held: Flags
     delay_s: Ints
     floor_s: Ints
 
@@ -47,24 +50,30 @@ def _first_from(slots: Slots, limit: int, time: int) -> int:
 
 
 @subroutine
-def _is_open(a: ProblemArrays, slots: Slots, s: SlotAssignment, crossing: int, slot: int) -> bool:
+def _is_open(a: Arrays, slots: Slots, s: SlotAssignment, crossing: int, slot: int) -> bool:
     """An issued flight may take a pending slot, or the provisional one of a later flight."""
     flight, holder = s.flight[crossing], s.holder[slot]
     if holder == FREE:
-        return bool(a.held[flight] or a.late[flight] or not slots.pending[slot])
-    if not a.held[flight]:
+        return bool(s.held[flight] or a.flights[flight]["late"] or not slots.pending[slot])
+    if not s.held[flight]:
         return False
     return bool(
-        holder == crossing or (not a.held[s.flight[holder]] and a.eto[holder] > a.eto[crossing])
+        holder == crossing
+        or (
+            not s.held[s.flight[holder]]
+            and a.crossings[holder]["eto"] > a.crossings[crossing]["eto"]
+        )
     )
 
 
 @subroutine
-def _find_slot(
-    a: ProblemArrays, slots: Slots, s: SlotAssignment, crossing: int, delay_s: int
-) -> int:
+def _find_slot(a: Arrays, slots: Slots, s: SlotAssignment, crossing: int, delay_s: int) -> int:
     """Return the open slot nearest the entry in its window, else the first after, or `NO_SLOT`."""
-    limit, entry, before = a.limit[crossing], a.eto[crossing] + delay_s, NO_SLOT
+    limit, entry, before = (
+        a.crossings[crossing]["limit"],
+        a.crossings[crossing]["eto"] + delay_s,
+        NO_SLOT,
+    )
     earliest = _first_from(slots, limit, entry - s.tolerance_s[limit])
     for slot in range(earliest, slots.first[limit + 1]):
         if before != NO_SLOT and slots.time[slot] - entry >= entry - slots.time[before]:
@@ -78,26 +87,28 @@ def _find_slot(
 
 @subroutine
 def _wait_s(
-    a: ProblemArrays, slots: Slots, s: SlotAssignment, crossing: int, delay_s: int, in_window: bool
+    a: Arrays, slots: Slots, s: SlotAssignment, crossing: int, delay_s: int, in_window: bool
 ) -> int:
     """Return the delay, `delay_s` or more, that a list asks of a flight: CTO - ETO.
 
     With `in_window`, a slot in the window after the entry asks for no more.
     """
-    tolerance_s = s.tolerance_s[a.limit[crossing]]
+    tolerance_s = s.tolerance_s[a.crossings[crossing]["limit"]]
     row = row_at(a, crossing, delay_s)
-    while row != NO_ROW and not a.capacity[row]:
-        delay_s = delay_to(a, crossing, a.edge[row + 1])
+    while row != NO_ROW and not s.capacity[row]:
+        delay_s = delay_to(a, crossing, a.end[row])
         row = row_at(a, crossing, delay_s)
     if row == NO_ROW:
         return delay_s
     slot = _find_slot(a, slots, s, crossing, delay_s)
     if slot == NO_SLOT:
-        return delay_to(a, crossing, a.edge[a.first_edge[a.limit[crossing] + 1] - 1])
-    if slots.time[slot] <= a.eto[crossing] + delay_s + (tolerance_s if in_window else 0):
+        return delay_to(a, crossing, a.end[a.crossings[crossing]["end_row"] - 1])
+    if slots.time[slot] <= a.crossings[crossing]["eto"] + delay_s + (
+        tolerance_s if in_window else 0
+    ):
         return delay_s
     # The CTOT is cut to the step where the window allows, which spares half a step on average.
-    return delay_to(a, crossing, slots.time[slot] - min(a.step_s - 1, tolerance_s))
+    return delay_to(a, crossing, slots.time[slot] - min(a.terms.step_s - 1, tolerance_s))
 
 
 @subroutine
@@ -108,9 +119,7 @@ def _give_up_slot(s: SlotAssignment, crossing: int) -> None:
 
 
 @subroutine
-def _take_slot(
-    a: ProblemArrays, slots: Slots, s: SlotAssignment, crossing: int, delay_s: int
-) -> None:
+def _take_slot(a: Arrays, slots: Slots, s: SlotAssignment, crossing: int, delay_s: int) -> None:
     """Force a flight in. With no slot in its window it overloads, and uses up the next one."""
     _give_up_slot(s, crossing)
     if row_at(a, crossing, delay_s) == NO_ROW:
@@ -124,28 +133,28 @@ def _take_slot(
 
 
 @kernel
-def assign_issued(a: ProblemArrays, slots: Slots, s: SlotAssignment, remembered: Ints) -> None:
+def assign_issued(a: Arrays, slots: Slots, s: SlotAssignment, remembered: Ints) -> None:
     """Give issued, exempt and airborne flights the slots that they had, or else the first near."""
     for crossing in s.queue:
         flight = s.flight[crossing]
-        if a.held[flight] and row_at(a, crossing, s.delay_s[flight]) != NO_ROW:
-            limit, time = a.limit[crossing], remembered[crossing]
+        if s.held[flight] and row_at(a, crossing, s.delay_s[flight]) != NO_ROW:
+            limit, time = a.crossings[crossing]["limit"], remembered[crossing]
             for slot in range(_first_from(slots, limit, time), _first_from(slots, limit, time + 1)):
                 if s.holder[slot] == FREE:
                     s.holder[slot], s.slot[crossing] = crossing, slot
                     break
     for crossing in s.queue:
         flight = s.flight[crossing]
-        if a.held[flight] and s.slot[crossing] == NO_SLOT:
+        if s.held[flight] and s.slot[crossing] == NO_SLOT:
             _take_slot(a, slots, s, crossing, s.delay_s[flight])
 
 
 @kernel
-def preallocate(a: ProblemArrays, slots: Slots, s: SlotAssignment) -> None:
+def preallocate(a: Arrays, slots: Slots, s: SlotAssignment) -> None:
     """Go through the lists again and again, until each flight's delay suits all of them."""
-    for flight in range(len(a.held)):
-        if not a.held[flight]:
-            s.delay_s[flight] = s.floor_s[flight] = a.lowest_s[flight]
+    for flight in range(len(s.held)):
+        if not s.held[flight]:
+            s.delay_s[flight] = s.floor_s[flight] = a.flights[flight]["lowest_s"]
     s.own_s[:] = 0
     s.unsettled[:] = True
     rounds, settled = 0, False
@@ -158,50 +167,48 @@ def preallocate(a: ProblemArrays, slots: Slots, s: SlotAssignment) -> None:
 
 
 @subroutine
-def _fill_list(
-    a: ProblemArrays, slots: Slots, s: SlotAssignment, limit: int, may_fall: bool
-) -> None:
+def _fill_list(a: Arrays, slots: Slots, s: SlotAssignment, limit: int, may_fall: bool) -> None:
     """Hand out one list's provisional slots in order of ETO, which displaces later flights."""
     first, last = s.first_queued[limit], s.first_queued[limit + 1]
     for place in range(first, last):
-        if not a.held[s.flight[s.queue[place]]]:
+        if not s.held[s.flight[s.queue[place]]]:
             _give_up_slot(s, s.queue[place])
     for place in range(first, last):
         crossing = s.queue[place]
         flight = s.flight[crossing]
-        if a.held[flight]:
+        if s.held[flight]:
             continue
-        own_s = _wait_s(a, slots, s, crossing, a.lowest_s[flight], True)
+        own_s = _wait_s(a, slots, s, crossing, a.flights[flight]["lowest_s"], True)
         if own_s < s.own_s[crossing] and may_fall:
-            s.floor_s[flight] = a.lowest_s[flight]
+            s.floor_s[flight] = a.flights[flight]["lowest_s"]
         s.own_s[crossing] = own_s
         # The most penalising regulation's delay is forced into all the others.
         delay_s = s.floor_s[flight] if may_fall else s.delay_s[flight]
-        for other in range(a.first_crossing[flight], a.first_crossing[flight + 1]):
+        for other in range(*crossings_of(a, flight, 0)):
             delay_s = max(delay_s, s.own_s[other])
         row = row_at(a, crossing, delay_s)
         if row != NO_ROW and (
-            not a.capacity[row] or row_at(a, crossing, a.lowest_s[flight]) == NO_ROW
+            not s.capacity[row] or row_at(a, crossing, a.flights[flight]["lowest_s"]) == NO_ROW
         ):
             wait_s = _wait_s(a, slots, s, crossing, delay_s, True)
             if wait_s > delay_s:
                 delay_s = s.floor_s[flight] = wait_s
         if delay_s != s.delay_s[flight]:
             s.delay_s[flight] = delay_s
-            for other in range(a.first_crossing[flight], a.first_crossing[flight + 1]):
-                s.unsettled[a.limit[other]] = True
-        if delay_s <= a.highest_s[flight]:
+            for other in range(*crossings_of(a, flight, 0)):
+                s.unsettled[a.crossings[other]["limit"]] = True
+        if delay_s <= a.flights[flight]["highest_s"]:
             _take_slot(a, slots, s, crossing, delay_s)
 
 
 @kernel
-def improve_issued(a: ProblemArrays, slots: Slots, s: SlotAssignment, order: Ints) -> bool:
+def improve_issued(a: Arrays, slots: Slots, s: SlotAssignment, order: Ints) -> bool:
     """True revision: bring issued slots forward, never by force. Return whether any moved."""
     improved = False
     for flight in order:
-        first, last = a.first_crossing[flight], a.first_crossing[flight + 1]
-        delay_s, tried_s = a.lowest_s[flight], -UNBOUNDED
-        highest_s = min(a.highest_s[flight], s.delay_s[flight] - 1)
+        first, last = crossings_of(a, flight, 0)
+        delay_s, tried_s = a.flights[flight]["lowest_s"], -NEVER
+        highest_s = min(a.flights[flight]["highest_s"], s.delay_s[flight] - 1)
         # At first without the window, or a flight could "improve" into the slot that it has.
         in_window = delay_s <= 0
         while tried_s < delay_s <= highest_s:

@@ -2,61 +2,42 @@
 
 import numpy as np
 
+from slotstream.allocation.arrays.model import CANCEL, DELAY_MASK, NO_CHOICE, Arrays
+from slotstream.allocation.arrays.order import advance_uncancelled, first_etos
+from slotstream.allocation.arrays.placement import UNTIL_DONE
+from slotstream.allocation.baselines.heuristic import Heuristic, movable_cost_min
 from slotstream.allocation.baselines.repair.search import OverloadCosts, remove_overloads
 from slotstream.allocation.baselines.repair.settings import RepairSettings
-from slotstream.allocation.heuristics.placement import (
-    advance_in_turn,
-    first_restricted_etos,
-    only_held,
-    spare_after,
-    total_cost_min,
-)
-from slotstream.allocation.heuristics.table import (
-    GROUNDED,
-    Choices,
-    ProblemArrays,
-    ProblemTable,
-    warm_up,
-)
-from slotstream.allocation.problem import Changes, Problem, Solution
+from slotstream.allocation.compiled import Ints
+from slotstream.allocation.settings import Settings
 
 
-class HeuristicRepair:
+class HeuristicRepair(Heuristic):
     """Each revision repairs the allocation in force, and also the undelayed traffic.
 
     Only the second is Junker's. The first wins ties, which keeps provisional slots still, and
     stops an unlucky search from undoing a good one.
     """
 
-    def __init__(self) -> None:
-        self._table = ProblemTable()
-        warm_up(self)
+    def _choose(self, a: Arrays, settings: Settings) -> Ints:
+        present, lowest_s = a.flights["present"], a.flights["lowest_s"].copy()
+        flies = (present != NO_CHOICE) & (present != CANCEL)
+        delay_s = np.clip(flies * (present & DELAY_MASK), lowest_s, a.flights["highest_s"])
+        starts = [lowest_s]
+        if np.any((delay_s > lowest_s) & (a.flights["held"] == NO_CHOICE)):
+            starts.insert(0, np.where(flies, present & ~DELAY_MASK | delay_s, NO_CHOICE))
+        found = [self._repair(a, start, settings.repair) for start in starts]
+        return min(found, key=lambda choices: movable_cost_min(a, choices))
 
-    def revise(
-        self, problem: Problem, changes: Changes, deadline_s: float | None = None
-    ) -> Solution:
-        self._table.update(problem, changes)
-        a, now = self._table.arrays, self._table.in_force
-        starts = [Choices(a.first_route[:-1].copy(), a.lowest_s)]
-        carried = Choices(now.route, np.clip(now.delay_s, a.lowest_s, a.highest_s))
-        if np.any((carried.delay_s > a.lowest_s) & ~a.held):
-            starts.insert(0, carried)
-        found = [repair(a, start, problem.settings.repair) for start in starts]
-        costs_min = [total_cost_min(a, choices) for choices in found]
-        best = costs_min.index(min(costs_min))
-        return self._table.solution(found[best], costs_min[best])
-
-
-def repair(a: ProblemArrays, start: Choices, settings: RepairSettings) -> Choices:
-    room = spare_after(a, only_held(a))
-    typical_weight = float(a.weight.mean()) if len(a.weight) else 1.0
-    costs = OverloadCosts(
-        settings.overload_cost_min * typical_weight, settings.queue_weight * typical_weight
-    )
-    choices, spare = remove_overloads(a, room, start, costs)
-    if settings.final_pass:
+    def _repair(self, a: Arrays, start: Ints, settings: RepairSettings) -> Ints:
+        table, weights = self._table, a.flights["weight"]
+        typical_weight = float(weights.mean()) if len(weights) else 1.0
+        costs = OverloadCosts(
+            settings.overload_cost_min * typical_weight, settings.queue_weight * typical_weight
+        )
+        choices, free = remove_overloads(a, table.layout, table.left.held, start, costs)
+        if not settings.final_pass:
+            return choices
         # Junker, section 6. Cancelled flights have the most to gain, so they choose first.
-        order = np.lexsort((first_restricted_etos(a), -a.weight, choices.route != GROUNDED))
-        while advance_in_turn(a, spare, choices, order):
-            pass
-    return choices
+        order = np.lexsort((first_etos(table, a), -weights, choices != CANCEL))
+        return advance_uncancelled(a, choices, free, order, UNTIL_DONE)

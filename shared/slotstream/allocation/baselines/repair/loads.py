@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slotstream.allocation.arrays.layout import Layout
+from slotstream.allocation.arrays.model import DELAY_MASK, NO_CHOICE, Arrays, crossings_of
+from slotstream.allocation.arrays.windows import NO_ROW, row_at, series_of, windows_over
 from slotstream.allocation.compiled import Flags, Floats, Ints, ints, subroutine
-from slotstream.allocation.heuristics.placement import NO_ROW, NO_WINDOW, row_at, windows_over
-from slotstream.allocation.heuristics.table import GROUNDED, ProblemArrays
 
-NOBODY = -1
+NOBODY = NO_WINDOW = -1
 
 
 class RepairLoads(NamedTuple):
@@ -20,8 +21,7 @@ class RepairLoads(NamedTuple):
     """
 
     # By flight
-    route: Ints
-    delay_s: Ints
+    choice: Ints
     # By crossing
     flight: Ints
     row: Ints
@@ -31,6 +31,9 @@ class RepairLoads(NamedTuple):
     head: Ints
     price_min: Floats
     # By window
+    first_row: Ints
+    end_row: Ints
+    capacity: Ints
     spare: Ints
     queued: Flags
     heap: Ints
@@ -39,14 +42,16 @@ class RepairLoads(NamedTuple):
     priced: Flags
 
 
-def no_loads(a: ProblemArrays, room: Ints) -> RepairLoads:
-    flights, crossings, rows = len(a.held), len(a.eto), len(a.edge)
+def no_loads(a: Arrays, layout: Layout, room: Ints) -> RepairLoads:
+    crossings, rows, (crossed, flights) = len(a.crossings), len(a.start), a.crossed()
+    flight = ints(crossings)
+    flight[crossed] = flights
     return RepairLoads(
-        route=np.full(flights, GROUNDED, np.int64),
-        delay_s=np.zeros(flights, np.int64),
-        flight=np.repeat(
-            np.arange(flights, dtype=np.int64), np.diff(a.first_crossing[a.first_route])
-        ),
+        choice=np.full(len(a.flights), NO_CHOICE),
+        flight=flight,
+        first_row=layout.window_rows[0],
+        end_row=layout.window_rows[1],
+        capacity=layout.capacity,
         row=np.full(crossings, NO_ROW, np.int64),
         following=ints(crossings),
         preceding=ints(crossings),
@@ -56,27 +61,22 @@ def no_loads(a: ProblemArrays, room: Ints) -> RepairLoads:
         heap=ints(len(room)),
         queue_length=np.zeros(1, np.int64),
         price_min=np.zeros(rows),
-        priced=np.zeros(len(a.first_edge) - 1, np.bool_),
+        priced=np.zeros(len(a.limits), np.bool_),
     )
 
 
 @subroutine
-def move(a: ProblemArrays, loads: RepairLoads, flight: int, route: int, delay_s: int) -> None:
+def move(a: Arrays, loads: RepairLoads, flight: int, choice: int) -> None:
     """Change a flight's delay, or take it from or to the ground. It never changes route."""
-    flown = max(route, loads.route[flight])
-    loads.route[flight], loads.delay_s[flight] = route, delay_s
-    if flown == GROUNDED:
-        return
-    for crossing in range(a.first_crossing[flown], a.first_crossing[flown + 1]):
-        old, new = (
-            loads.row[crossing],
-            NO_ROW if route == GROUNDED else row_at(a, crossing, delay_s),
-        )
+    flown, loads.choice[flight] = max(choice, loads.choice[flight]), choice
+    for crossing in range(*crossings_of(a, flight, flown)):
+        old = loads.row[crossing]
+        new = NO_ROW if choice == NO_CHOICE else row_at(a, crossing, choice & DELAY_MASK)
         if old == new:
             continue
-        loads.row[crossing], loads.priced[a.limit[crossing]] = new, False
-        _count(a, loads, a.limit[crossing], old, -1)
-        _count(a, loads, a.limit[crossing], new, 1)
+        loads.row[crossing], loads.priced[a.crossings[crossing]["limit"]] = new, False
+        _count(a, loads, crossing, old, -1)
+        _count(a, loads, crossing, new, 1)
         if old != NO_ROW:
             before, after = loads.preceding[crossing], loads.following[crossing]
             if before == NOBODY:
@@ -94,10 +94,9 @@ def move(a: ProblemArrays, loads: RepairLoads, flight: int, route: int, delay_s:
 
 
 @subroutine
-def _count(a: ProblemArrays, loads: RepairLoads, limit: int, row: int, entries: int) -> None:
-    for series in range(a.first_series[limit], a.first_series[limit + 1]):
-        first, end = windows_over(a, limit, series, row)
-        for window in range(first, end):
+def _count(a: Arrays, loads: RepairLoads, crossing: int, row: int, entries: int) -> None:
+    for series in series_of(a, crossing):
+        for window in range(*windows_over(a, series, row, NO_ROW)):
             loads.spare[window] -= entries
             if entries > 0 and loads.spare[window] < 0 and not loads.queued[window]:
                 _enqueue(a, loads, window)
@@ -105,63 +104,61 @@ def _count(a: ProblemArrays, loads: RepairLoads, limit: int, row: int, entries: 
 
 @subroutine
 def _has_window_below(
-    a: ProblemArrays, loads: RepairLoads, limit: int, row: int, other_row: int, least: int
+    a: Arrays, loads: RepairLoads, crossing: int, row: int, other_row: int, least: int
 ) -> bool:
     """Whether a window over one row, but not over the other, has less than `least` to spare."""
-    for series in range(a.first_series[limit], a.first_series[limit + 1]):
-        first, end = windows_over(a, limit, series, row)
-        for window in range(first, end):
-            shared = a.first_row[window] <= other_row < a.end_row[window]
-            if loads.spare[window] < least and not shared:
+    for series in series_of(a, crossing):
+        for window in range(*windows_over(a, series, row, other_row)):
+            if loads.spare[window] < least:
                 return True
     return False
 
 
 @subroutine
-def overload_change(a: ProblemArrays, loads: RepairLoads, flight: int, delay_s: int) -> int:
+def overload_change(a: Arrays, loads: RepairLoads, flight: int, delay_s: int) -> int:
     """Return what another delay for a flight would do to the total overload (equation 4).
 
     Sliding windows overlap, so those of one limit count as one.
     """
-    change, route = 0, loads.route[flight]
-    for crossing in range(a.first_crossing[route], a.first_crossing[route + 1]):
+    change = 0
+    for crossing in range(*crossings_of(a, flight, loads.choice[flight])):
         old, new = loads.row[crossing], row_at(a, crossing, delay_s)
         if old != new:
-            change += int(_has_window_below(a, loads, a.limit[crossing], new, old, 1))
-            change -= int(_has_window_below(a, loads, a.limit[crossing], old, new, 0))
+            change += int(_has_window_below(a, loads, crossing, new, old, 1))
+            change -= int(_has_window_below(a, loads, crossing, old, new, 0))
     return change
 
 
 @subroutine
-def queueing_change_min(a: ProblemArrays, loads: RepairLoads, flight: int, delay_s: int) -> float:
+def queueing_change_min(a: Arrays, loads: RepairLoads, flight: int, delay_s: int) -> float:
     """Estimate what another delay for a flight would do to the waiting of all the others.
 
     The total overload misses this: a push from one full row into the next leaves it as it is,
     though pushing a flight that queues in three sectors does the work of three pushes.
     """
-    change_min, route = 0.0, loads.route[flight]
-    for crossing in range(a.first_crossing[route], a.first_crossing[route + 1]):
+    change_min = 0.0
+    for crossing in range(*crossings_of(a, flight, loads.choice[flight])):
         old, new = loads.row[crossing], row_at(a, crossing, delay_s)
         if old != new:
-            if not loads.priced[a.limit[crossing]]:
-                _price(a, loads, a.limit[crossing])
+            if not loads.priced[a.crossings[crossing]["limit"]]:
+                _price(a, loads, a.crossings[crossing]["limit"])
             change_min += 0.0 if new == NO_ROW else loads.price_min[new]
             change_min -= 0.0 if old == NO_ROW else loads.price_min[old]
     return change_min
 
 
 @subroutine
-def _price(a: ProblemArrays, loads: RepairLoads, limit: int) -> None:
+def _price(a: Arrays, loads: RepairLoads, limit: int) -> None:
     """Price an entry in each window by how long the queue that it is part of will last."""
-    first, end = a.first_edge[limit], a.first_edge[limit + 1] - 1
+    first, end = a.limits[limit]["first_row"], a.limits[limit]["end_row"]
     # The queue is followed in the limit's longest windows, each standing for its first row.
-    series, waiting = a.first_series[limit + 1] - 1, 0.0
+    series, waiting = a.series[a.limits[limit]["end_series"] - 1], 0.0
     for row in range(first, end):
-        window = min(a.first_window[series] + row - first, a.first_window[series + 1] - 2)
-        waiting = max(0.0, waiting - loads.spare[window] / a.length[series])
+        window = min(series["first_window"] + row - first, series["end_window"] - 1)
+        waiting = max(0.0, waiting - loads.spare[window] / series["length"])
         # A short queue is made of the flights nearest the window's end, which lose only a part.
-        share = min(1.0, waiting / max(1, a.capacity[window] / a.length[series]))
-        loads.price_min[row] = share * (a.edge[row + 1] - a.edge[row]) / 60
+        share = min(1.0, waiting / max(1, loads.capacity[window] / series["length"]))
+        loads.price_min[row] = share * (a.end[row] - a.start[row]) / 60
     for row in range(end - 2, first - 1, -1):
         if loads.price_min[row]:
             loads.price_min[row] += loads.price_min[row + 1]
@@ -169,13 +166,13 @@ def _price(a: ProblemArrays, loads: RepairLoads, limit: int) -> None:
 
 
 @subroutine
-def sooner(a: ProblemArrays, window: int, other: int) -> bool:
-    end, other_end = a.edge[a.end_row[window]], a.edge[a.end_row[other]]
+def sooner(a: Arrays, loads: RepairLoads, window: int, other: int) -> bool:
+    end, other_end = a.end[loads.end_row[window] - 1], a.end[loads.end_row[other] - 1]
     return bool(end < other_end or (end == other_end and window < other))
 
 
 @subroutine
-def next_overload(a: ProblemArrays, loads: RepairLoads) -> int:
+def next_overload(a: Arrays, loads: RepairLoads) -> int:
     """Return the overloaded window that ends first, or `NO_WINDOW`."""
     heap = loads.heap
     while loads.queue_length[0]:
@@ -187,9 +184,9 @@ def next_overload(a: ProblemArrays, loads: RepairLoads) -> int:
         window, place = heap[length], 0
         while 2 * place + 1 < length:
             child = 2 * place + 1
-            if child + 1 < length and sooner(a, heap[child + 1], heap[child]):
+            if child + 1 < length and sooner(a, loads, heap[child + 1], heap[child]):
                 child += 1
-            if not sooner(a, heap[child], window):
+            if not sooner(a, loads, heap[child], window):
                 break
             heap[place], place = heap[child], child
         heap[place] = window
@@ -197,22 +194,22 @@ def next_overload(a: ProblemArrays, loads: RepairLoads) -> int:
 
 
 @subroutine
-def _enqueue(a: ProblemArrays, loads: RepairLoads, window: int) -> None:
+def _enqueue(a: Arrays, loads: RepairLoads, window: int) -> None:
     heap, place = loads.heap, loads.queue_length[0]
     loads.queued[window] = True
     loads.queue_length[0] += 1
-    while place and sooner(a, window, heap[(place - 1) // 2]):
+    while place and sooner(a, loads, window, heap[(place - 1) // 2]):
         heap[place], place = heap[(place - 1) // 2], (place - 1) // 2
     heap[place] = window
 
 
 @subroutine
-def next_entry(a: ProblemArrays, loads: RepairLoads, window: int, crossing: int) -> int:
+def next_entry(loads: RepairLoads, window: int, crossing: int) -> int:
     """Return the crossing in a window after this one, or after `NOBODY` the first."""
-    row = a.first_row[window] - 1 if crossing == NOBODY else loads.row[crossing]
+    row = loads.first_row[window] - 1 if crossing == NOBODY else loads.row[crossing]
     if crossing != NOBODY:
         crossing = loads.following[crossing]
-    while crossing == NOBODY and row + 1 < a.end_row[window]:
+    while crossing == NOBODY and row + 1 < loads.end_row[window]:
         row += 1
         crossing = loads.head[row]
     return crossing

@@ -1,1 +1,0 @@
-"""Column generation on SCIP."""

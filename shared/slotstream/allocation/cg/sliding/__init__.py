@@ -1,1 +1,0 @@
-"""The optimiser for problems with sliding windows or cost curves."""

@@ -1,0 +1,1 @@
+"""The `cg` method: column generation, with one driver and a search for each shape of limits."""
