@@ -4,7 +4,8 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from functools import partial
+from itertools import pairwise, product
 from math import ceil
 from typing import Literal, NamedTuple
 
@@ -12,9 +13,16 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from slotstream.allocation import rolling
 from slotstream.allocation.limits import Limit
+from slotstream.allocation.on_demand import by_row, even_edges
 from slotstream.allocation.rolling import RollingSettings
-from slotstream.network.regulations import Capacity, Regulation, SubPeriod, capacities_in_force
-from slotstream.network.times import HOUR, MINUTE, floor_to
+from slotstream.network.regulations import (
+    Capacity,
+    Regulation,
+    SubPeriod,
+    capacities_in_force,
+    last_long,
+)
+from slotstream.network.times import HOUR, MINUTE
 
 OVERLAP_INTERVAL_S = 10 * MINUTE
 
@@ -86,9 +94,8 @@ class _Grid(NamedTuple):
     has_slots: bool = False
     rounds_up: bool = False
 
-    def edges(self, start: int, end: int) -> tuple[int, ...]:
-        origin = floor_to(start, self.length_s) if self.on_the_clock else start
-        return (start, *range(origin + self.length_s, end, self.length_s), end)
+    def edges(self, start: int, end: int, on_demand: bool = False) -> Sequence[int]:
+        return even_edges(start, end, self.length_s, 0 if self.on_the_clock else start, on_demand)
 
     def rounded(self, rate_seconds: int) -> int:
         return -(-rate_seconds // HOUR) if self.rounds_up else rate_seconds // HOUR
@@ -145,8 +152,10 @@ def _rolling_limits(
     limits: list[Limit] = []
     for regulation in regulations:
         limits += rolling.regulated_limits(regulation, settings.rolling, settings.run_out_factor)
-    for span in _unbroken_spans(capacities if settings.hold_declared else ()):
-        limits += rolling.declared_limits(span, settings.rolling)
+    pieces = capacities_in_force(capacities if settings.hold_declared else ())
+    on_demand = last_long(pieces)
+    for span in _unbroken_spans(pieces):
+        limits += rolling.declared_limits(span, settings.rolling, on_demand)
     return limits
 
 
@@ -154,70 +163,85 @@ def _grid_limits(
     regulations: Sequence[Regulation], capacities: Sequence[Capacity], settings: CapacitySettings
 ) -> list[Limit]:
     grids = _grids(settings)
-    limits = [
-        limit
-        for regulation in regulations
-        for period in regulation.periods
-        for grid in grids
-        for limit in _regulated(regulation, period, grid)
-    ]
+    limits = [limit for regulation in regulations for limit in _regulated(regulation, grids)]
     if settings.model != "intervals" and settings.hold_declared:
-        limits += [_declared(span, grid) for span in _unbroken_spans(capacities) for grid in grids]
+        pieces = capacities_in_force(capacities)
+        spans, on_demand = _unbroken_spans(pieces), last_long(pieces)
+        limits += [_declared(span, grid, on_demand) for span in spans for grid in grids]
     if settings.run_out_min:
         limits += filter(None, (_run_out(r, capacities, settings) for r in regulations))
     return limits
 
 
-def _regulated(regulation: Regulation, period: SubPeriod, grid: _Grid) -> Iterator[Limit]:
-    edges = grid.edges(period.start, period.end)
-    counts, slots = _share_out(period, edges, grid)
-    volume = regulation.traffic_volume
-    limit = Limit(regulation.regulation_id, volume, edges, counts, slots, regulation.flow)
-    if regulation.slot_window_min is not None:
-        limit = replace(limit, slot_window_s=regulation.slot_window_min * MINUTE)
-    yield limit
-    if period.pending_rate:
-        normal = SubPeriod(period.start, period.end, period.rate - period.pending_rate)
-        yield replace(limit, capacities=_share_out(normal, edges, grid)[0], slots=(), ordinary=True)
+def _regulated(regulation: Regulation, grids: Sequence[_Grid]) -> Iterator[Limit]:
+    volume, on_demand = regulation.traffic_volume, last_long(regulation.periods)
+    for period, grid in product(regulation.periods, grids):
+        edges = grid.edges(period.start, period.end, on_demand)
+        counts = _share_out(period, edges, grid)
+        slots = by_row(edges, partial(_slots, period, edges)) if grid.has_slots else ()
+        limit = Limit(regulation.regulation_id, volume, edges, counts, slots, regulation.flow)
+        if regulation.slot_window_min is not None:
+            limit = replace(limit, slot_window_s=regulation.slot_window_min * MINUTE)
+        yield limit
+        if period.pending_rate:
+            normal = SubPeriod(period.start, period.end, period.rate - period.pending_rate)
+            counts = _share_out(normal, edges, grid)
+            yield replace(limit, capacities=counts, slots=(), ordinary=True)
 
 
-def _share_out(
-    period: SubPeriod, edges: Sequence[int], grid: _Grid
-) -> tuple[tuple[int, ...], tuple[tuple[int, ...], ...]]:
-    """Return each window's count, and its slots where the grid has them."""
-    if not grid.has_slots:
-        return tuple(grid.rounded(period.rate * (b - a)) for a, b in pairwise(edges)), ()
-    times = period.slot_times()
-    cuts = [bisect_left(times, edge) for edge in edges]
-    slots = tuple(tuple(times[first:last]) for first, last in pairwise(cuts))
-    return tuple(map(len, slots)), slots
+def _share_out(period: SubPeriod, edges: Sequence[int], grid: _Grid) -> Sequence[int]:
+    """Return each window's count."""
+
+    def counts(first: int, end: int) -> tuple[int, ...]:
+        own = edges[first : end + 1]
+        if grid.has_slots:
+            return tuple(b - a for a, b in pairwise(map(period.slots_before, own)))
+        return tuple(grid.rounded(period.rate * (b - a)) for a, b in pairwise(own))
+
+    return by_row(edges, counts)
 
 
-def _unbroken_spans(capacities: Sequence[Capacity]) -> list[list[Capacity]]:
-    """Resolve overrides, and group the pieces that follow one another without a gap."""
+def _slots(
+    period: SubPeriod, edges: Sequence[int], first: int, end: int
+) -> tuple[tuple[int, ...], ...]:
+    cuts = list(map(period.slots_before, edges[first : end + 1]))
+    times, skipped = tuple(period.slot_times(cuts[0], cuts[-1])), cuts[0]
+    return tuple(times[a - skipped : b - skipped] for a, b in pairwise(cuts))
+
+
+def _unbroken_spans(pieces: Iterable[Capacity]) -> list[list[Capacity]]:
+    """Group the pieces that follow one another without a gap."""
     spans: list[list[Capacity]] = []
-    for piece in capacities_in_force(capacities):
+    for piece in pieces:
         if not spans or spans[-1][-1].end != piece.start:
             spans.append([])
         spans[-1].append(piece)
     return spans
 
 
-def _declared(span: Sequence[Capacity], grid: _Grid) -> Limit:
+def _declared(span: Sequence[Capacity], grid: _Grid, on_demand: bool) -> Limit:
     # Counted by the clock, so that an update to one period never shifts the windows of another.
-    edges = grid._replace(on_the_clock=True).edges(span[0].start, span[-1].end)
+    edges = grid._replace(on_the_clock=True).edges(span[0].start, span[-1].end, on_demand)
+    counts = by_row(edges, lambda first, end: _declared_counts(span, grid, edges[first : end + 1]))
+    volume = span[0].traffic_volume
+    return Limit(volume, volume, edges, counts, declared=True)
+
+
+def _declared_counts(
+    span: Sequence[Capacity], grid: _Grid, edges: Sequence[int]
+) -> tuple[int, ...]:
     shares = [0] * (len(edges) - 1)
-    for piece in span:
-        for window in range(bisect_right(edges, piece.start) - 1, bisect_left(edges, piece.end)):
+    low = bisect_right(span, edges[0], key=lambda piece: piece.end)
+    for piece in span[low : bisect_left(span, edges[-1], key=lambda piece: piece.start)]:
+        first = max(0, bisect_right(edges, piece.start) - 1)
+        for window in range(first, min(bisect_left(edges, piece.end), len(shares))):
             start, end = max(piece.start, edges[window]), min(piece.end, edges[window + 1])
             if grid.has_slots:
                 # Remainders carry over: 30 an hour is 8, 7, 8 and 7 a frame, not four times 7.
                 shares[window] += -piece.rate * start // HOUR - -piece.rate * end // HOUR
             else:
                 shares[window] += piece.rate * (end - start)
-    counts = tuple(shares if grid.has_slots else map(grid.rounded, shares))
-    volume = span[0].traffic_volume
-    return Limit(volume, volume, edges, counts, declared=True)
+    return tuple(shares if grid.has_slots else map(grid.rounded, shares))
 
 
 def _run_out(
@@ -232,7 +256,7 @@ def _run_out(
         return None  # A closure says nothing of the rate at which traffic can restart.
     period = SubPeriod(end, end + settings.run_out_min * MINUTE, rate)
     edges = _INTERVALS.edges(period.start, period.end)
-    counts, _ = _share_out(period, edges, _INTERVALS)
+    counts = _share_out(period, edges, _INTERVALS)
     volume = regulation.traffic_volume
     return Limit(
         regulation.regulation_id, volume, edges, counts, (), regulation.flow, declared=True

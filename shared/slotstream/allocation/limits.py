@@ -1,13 +1,15 @@
 """Capacity as every method sees it: rows of time over a traffic volume, and windows over them."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from slotstream.allocation.on_demand import EvenEdges, OnDemand, by_row
 from slotstream.network.regulations import ALL_TRAFFIC, Flow
 
 
@@ -15,7 +17,21 @@ class WindowSeries(NamedTuple):
     """Windows of `length` rows. The one that starts at row i admits `capacities[i]` entries."""
 
     length: int
-    capacities: NDArray[np.int64]
+    capacities: NDArray[np.int64] | OnDemand[int]
+
+    @classmethod
+    def of(
+        cls, edges: Sequence[int], length: int, between: Callable[[int, int], NDArray[np.int64]]
+    ) -> "WindowSeries":
+        """`between` gives the capacities of some of the windows, on demand if the edges are."""
+        windows = len(edges) - length
+        if isinstance(edges, EvenEdges):
+            # Each revision checks the same few days again.
+            return cls(length, OnDemand(windows, lru_cache(maxsize=4)(between)))
+        return cls(length, between(0, windows))
+
+    def between(self, first: int, end: int) -> NDArray[np.int64]:
+        return np.asarray(self.capacities[first:end], np.int64)
 
     def over(self, row: int) -> range:
         """Return the first rows of the windows that hold a row."""
@@ -41,13 +57,16 @@ class Limit:
     rows. `slots[i]` lists row i's slot times, in models that have slots, and `slot_window_s` is the
     regulation's own window around them. An `ordinary` limit does not count late filers, which
     leaves the pending rate to them. Limits compare by identity.
+
+    Edges, capacities and slots are tuples, unless the limit is `on_demand`. It may then have tens
+    of thousands of rows, so ask only for those that flights come near.
     """
 
     source: str
     traffic_volume: str
-    edges: tuple[int, ...]
-    capacities: tuple[int, ...]
-    slots: tuple[tuple[int, ...], ...] = ()
+    edges: Sequence[int]
+    capacities: Sequence[int]
+    slots: Sequence[tuple[int, ...]] = ()
     flow: Flow = ALL_TRAFFIC
     ordinary: bool = False
     declared: bool = False
@@ -55,9 +74,16 @@ class Limit:
     run_out: int = 0
     slot_window_s: int | None = None
 
+    @property
+    def on_demand(self) -> bool:
+        return type(self.edges) is EvenEdges
+
     def row_at(self, entry_time: int) -> int | None:
-        if self.edges[0] <= entry_time < self.edges[-1]:
-            return bisect_right(self.edges, entry_time) - 1
+        edges = self.edges
+        if type(edges) is EvenEdges:
+            return edges.row_at(entry_time)
+        if edges[0] <= entry_time < edges[-1]:
+            return bisect_right(edges, entry_time) - 1
         return None
 
     def counts(self, adep: str, ades: str, late: bool) -> bool:
@@ -65,16 +91,35 @@ class Limit:
             return False
         return self.flow is ALL_TRAFFIC or self.flow.captures(adep, ades)
 
-    def less(self, entries: NDArray[np.int64]) -> "Limit":
-        """Return the room that is left by so many entries in each row."""
-        if not self.sliding:
-            room = np.maximum(self.capacities - entries, 0)
-            return replace(self, capacities=tuple(room.tolist()), slots=())
-        sliding = tuple(
-            WindowSeries(length, np.maximum(capacities - window_sums(entries, length), 0))
-            for length, capacities in self.sliding
+    def part(self, first: int, end: int) -> "Limit":
+        """Return these rows, built in full, with the windows that lie wholly inside them."""
+        return replace(
+            self,
+            edges=self.edges[first : end + 1],
+            capacities=self.capacities[first:end],
+            slots=self.slots[first:end],
+            sliding=tuple(
+                WindowSeries(each.length, each.between(first, end - each.length + 1))
+                for each in self.sliding
+            ),
+            run_out=max(0, end - max(first, len(self.capacities) - self.run_out)),
         )
-        return replace(self, sliding=sliding, slots=())
+
+    def less(self, entry_times: NDArray[np.int64]) -> "Limit":
+        """Return the room that is left by entries at these times, which are in order."""
+
+        def room(series: WindowSeries | None, first: int, end: int) -> NDArray[np.int64]:
+            length, capacities = series or (1, self.capacities)
+            before = entry_times.searchsorted(self.edges[first : end + length])
+            entries = before[length:] - before[:-length]
+            left: NDArray[np.int64] = np.maximum(capacities[first:end] - entries, 0)
+            return left
+
+        if not self.sliding:
+            capacities = by_row(self.edges, lambda *rows: tuple(room(None, *rows).tolist()))
+            return replace(self, capacities=capacities, slots=())
+        sliding = (WindowSeries.of(self.edges, x.length, partial(room, x)) for x in self.sliding)
+        return replace(self, sliding=tuple(sliding), slots=())
 
 
 # Where an entry is counted: a limit and the index of one of its rows.

@@ -197,9 +197,9 @@ class Solution:
     """A method's answer: at least every decision that differs from those in force.
 
     `cost_min` and the proven `lower_bound_min` cover the flights that are not fixed. `prices`
-    gives the minutes that one more entry in a row would save. Only a method with its own slot
-    lists gives `slots`, for each flight whose slots changed; it is not held to the limits. Only
-    one that proves a bound gives `stopped_by`.
+    gives the minutes that one more entry in a row would save; of a limit on demand, the row is one
+    of a `part`. Only a method with its own slot lists gives `slots`, for each flight whose slots
+    changed; it is not held to the limits. Only one that proves a bound gives `stopped_by`.
     """
 
     decisions: Mapping[str, Decision]

@@ -7,6 +7,7 @@ from itertools import count
 
 from slotstream.allocation.limits import Limit, LimitWindow, Row, windows_over
 from slotstream.allocation.problem import CANCELLED, Decision, Demand, Problem
+from slotstream.allocation.row_counts import page_rows
 from slotstream.allocation.usage import CapacityUsage
 from slotstream.network.flights import FILED_ROUTE, FlightPlan
 from slotstream.network.times import ceil_to
@@ -52,7 +53,7 @@ class AllocationProblem:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._fixed, self._booked = problem, CapacityUsage(), CapacityUsage()
         self._windows: dict[LimitWindow, CapacityWindow] = {}
-        self._rooms: dict[tuple[str, Limit], list[bool]] = {}
+        self._rooms: dict[tuple[str, Limit, int], list[bool]] = {}
         for name, demand in problem.demands.items():
             if demand.held is not None:
                 rows = problem.rows(demand, demand.held)
@@ -115,9 +116,10 @@ class AllocationProblem:
         limit, index = row
         if not limit.sliding:
             return not self._booked.full(flight_id, [row])
-        if (flight_id, limit) not in self._rooms:
-            self._rooms[flight_id, limit] = self._booked.rows_with_room(flight_id, limit).tolist()
-        return self._rooms[flight_id, limit][index]
+        page, place = divmod(index, page_rows(limit))
+        if (asked := (flight_id, limit, page)) not in self._rooms:
+            self._rooms[asked] = self._booked.rows_with_room(*asked).tolist()
+        return self._rooms[asked][place]
 
     def _demand(self, flight: MovableFlight) -> Demand:
         return self._problem.demands[flight.flight_id]

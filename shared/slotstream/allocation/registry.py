@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -14,6 +15,7 @@ from slotstream.allocation.own_method import OwnMethodAllocator
 from slotstream.allocation.problem import Allocator
 from slotstream.allocation.progress import ProgressReporter
 from slotstream.allocation.traits import METHODS, Method, traits_of
+from slotstream.allocation.within_reach import WithinReach
 from slotstream.errors import InputError
 
 ENTRY_POINTS = "slotstream.methods"
@@ -77,8 +79,7 @@ def create_allocator(method: Method, reporter: ProgressReporter | None = None) -
     if traits.own:
         return OwnMethodAllocator(method, find_own_method(method))
     kind = pkgutil.resolve_name(f"slotstream.allocation.{_ALLOCATORS[method]}")
-    allocator: Allocator = kind(reporter) if traits.optimises else kind()
-    return allocator
+    return WithinReach(partial(kind, reporter) if traits.optimises else kind)
 
 
 def load_method(method: Method, for_any_day: bool = False) -> None:

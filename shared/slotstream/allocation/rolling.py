@@ -1,14 +1,18 @@
 """The rolling rule, and minimum intervals: limits whose windows slide by the minute."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
+from functools import partial
 from math import ceil
 from typing import Annotated, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from slotstream.allocation.limits import Limit, WindowSeries, window_sums
-from slotstream.network.regulations import Capacity, Regulation
+from slotstream.allocation.on_demand import by_row, even_edges
+from slotstream.network.regulations import Capacity, Regulation, last_long
 from slotstream.network.times import MINUTE, floor_to
 
 _MINUTES_AN_HOUR = 60
@@ -35,25 +39,47 @@ class RollingSettings(BaseModel):
 
 
 class _Span:
-    """Hourly rates, minute by minute from `start`. Times are cut to the minute."""
+    """Hourly rates from `start` on, each from one of `_bounds_min` to the next.
+
+    Times are cut to the minute. `ordinary` rates are those without the pending rate.
+    """
 
     def __init__(self, start: int) -> None:
-        self.start, self.run_out = floor_to(start), 0
-        self.rates: list[int] = []
-        self.pending_rates: list[int] = []
+        self.start, self.run_out, self.has_pending = floor_to(start), 0, False
+        self._bounds_min = [0]
+        self._rates: list[tuple[int, int]] = []
+
+    @property
+    def minutes(self) -> int:
+        return self._bounds_min[-1]
 
     @property
     def end(self) -> int:
-        return self.start + len(self.rates) * MINUTE
-
-    @property
-    def edges(self) -> tuple[int, ...]:
-        return tuple(range(self.start, self.end + 1, MINUTE))
+        return self.start + self.minutes * MINUTE
 
     def extend(self, end: int, rate: int, pending_rate: int = 0) -> None:
-        minutes = (end - self.end) // MINUTE
-        self.rates += [rate] * minutes
-        self.pending_rates += [pending_rate] * minutes
+        if end - self.end >= MINUTE:
+            self._bounds_min.append((end - self.start) // MINUTE)
+            self._rates.append((rate, rate - pending_rate))
+            self.has_pending |= pending_rate > 0
+
+    def edges(self, on_demand: bool) -> Sequence[int]:
+        return even_edges(self.start, self.end, MINUTE, self.start, on_demand)
+
+    def rates(self, ordinary: bool, first: int, end: int) -> NDArray[np.int64]:
+        low, high = bisect_right(self._bounds_min, first), bisect_left(self._bounds_min, end)
+        rates = np.array([each[ordinary] for each in self._rates[low - 1 : high]], np.int64)
+        bounds_min = np.array([first, *self._bounds_min[low:high], end])
+        return rates.repeat(bounds_min[1:] - bounds_min[:-1])
+
+    def rates_by_row(self, edges: Sequence[int], ordinary: bool = False) -> Sequence[int]:
+        return by_row(edges, lambda first, end: tuple(self.rates(ordinary, first, end).tolist()))
+
+    def slots(self, first: int, end: int) -> tuple[tuple[int, ...], ...]:
+        """Each minute is a slot, except in the run-out."""
+        last = max(first, min(end, self.minutes - self.run_out))
+        times = range(self.start + first * MINUTE, self.start + last * MINUTE, MINUTE)
+        return (*zip(times, strict=True), *[()] * (end - last))
 
 
 def _spans(regulation: Regulation) -> list[_Span]:
@@ -75,58 +101,67 @@ def regulated_limits(
         last = spans[-1]
         last.run_out = settings.run_out_min
         last.extend(last.end + last.run_out * MINUTE, ceil(run_out_factor * rates[-1]))
-    for span in (span for span in spans if span.rates):
-        edges, regulated = span.edges, len(span.rates) - span.run_out
-        slots = tuple((minute,) for minute in edges[:regulated]) + ((),) * span.run_out
-        normal = [rate - held for rate, held in zip(span.rates, span.pending_rates, strict=True)]
-        for ordinary in (False, True) if any(span.pending_rates) else (False,):
-            rates = normal if ordinary else span.rates
+    on_demand = last_long(regulation.periods)
+    for span in (span for span in spans if span.minutes):
+        edges = span.edges(on_demand)
+        for ordinary in (False, True) if span.has_pending else (False,):
             yield Limit(
                 name,
                 volume,
                 edges,
-                tuple(rates),
-                () if ordinary else slots,
+                span.rates_by_row(edges, ordinary),
+                () if ordinary else by_row(edges, span.slots),
                 regulation.flow,
                 ordinary=ordinary,
-                sliding=_windows(rates, settings),
+                sliding=_windows(span, edges, ordinary, settings),
                 run_out=span.run_out,
             )
 
 
-def declared_limits(pieces: Sequence[Capacity], settings: RollingSettings) -> Iterator[Limit]:
+def declared_limits(
+    pieces: Sequence[Capacity], settings: RollingSettings, on_demand: bool
+) -> Iterator[Limit]:
     """`pieces` follow one another without a gap."""
     span, volume = _Span(pieces[0].start), pieces[0].traffic_volume
     for piece in pieces:
         span.extend(piece.end, piece.rate)
-    if span.rates:
-        sliding = _windows(span.rates, settings)
-        yield Limit(volume, volume, span.edges, tuple(span.rates), declared=True, sliding=sliding)
+    if span.minutes:
+        edges = span.edges(on_demand)
+        sliding = _windows(span, edges, False, settings)
+        yield Limit(volume, volume, edges, span.rates_by_row(edges), declared=True, sliding=sliding)
 
 
 def minimum_interval_limits(regulation: Regulation) -> Iterator[Limit]:
     """No window of the interval's length admits a second entry."""
     if (interval_min := regulation.min_interval_min) is None:
         return
-    for span in (span for span in _spans(regulation) if span.rates):
-        minutes = len(span.rates)
-        length = min(interval_min, minutes)
+    rate, on_demand = ceil(_MINUTES_AN_HOUR / interval_min), last_long(regulation.periods)
+    for span in (span for span in _spans(regulation) if span.minutes):
+        edges, length = span.edges(on_demand), min(interval_min, span.minutes)
+        one_each = WindowSeries.of(edges, length, lambda first, end: np.ones(end - first, np.int64))
         yield Limit(
             regulation.regulation_id,
             regulation.traffic_volume,
-            span.edges,
-            (ceil(_MINUTES_AN_HOUR / interval_min),) * minutes,
+            edges,
+            by_row(edges, lambda first, end: (rate,) * (end - first)),
             flow=regulation.flow,
-            sliding=(WindowSeries(length, np.ones(minutes - length + 1, np.int64)),),
+            sliding=(one_each,),
         )
 
 
-def _windows(rates: Sequence[int], settings: RollingSettings) -> tuple[WindowSeries, ...]:
+def _windows(
+    span: _Span, edges: Sequence[int], ordinary: bool, settings: RollingSettings
+) -> tuple[WindowSeries, ...]:
     """A span shorter than every window is one window itself, or nothing would limit it."""
+
+    def capacities(length: int, tolerance: int, first: int, end: int) -> NDArray[np.int64]:
+        rates = span.rates(ordinary, first, end + length - 1)
+        share = -(-window_sums(rates, length) // _MINUTES_AN_HOUR)
+        return share + tolerance * (share > 0)
+
     tolerances = sorted(zip(settings.windows_min, settings.tolerances, strict=True))
-    fitting = [each for each in tolerances if each[0] <= len(rates)]
-    series = []
-    for length, tolerance in fitting or [(len(rates), tolerances[0][1])]:
-        share = -(-window_sums(np.array(rates, np.int64), length) // _MINUTES_AN_HOUR)
-        series.append(WindowSeries(length, share + tolerance * (share > 0)))
-    return tuple(series)
+    fitting = [each for each in tolerances if each[0] <= span.minutes]
+    return tuple(
+        WindowSeries.of(edges, length, partial(capacities, length, tolerance))
+        for length, tolerance in fitting or [(span.minutes, tolerances[0][1])]
+    )

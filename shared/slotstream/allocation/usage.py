@@ -1,14 +1,15 @@
 """Who enters in each row, and which windows that fills. Every answer is verified against it."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from slotstream.allocation.limits import Limit, LimitWindow, Row, window_sums
+from slotstream.allocation.limits import Limit, LimitWindow, Row
 from slotstream.allocation.problem import ON_TIME, Problem
+from slotstream.allocation.row_counts import RowCounts
 
 _NOBODY: Mapping[str, int] = {}
 _NOWHERE: Mapping[Row, int] = {}
@@ -22,19 +23,18 @@ def capacity(row: Row) -> int:
 class _Overloads:
     """A sliding limit's overloaded windows. They last for hours, so what follows is kept."""
 
-    def __init__(self, windows: list[LimitWindow], entries: NDArray[np.int64]) -> None:
-        self.windows, self._entries = windows, entries
+    def __init__(self, room: dict[LimitWindow, int], entered: Container[Row]) -> None:
+        self.windows, self._room, self._entered = list(room), room, entered
 
     @cached_property
     def rows(self) -> list[Row]:
         """The rows under them that have an entry."""
-        return [row for row in _rows_of(self.windows) if self._entries[row[1]]]
+        return [row for row in _rows_of(self.windows) if row in self._entered]
 
     @cached_property
     def worst(self) -> list[LimitWindow]:
-        totals, kept = [0, *np.cumsum(self._entries).tolist()], list[LimitWindow]()
-        ranked = ((w.capacity - totals[w.end] + totals[w.first], w[1:], w) for w in self.windows)
-        for *_, window in sorted(ranked, key=lambda each: each[:2]):
+        kept: list[LimitWindow] = []
+        for window in sorted(self.windows, key=lambda each: (self._room[each], each[1:])):
             if not any(other.first < window.end and window.first < other.end for other in kept):
                 kept.append(window)
         return kept
@@ -53,10 +53,9 @@ class CapacityUsage:
         self._overloaded_rows: dict[Row, None] = {}
         self._touched: dict[Row, None] = {}
         # Of sliding limits: the entries by row, and the overloads, which are found when asked for.
-        self._entries: dict[Limit, NDArray[np.int64]] = {}
+        self._entries: dict[Limit, RowCounts] = {}
         self._overloads: dict[Limit, _Overloads] = {}
         self._unchecked: dict[Limit, None] = {}
-        self._full_until: dict[Limit, list[int]] = {}
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
@@ -77,7 +76,7 @@ class CapacityUsage:
 
     def entries_in(self, window: LimitWindow) -> int:
         if window.limit in self._entries:
-            return int(self._entries[window.limit][window.first : window.end].sum())
+            return int(self._entries[window.limit].between(window.first, window.end).sum())
         return len(self.holders((window.limit, window.first)))
 
     def rows(self, flight_id: str) -> Mapping[Row, int]:
@@ -137,10 +136,10 @@ class CapacityUsage:
             and sum(map(counted, self.holders_in(window))) > window.capacity
         ]
         for limit in (limit for limit in sliding if limit in limits):
-            entries = np.zeros(len(limit.capacities), np.int64)
+            entries = RowCounts(limit)
             for row in sliding[limit].rows:
-                entries[row[1]] = sum(map(counted, self._holders[row]))
-            found += _overloaded(limit, entries)
+                entries.set(row[1], sum(map(counted, self._holders[row])))
+            found += entries.overloaded()
         return found
 
     def full(self, flight_id: str, rows: Iterable[Row]) -> list[LimitWindow]:
@@ -149,33 +148,19 @@ class CapacityUsage:
         for row in rows:
             limit, index = row
             if limit.sliding:
-                windows = _full_over(limit, self._entries_of_others(flight_id, limit), index)
+                windows = self._counts(limit).full_over(index, self._row_in(limit, flight_id))
                 found += sorted(windows, key=lambda window: window.end)[-1:]
             elif len(holders := self.holders(row)) - (flight_id in holders) >= capacity(row):
                 found.append(LimitWindow(limit, index, index + 1, capacity(row)))
         return found
 
-    def rows_with_room(self, flight_id: str, limit: Limit) -> NDArray[np.bool_]:
-        """Return which rows of a sliding limit the other flights leave room in."""
-        entries = self._entries_of_others(flight_id, limit)
-        room = np.ones(len(entries), np.bool_)
-        for length, capacities in limit.sliding:
-            full = window_sums(entries, length) >= capacities
-            room &= np.convolve(full, np.ones(length, np.int64)) == 0
-        return room
+    def rows_with_room(self, flight_id: str, limit: Limit, page: int = 0) -> NDArray[np.bool_]:
+        """Return which rows in a page of a sliding limit the other flights leave room in."""
+        return self._counts(limit).with_room(page, self._row_in(limit, flight_id))
 
     def first_room(self, flight_id: str, limit: Limit, first: int) -> int | None:
-        """Return the first row with room for a flight, from `first` up to the one that it holds.
-
-        Every flight that moves asks this, so what does not depend on the flight is kept.
-        """
-        if limit not in self._full_until:
-            entries = self._entries.get(limit, np.zeros(len(limit.capacities), np.int64))
-            self._full_until[limit] = _full_until(limit, entries)
-        until = self._full_until[limit]
-        own = next((index for of, index in self.rows(flight_id) if of is limit), len(until))
-        rows = range(first, min(own + 1, len(until)))
-        return next((row for row in rows if until[row] > own), None)
+        """Return the first row with room for a flight, from `first` up to the one that it holds."""
+        return self._counts(limit).first_room(first, self._row_in(limit, flight_id))
 
     def take_touched(self) -> list[Row]:
         touched, self._touched = self._touched, {}
@@ -187,10 +172,10 @@ class CapacityUsage:
     def _sliding_overloads(self) -> dict[Limit, _Overloads]:
         for limit in self._unchecked:
             self._overloads.pop(limit, None)
-            if not self._entries[limit].any():
+            if not self._entries[limit].prune():
                 del self._entries[limit]
-            elif windows := list(_overloaded(limit, self._entries[limit])):
-                self._overloads[limit] = _Overloads(windows, self._entries[limit].copy())
+            elif room := self._entries[limit].overloaded():
+                self._overloads[limit] = _Overloads(room, self._holders)
         self._unchecked = {}
         return self._overloads
 
@@ -199,23 +184,19 @@ class CapacityUsage:
         self._touched[row] = None
         if limit.sliding:
             if limit not in self._entries:
-                self._entries[limit] = np.zeros(len(limit.capacities), np.int64)
-            self._entries[limit][index] = entries
+                self._entries[limit] = RowCounts(limit)
+            self._entries[limit].set(index, entries)
             self._unchecked[limit] = None
-            self._full_until.pop(limit, None)
         elif entries > limit.capacities[index]:
             self._overloaded_rows[row] = None
         else:
             self._overloaded_rows.pop(row, None)
 
-    def _entries_of_others(self, flight_id: str, limit: Limit) -> NDArray[np.int64]:
-        if limit not in self._entries:
-            return np.zeros(len(limit.capacities), np.int64)
-        entries = self._entries[limit].copy()
-        for own, index in self.rows(flight_id):
-            if own is limit:
-                entries[index] -= 1
-        return entries
+    def _counts(self, limit: Limit) -> RowCounts:
+        return self._entries.get(limit) or RowCounts(limit)
+
+    def _row_in(self, limit: Limit, flight_id: str) -> int | None:
+        return next((index for of, index in self.rows(flight_id) if of is limit), None)
 
 
 def _rows_of(windows: Iterable[LimitWindow]) -> Iterator[Row]:
@@ -228,38 +209,3 @@ def _rows_of(windows: Iterable[LimitWindow]) -> Iterator[Row]:
         for first, end in sorted(of):
             yield from ((limit, index) for index in range(max(first, reached), end))
             reached = max(reached, end)
-
-
-def _overloaded(limit: Limit, entries: NDArray[np.int64]) -> Iterator[LimitWindow]:
-    for length, capacities in limit.sliding:
-        for first in np.flatnonzero(window_sums(entries, length) > capacities).tolist():
-            yield LimitWindow(limit, first, first + length, int(capacities[first]))
-
-
-def _full_until(limit: Limit, entries: NDArray[np.int64]) -> list[int]:
-    """Return, for each row, the end of the first full window over it.
-
-    A flight that holds a later row before that end is one of the entries in every such window. The
-    end is 0 under an overload, and past the limit's own where no window is full.
-    """
-    until = [len(entries) + 1] * len(entries)
-    for length, capacities in limit.sliding:
-        spare, reached = capacities - window_sums(entries, length), 0
-        for first in np.flatnonzero(spare <= 0).tolist():
-            end = first + length
-            if spare[first] < 0:
-                until[first:end] = [0] * length
-            for row in range(max(first, reached), end):
-                until[row] = min(until[row], end)
-            reached = end
-    return until
-
-
-def _full_over(limit: Limit, entries: NDArray[np.int64], index: int) -> Iterator[LimitWindow]:
-    """Yield the last full window of each length that holds a row."""
-    for series in limit.sliding:
-        firsts, length = series.over(index), series.length
-        sums = window_sums(entries[firsts.start : firsts.stop + length - 1], length)
-        for full in np.flatnonzero(sums >= series.capacities[firsts.start : firsts.stop])[-1:]:
-            first = firsts[full]
-            yield LimitWindow(limit, first, first + length, int(series.capacities[first]))

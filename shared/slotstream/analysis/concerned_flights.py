@@ -36,7 +36,8 @@ class ConcernedFlights:
         """Return the flights that a regulation counts, has pushed out, or keeps off a route."""
         volume, table = regulation.traffic_volume, self._day.traffic
         limits = self._day.limits(volume, [regulation])
-        edges = [e for lim in limits if lim.source == regulation.regulation_id for e in lim.edges]
+        own = [limit for limit in limits if limit.source == regulation.regulation_id]
+        edges = [edge for limit in own for edge in (limit.edges[0], limit.edges[-1])]
         start, end = min(edges, default=regulation.start), max(edges, default=regulation.end)
         visits = table.volume(volume, grounded=True)
         found = set(visits.flight[(visits.eto < end) & (start <= visits.eto + visits.delay_s)])

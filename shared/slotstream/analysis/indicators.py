@@ -168,7 +168,7 @@ def by_regulation(
 def _regulation_row(
     regulation: Regulation, through: Sequence[Passage], delays_s: Sequence[int], highest: Peak
 ) -> RegulationIndicators:
-    intervals = traffic.interval_counts(regulation, through)
+    intervals = traffic.interval_counts(regulation, through, near_traffic=True)
     regulated = [count for count in intervals if count.slots is not None]
     overloads = [window.overload for window in traffic.sliding_windows(intervals)]
     end = regulation.end
@@ -179,7 +179,7 @@ def _regulation_row(
         reason=regulation.reason,
         start=regulation.start,
         end=end,
-        slots=sum(count.slots or 0 for count in regulated),
+        slots=sum(period.slot_count for period in regulation.periods),
         demand=sum(count.demand for count in regulated),
         entries=sum(count.entries for count in regulated),
         delayed=len(delays_s),

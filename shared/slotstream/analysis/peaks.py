@@ -11,7 +11,7 @@ import numpy as np
 
 from slotstream.allocation.limits import window_sums
 from slotstream.analysis.counts import Ints, TrafficTable
-from slotstream.network.regulations import Regulation
+from slotstream.network.regulations import Regulation, last_long
 from slotstream.network.times import HOUR, MINUTE
 
 WINDOWS_MIN = (5, 20, 60)
@@ -60,21 +60,11 @@ class _Load:
     """Some regulations' entries and rates by minute, one regulation after another."""
 
     def __init__(self, regulations: Sequence[Regulation], entry_times: Sequence[Ints]) -> None:
-        minutes = [each.end // MINUTE - each.start // MINUTE for each in regulations]
-        self._sizes = np.array(minutes, np.int64) + AFTER_MIN
+        parts = list(map(_by_minute, regulations, entry_times))
+        self._sizes = np.array([part.shape[1] for part in parts], np.int64)
         self._firsts = self._sizes.cumsum() - self._sizes
-        columns = np.zeros((3, self._sizes.sum()), np.int64)
+        columns = np.concatenate([np.zeros((3, 0), np.int64), *parts], axis=1)
         self._rates, self._regulated, self._entries = columns
-        for each, times, at, size in zip(
-            regulations, entry_times, self._firsts.tolist(), self._sizes.tolist(), strict=True
-        ):
-            (rates, regulated, entries), first = columns[:, at : at + size], each.start // MINUTE
-            for period in each.periods:
-                span = slice(period.start // MINUTE - first, period.end // MINUTE - first)
-                rates[span], regulated[span] = period.rate, 1
-            rates[-AFTER_MIN:], regulated[-AFTER_MIN:] = each.periods[-1].rate, 1
-            entered = times // MINUTE - first
-            entries[:] = np.bincount(entered[(entered >= 0) & (entered < size)], minlength=size)
 
     def peaks(self, window_min: int) -> list[Peak]:
         rates, regulated, entries = (
@@ -96,6 +86,25 @@ class _Load:
             Peak(window_min, *(None if each < 0 else each for each in loads))
             for loads in zip(*highest, strict=True)
         ]
+
+
+def _by_minute(regulation: Regulation, entry_times: Ints) -> Ints:
+    """Return three rows: the rate, whether there is one, and the entries."""
+    first = regulation.start // MINUTE
+    size = regulation.end // MINUTE - first + AFTER_MIN
+    rates, regulated, entries = columns = np.zeros((3, size), np.int64)
+    for period in regulation.periods:
+        span = slice(period.start // MINUTE - first, period.end // MINUTE - first)
+        rates[span], regulated[span] = period.rate, 1
+    rates[-AFTER_MIN:], regulated[-AFTER_MIN:] = regulation.periods[-1].rate, 1
+    entered = entry_times // MINUTE - first
+    entries[:] = np.bincount(entered[(entered >= 0) & (entered < size)], minlength=size)
+    if not last_long(regulation.periods):
+        return columns
+    # Beyond the longest window and the time after the end, more minutes alike add no new window.
+    changes = np.flatnonzero(np.append(True, (columns[:, 1:] != columns[:, :-1]).any(axis=0)))
+    alike = np.minimum(np.diff(changes, append=size), max(WINDOWS_MIN) + AFTER_MIN)
+    return columns[:, changes].repeat(alike, axis=1)
 
 
 def typical_peaks(regulations: Sequence[RegulationPeaks]) -> list[Peak]:

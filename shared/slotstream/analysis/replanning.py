@@ -102,8 +102,8 @@ class DayState:
                 ades = plan.route(flight.route_id).ades
                 counted[visit] &= limit.counts(plan.adep, ades, plan.flight_id in self.late)
         times = np.sort(traffic.only(counted).entry_times())
-        entries = np.diff(times.searchsorted(limit.edges))
-        return limit.less(entries) if entries.any() else limit
+        first, end = times.searchsorted([limit.edges[0], limit.edges[-1]])
+        return limit.less(times[first:end]) if first < end else limit
 
     def _stays(self, demand: Demand) -> bool:
         """A forced CTOT holds, and so does a suspension for any reason but a closure."""

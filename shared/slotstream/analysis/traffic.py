@@ -5,13 +5,14 @@ Nothing here depends on the method or the capacity model, so all are measured by
 
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 from slotstream.allocation.capacity import OVERLAP_INTERVAL_S
 from slotstream.analysis.counts import TrafficTable
-from slotstream.network.regulations import Regulation
-from slotstream.network.times import MINUTE
+from slotstream.network.regulations import Regulation, SubPeriod, last_long
+from slotstream.network.times import HOUR, MINUTE
+
+_NEAR_TRAFFIC_S = 3 * HOUR
 
 
 class Passage(NamedTuple):
@@ -57,29 +58,41 @@ def passages(
 
 
 def interval_counts(
-    regulation: Regulation, through: Sequence[Passage], around_min: int = 0
+    regulation: Regulation,
+    through: Sequence[Passage],
+    around_min: int = 0,
+    near_traffic: bool = False,
 ) -> list[Count]:
-    """Count in each overlap interval, in gaps between sub-periods, and `around_min` either side."""
+    """Count in each overlap interval, in gaps between sub-periods, and `around_min` either side.
+
+    With `near_traffic`, a long regulation is counted only from some hours before its first flight
+    until as long after its last.
+    """
     step_s = OVERLAP_INTERVAL_S
     around_s = around_min * MINUTE
     etos, ctos = sorted(p.eto for p in through), sorted(p.cto for p in through)
+    since, until = regulation.start - around_s, regulation.end + around_s
+    if near_traffic and last_long(regulation.periods):
+        times = [min(max(time, since), until) for time in etos + ctos] or [regulation.start]
+        since, until = min(times) - _NEAR_TRAFFIC_S, max(times) + _NEAR_TRAFFIC_S
 
-    def count(start: int, end: int, slots: Sequence[int] | None = None) -> list[Count]:
+    def count(start: int, end: int, period: SubPeriod | None = None) -> list[Count]:
+        first = start + max(0, since - start) // step_s * step_s
         return [
             Count(
                 a,
-                b,
+                b := min(a + step_s, end),
                 _between(etos, a, b),
                 _between(ctos, a, b),
-                None if slots is None else _between(slots, a, b),
+                None if period is None else period.slots_before(b) - period.slots_before(a),
             )
-            for a, b in pairwise((*range(start, end, step_s), end))
+            for a in range(first, min(end, until), step_s)
         ]
 
     counts, reached = [], regulation.start - around_s
     for period in regulation.periods:
         counts += count(reached, period.start)
-        counts += count(period.start, period.end, period.slot_times())
+        counts += count(period.start, period.end, period)
         reached = period.end
     return counts + count(reached, reached + around_s)
 

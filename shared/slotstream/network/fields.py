@@ -19,6 +19,11 @@ MAX_PERIOD_DAYS = 31
 MAX_REGULATION_SLOTS = 250_000
 MAX_REGULATED_DAYS = 92
 MAX_REGULATION_SPAN_DAYS = 366
+# A regulation, or a volume's capacities, that last longer are built only where flights are.
+WHOLE_LIMIT_HOURS = 72
+# For all of a run's regulations and capacities, as `RunSize` counts them.
+MAX_RUN_HOURS = 300_000
+SLOTS_COUNTED_AS_HOUR = 1000
 MAX_WEIGHT = 10_000
 MAX_INTERVAL_MIN = 120
 

@@ -1,7 +1,7 @@
 """Regulations, which ration a traffic volume for a while, and declared capacities."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Annotated
@@ -18,6 +18,7 @@ from slotstream.network.fields import (
     MAX_REGULATED_DAYS,
     MAX_REGULATION_SLOTS,
     MAX_REGULATION_SPAN_DAYS,
+    WHOLE_LIMIT_HOURS,
     Name,
     Rate,
     Text,
@@ -65,8 +66,14 @@ class SubPeriod:
     def slot_count(self) -> int:
         return self.rate * (self.end - self.start) // HOUR
 
-    def slot_times(self) -> list[int]:
-        return [self.start + k * HOUR // self.rate for k in range(self.slot_count)]
+    def slots_before(self, time: int) -> int:
+        """Count the slots before a time that is not before `start`."""
+        return min(self.slot_count, -(self.rate * (self.start - time) // HOUR))
+
+    def slot_times(self, first: int = 0, end: int | None = None) -> list[int]:
+        """Return the times of all slots, or of those numbered from `first` up to `end`."""
+        numbers = range(first, self.slot_count if end is None else end)
+        return [self.start + k * HOUR // self.rate for k in numbers]
 
 
 @with_config(CLOSED)
@@ -144,6 +151,11 @@ class Capacity:
             )
         if self.occupancy is not None and (self.sustained_occupancy or 0) > self.occupancy:
             raise ValueError("sustained_occupancy is above occupancy, which is the peak")
+
+
+def last_long(spans: Iterable[SubPeriod | Capacity]) -> bool:
+    """Whether these last so long in all that only the parts near traffic are worked on."""
+    return sum(span.end - span.start for span in spans) > WHOLE_LIMIT_HOURS * HOUR
 
 
 def size_problem(restriction: Regulation | Capacity) -> str | None:

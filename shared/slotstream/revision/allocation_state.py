@@ -18,7 +18,7 @@ from slotstream.allocation.problem import (
     Solution,
 )
 from slotstream.allocation.settings import Settings
-from slotstream.allocation.usage import CapacityUsage, capacity
+from slotstream.allocation.usage import CapacityUsage
 from slotstream.allocation.verification import naming_method, verify, verify_decision
 
 log = logging.getLogger(__name__)
@@ -61,21 +61,15 @@ class AllocationState:
             self.usage.book(flight_id, {})
             self._changed_flights.add(flight_id)
 
-    def set_limits(self, volume: str, limits: tuple[Limit, ...]) -> list[Row]:
-        """Replace a volume's limits, and return the regulated rows that are new or tighter.
+    def set_limits(self, volume: str, limits: tuple[Limit, ...]) -> tuple[Limit, ...]:
+        """Replace a volume's limits, and return those that it had.
 
         The caller must then `put` or `remove` every flight that crosses the volume.
         """
-        before = {
-            _identity(row): capacity(row) for row in _rows(self.problem.limits.get(volume, ()))
-        }
+        before = self.problem.limits.get(volume, ())
         self.problem.set_limits(volume, limits)
         self._changed_volumes.add(volume)
-        return [
-            row
-            for row in _rows(limits)
-            if not row[0].declared and capacity(row) < before.get(_identity(row), capacity(row) + 1)
-        ]
+        return before
 
     def is_held(self, flight_id: str) -> bool:
         """Whether a flight's place is no longer provisional."""
@@ -188,13 +182,3 @@ class AllocationState:
         changes = Changes(sorted(self._changed_flights), sorted(self._changed_volumes))
         self._changed_flights, self._changed_volumes = set(), set()
         return changes
-
-
-def _rows(limits: tuple[Limit, ...]) -> list[Row]:
-    return [(limit, window) for limit in limits for window in range(len(limit.capacities))]
-
-
-def _identity(row: Row) -> tuple[object, ...]:
-    limit, index = row
-    lengths = tuple(series.length for series in limit.sliding)
-    return limit.source, limit.flow, limit.ordinary, lengths, limit.edges[index : index + 2]

@@ -208,7 +208,7 @@ class Engine:
                 run.reviewed[flight_id] = None  # a first slot is not owed to a change
         # A proposal gives way before any issued slot does.
         reservations.withdraw_overloading(run)
-        restart.put_back_followers(run, rectify(run, effects.tightened))
+        restart.put_back_followers(run, rectify(run, effects.replaced))
         for request in effects.requests:
             try:
                 grant(run, request)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import assert_never
 
 from slotstream.allocation.capacity import volume_limits
-from slotstream.allocation.limits import Row
+from slotstream.allocation.limits import Limit
 from slotstream.network import events as ev
 from slotstream.network import reused_ids
 from slotstream.network.closures import Closures
@@ -29,7 +29,7 @@ class EventEffects:
     plans: dict[str, FlightPlan] = field(default_factory=dict)
     regulations: dict[str, Regulation | None] = field(default_factory=dict)
     volumes: dict[str, Cause] = field(default_factory=dict)
-    tightened: list[Row] = field(default_factory=list)
+    replaced: dict[Limit, tuple[Limit, ...]] = field(default_factory=dict)
     requests: list[ev.SlotRequest] = field(default_factory=list)
     refusals: list[Refusal] = field(default_factory=list)
     retired: list[str] = field(default_factory=list)
@@ -196,7 +196,8 @@ class EventApplier:
             limits = volume_limits(
                 on_volume[volume], declared, run.settings.allocation.capacity_rule
             )
-            effects.tightened += run.allocation.set_limits(volume, limits)
+            before = run.allocation.set_limits(volume, limits)
+            effects.replaced |= {limit: before for limit in limits if not limit.declared}
             for flight_id in self._crossing.get(volume, ()):
                 effects.causes[flight_id] = effects.causes.get(flight_id) or cause
 

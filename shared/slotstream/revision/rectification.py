@@ -1,25 +1,30 @@
 """Takes issued slots back when a regulation no longer has room for them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from slotstream.allocation.limits import Row
+from slotstream.allocation.limits import Limit
 from slotstream.revision.run_state import RunState
 from slotstream.revision.slot_rules import may_be_put_back, review
 
 
-def rectify(run: RunState, tightened: Sequence[Row]) -> list[str]:
-    """Reopen and return as few issued slots as make the windows over the tightened rows fit."""
-    if not tightened:
+def rectify(run: RunState, replaced: Mapping[Limit, Sequence[Limit]]) -> list[str]:
+    """Reopen and return as few issued slots as make the windows over new or tighter rows fit.
+
+    `replaced` gives, for each new limit of a regulation, the limits that its volume had before.
+    """
+    if not replaced:
         return []
-    allocation, rows = run.allocation, {row: place for place, row in enumerate(tightened)}
+    allocation, places = run.allocation, {limit: place for place, limit in enumerate(replaced)}
     crowded = []
     entering = allocation.usage.flights_in_overloads()
     for window in allocation.usage.overloaded_by(allocation.is_held, among=entering):
-        inside = ((window.limit, index) for index in range(window.first, window.end))
-        if places := [rows[row] for row in inside if row in rows]:
-            crowded.append((places[0], window.end, window.first, window))
+        if (limit := window.limit) in replaced:
+            alike = [old for old in replaced[limit] if _role(old) == _role(limit)]
+            tighter = (n for n in range(window.first, window.end) if _is_tighter(limit, n, alike))
+            if (index := next(tighter, None)) is not None:
+                crowded.append(((places[limit], index), window.end, window.first, window))
     crowds: list[tuple[list[str], int]] = []
     for *_, window in sorted(crowded, key=lambda each: each[:3]):
         entries = allocation.usage.holders_in(window)
@@ -33,6 +38,19 @@ def rectify(run: RunState, tightened: Sequence[Row]) -> list[str]:
         slot_state.reopen(not_before=slot_state.ctot or 0)
         review(run, flight_id)
     return reopened
+
+
+def _role(limit: Limit) -> tuple[object, ...]:
+    return limit.source, limit.flow, limit.ordinary, [series.length for series in limit.sliding]
+
+
+def _is_tighter(limit: Limit, index: int, before: Sequence[Limit]) -> bool:
+    """Whether a row is new, or admits fewer entries than the one with the same times did."""
+    times = limit.edges[index : index + 2]
+    for old in reversed(before):
+        if (row := old.row_at(times[0])) is not None and old.edges[row : row + 2] == times:
+            return limit.capacities[index] < old.capacities[row]
+    return True
 
 
 def _fewest_covering(crowds: list[tuple[list[str], int]]) -> list[str]:

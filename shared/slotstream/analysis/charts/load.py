@@ -89,12 +89,12 @@ def load_chart(
     frame.key("After", "primary")
     if in_force:
         frame.key("Rate", "limit", "line")
-        frame.key("Lapsed rate", "limit lapsed", "line")
-        frame.band(regulation.start, regulation.end, "Regulated")
+        frame.band(max(regulation.start, edges[0]), min(regulation.end, edges[-1]), "Regulated")
     frame.bars((Span(a, b, w.before) for a, b, w in bars), "before", fill=0.9)
     frame.bars((Span(a, b, w.after) for a, b, w in bars), "primary", fill=0.5)
     frame.steps((Span(a, b, w.slots) for a, b, w in bars if w.slots is not None), "limit")
-    if in_force:
+    if in_force and regulation.end < edges[-1]:
+        frame.key("Lapsed rate", "limit lapsed", "line")
         frame.steps([Span(regulation.end, edges[-1], last_rate)], "limit lapsed")
 
     overloaded = [(a, b, w) for a, b, w in bars if w.overload]

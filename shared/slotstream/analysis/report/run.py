@@ -90,7 +90,7 @@ def _detail(
     regulation: Regulation, figures: RegulationIndicators, through: Sequence[Passage]
 ) -> _Detail:
     window_min = load.usual_window_min(regulation)
-    intervals = traffic.interval_counts(regulation, through, load.AROUND_MIN)
+    intervals = traffic.interval_counts(regulation, through, load.AROUND_MIN, near_traffic=True)
     chart = load.load_chart(regulation, load.windows(intervals, window_min), window_min)
     return _Detail(regulation, figures, chart)
 

@@ -68,8 +68,8 @@ class FlowNetwork:
     def load(self, row: Row, flights: int) -> CapacityLoad:
         """Describe a row that `flights` of the flows use."""
         limit, window = row
-        source, (start, end) = "" if limit.declared else limit.source, limit.edges[window:][:2]
-        capacity = limit.capacities[window]
+        source, capacity = "" if limit.declared else limit.source, limit.capacities[window]
+        start, end = limit.edges[window : window + 2]
         return CapacityLoad(
             limit.traffic_volume, source, start, end, capacity, self.fixed[row] + flights
         )
