@@ -65,6 +65,14 @@ def test_capacities_are_followed_as_they_are_declared_and_stepped_back(database,
     assert rates(applied=1) == []
 
 
+def test_a_capacity_that_was_refused_is_not_shown(database, live, monkeypatch):
+    live.send(ev.CapacityDeclared, capacity=declared(5))
+    monkeypatch.setattr("slotstream.network.run_size.MAX_RUN_HOURS", 0)
+    live.send(ev.CapacityDeclared, capacity=declared(0))
+    with database.read() as connection:
+        assert load_capacities(look(connection, "live", "")) == [declared(5)]
+
+
 @pytest.mark.parametrize(
     "search",
     [{}, {"sort": "ctot", "order": "asc"}, {"sort": "adep"}, {"q": "e", "status": "regulated"}],

@@ -50,9 +50,11 @@ def retrace(
         return None
     engine = Engine(run.run_id, run.settings, new_allocator)
     for time, events, decided in history(connection, run.run_id):
-        if decided.edition != editions.CURRENT:
+        revision = engine.revise(time, events)
+        # The third edition differs from the second only where it refuses an event.
+        if decided.edition < (editions.THIRD if revision.refusals else editions.SECOND):
             return None
-        if engine.revise(time, events).decisions != decided.decisions:
+        if revision.decisions != decided.decisions:
             log.info("the solver now decides otherwise", extra={"revision": engine.number})
             return None
     return engine

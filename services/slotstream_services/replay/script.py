@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 from slotstream.errors import InputError
 from slotstream.network.events import Event, encode_event
 from slotstream.network.regulations import size_problem
+from slotstream.network.run_size import RunSize
 from slotstream.network.scenario import Scenario
 from slotstream.revision.schedule import Tick, schedule
 from slotstream.revision.settings import RunSettings, list_settings
@@ -87,6 +88,8 @@ def check_replayable(scenario: Scenario, settings: RunSettings, run_id: str | No
     for regulation in scenario.regulations:
         if problem := size_problem(regulation):
             raise InputError(f"{regulation.regulation_id}: {problem}")
+    if problem := RunSize([*scenario.regulations, *scenario.final_capacities()]).problem:
+        raise InputError(problem)
     if run_id:
         check_run_id(run_id)
 

@@ -230,11 +230,14 @@ class NetworkState:
             case _:
                 assert_never(event)
 
-    def declare_capacity(self, event: ev.CapacityDeclared) -> None:
-        declarations = self.capacities.setdefault(event.key, [])
+    def has_declared(self, event: ev.CapacityDeclared) -> bool:
         declaration = Declaration(event.occurred_at, event.event_id, event.capacity)
-        if declaration not in declarations:
-            declarations.append(declaration)
+        return declaration in self.capacities.get(event.key, ())
+
+    def declare_capacity(self, event: ev.CapacityDeclared) -> None:
+        if not self.has_declared(event):
+            declarations = self.capacities.setdefault(event.key, [])
+            declarations.append(Declaration(event.occurred_at, event.event_id, event.capacity))
             declarations.sort(key=lambda each: (each.at, each.event_id))
 
     def regulations_in_force(self) -> list[Regulation]:

@@ -8,4 +8,6 @@ FIRST = 1
 # Messages quote the operator's EOBT, a forced CTOT ends with its regulation, a new CTOT can be
 # reached from now, and flights leave a closure in order.
 SECOND = 2
-CURRENT = SECOND
+# A regulation or capacity is refused if it would take the run past its limit on size.
+THIRD = 3
+CURRENT = THIRD

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, field
 from typing import assert_never
 
@@ -11,11 +12,12 @@ from slotstream.network import events as ev
 from slotstream.network import reused_ids
 from slotstream.network.closures import Closures
 from slotstream.network.flights import FILED_ROUTE, FlightPlan
-from slotstream.network.regulations import Regulation
+from slotstream.network.regulations import Capacity, Regulation
+from slotstream.network.run_size import RunSize
 from slotstream.network.state import TOO_LATE, Filing
 from slotstream.network.times import HOUR, MINUTE
 from slotstream.network.updates import Cause
-from slotstream.revision import reservations
+from slotstream.revision import editions, reservations
 from slotstream.revision.results import Refusal
 from slotstream.revision.run_state import RunState
 from slotstream.revision.slot_state import SlotState
@@ -45,6 +47,7 @@ class EventApplier:
         self._run = run
         self._crossing: defaultdict[str, set[str]] = defaultdict(set)
         self._ids_recur = True
+        self._size = RunSize()
 
     def take(self, events: Iterable[ev.Event], before: int, ids_recur: bool) -> EventEffects:
         """`before` is the time of the last revision. `Recorded` explains `ids_recur`."""
@@ -65,9 +68,7 @@ class EventApplier:
             elif isinstance(event, ev.RegulationEvent):
                 self._regulation_event(event, effects)
             elif isinstance(event, ev.CapacityDeclared):
-                self._run.network.declare_capacity(event)
-                effects.heard_capacities.add(event.key)
-                effects.volumes[event.key] = "regulation_changed"
+                self._capacity_event(event, effects)
             elif isinstance(event, ev.SlotRequest):
                 effects.requests.append(event)
             else:
@@ -80,7 +81,10 @@ class EventApplier:
         run, effects = self._run, EventEffects()
         for flight_id in run.slot_states:
             self._enlist(run.plan(flight_id))
-        regulated = [regulation.traffic_volume for regulation in run.network.regulations_in_force()]
+        regulations = run.network.regulations_in_force()
+        declared = (each.capacity for of in run.network.capacities.values() for each in of)
+        self._size = RunSize([*regulations, *declared])
+        regulated = [regulation.traffic_volume for regulation in regulations]
         effects.volumes = dict.fromkeys([*regulated, *run.network.capacities], "regulation_changed")
         self._set_limits(effects)
 
@@ -169,19 +173,48 @@ class EventApplier:
 
     def _regulation_event(self, event: ev.RegulationEvent, effects: EventEffects) -> None:
         network = self._run.network
-        known = network.regulations.get(event.key)
+        known = copy(network.regulations.get(event.key))
         before = known.in_force if known else None
         if self._ids_recur:
             reused_ids.end_earlier_regulation(network, event)
         network.apply_to_regulation(event)
-        effects.heard_regulations.add(event.key)
         after = network.regulations[event.key].in_force
+        if not self._admit(event, before, after, effects):
+            if known is None:
+                del network.regulations[event.key]
+            else:
+                network.regulations[event.key] = known
+            return
+        effects.heard_regulations.add(event.key)
         if after != before:
             effects.regulations[event.key] = after
             if before is not None:
                 effects.volumes.setdefault(before.traffic_volume, "regulation_cancelled")
             if after is not None:
                 effects.volumes[after.traffic_volume] = "regulation_changed"
+
+    def _capacity_event(self, event: ev.CapacityDeclared, effects: EventEffects) -> None:
+        network = self._run.network
+        if not network.has_declared(event) and self._admit(event, None, event.capacity, effects):
+            network.declare_capacity(event)
+            effects.heard_capacities.add(event.key)
+            effects.volumes[event.key] = "regulation_changed"
+
+    def _admit(
+        self,
+        event: ev.Event,
+        before: Regulation | None,
+        after: Regulation | Capacity | None,
+        effects: EventEffects,
+    ) -> bool:
+        """Count a change, or refuse it. A run that was stored past the limit may still shrink."""
+        size, hours = self._size, self._size.hours
+        size.replace(before, after)
+        if size.hours > hours and size.problem and self._run.edition >= editions.THIRD:
+            effects.refusals.append(Refusal(event.event_id, size.problem))
+            size.replace(after, before)
+            return False
+        return True
 
     def _set_limits(self, effects: EventEffects) -> None:
         if not effects.volumes:
@@ -242,11 +275,15 @@ class EventApplier:
                 if state.in_force is not None:
                     effects.volumes[state.in_force.traffic_volume] = "regulation_cancelled"
                     effects.regulations[key] = None
+                self._size.replace(state.in_force, None)
                 del network.regulations[key]
                 effects.heard_regulations.add(key)
         for volume, declared in sorted(network.capacities.items()):
             current = [each for each in declared if each.capacity.end >= horizon]
             if len(current) < len(declared):
+                for each in declared:
+                    if each.capacity.end < horizon:
+                        self._size.replace(each.capacity, None)
                 network.capacities[volume] = current
                 if not current:
                     del network.capacities[volume]

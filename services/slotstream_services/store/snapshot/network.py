@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, Text, cast, func, select
+from sqlalchemy import ColumnElement, Text, cast, exists, func, select
 
 from slotstream.analysis.overview import Overview, Tally, overview
 from slotstream.network.airspaces import Airblock, Airspace
@@ -15,7 +15,7 @@ from slotstream.network.times import HOUR
 from slotstream_services.store import state
 from slotstream_services.store.snapshot.flight_rows import DELAY_COLUMNS
 from slotstream_services.store.snapshot.run import RunSnapshot
-from slotstream_services.store.tables import airspaces, allocations, among, events
+from slotstream_services.store.tables import airspaces, allocations, among, dead_letters, events
 
 _BLOCKS = TypeAdapter(tuple[Airblock, ...])
 # Every revision has the same thousands of declarations.
@@ -59,10 +59,17 @@ class CapacityLog:
 
 
 def _declarations(snapshot: RunSnapshot, *only: ColumnElement[bool]) -> list[_Declaration]:
+    # A letter with an offset is about another message, which misused this id.
+    refused = exists().where(
+        dead_letters.c.run_id == events.c.run_id,
+        dead_letters.c.refused_event_id == events.c.event_id,
+        dead_letters.c.offset.is_(None),
+    )
     query = select(events.c.position, events.c.due_at, events.c.body).where(
         events.c.run_id == snapshot.run.run_id,
         events.c.type.in_(type_names(CapacityDeclared)),
         events.c.position <= snapshot.run.applied,
+        ~refused,
         *only,
     )
     return [

@@ -20,6 +20,7 @@ from slotstream.formats.text.decoding import Cleaner, read_json
 from slotstream.garbage_collection import collector_paused
 from slotstream.geo.airports import find_airport
 from slotstream.network.flights import arrivals, departures
+from slotstream.network.run_size import RunSize
 from slotstream.network.scenario import Scenario
 from slotstream.text import printable
 
@@ -86,16 +87,21 @@ def read_scenario(
         name=about.get("name", printable(folder.resolve().name[:128])),
         synthetic=about.get("synthetic", False),
     )
+    size = RunSize()
     if "regulations.csv" in files:
         with reading.carrying_on():
-            regulations, announced, *_ = read_regulations(files["regulations.csv"], reading)
+            regulations, announced, *_ = read_regulations(
+                files["regulations.csv"], reading, size=size
+            )
             scenario = replace(scenario, regulations=regulations, announced_at=announced)
     elif need_regulations and "capacities.csv" not in files:
         problem = "there is no such file; write one, or let `slotstream regulate` propose one"
         reading.fault(problem, folder / "regulations.csv")
     if "capacities.csv" in files:
         with reading.carrying_on():
-            declared, updates = read_capacities(files["capacities.csv"], reading, scenario.flights)
+            declared, updates = read_capacities(
+                files["capacities.csv"], reading, scenario.flights, size
+            )
             scenario = replace(scenario, capacities=declared, capacity_updates=updates)
     if layout.AIRSPACES in files:
         with reading.carrying_on():

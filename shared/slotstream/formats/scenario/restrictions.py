@@ -7,6 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from slotstream.errors import InputError
 from slotstream.formats.reading import Reading, counted, quoted
 from slotstream.formats.scenario import exports, layout
 from slotstream.formats.scenario.traffic import out_of_order
@@ -24,6 +25,7 @@ from slotstream.network.regulations import (
     SubPeriod,
     size_problem,
 )
+from slotstream.network.run_size import Restriction, RunSize
 from slotstream.network.scenario import CapacityUpdate
 from slotstream.network.times import DAY, HOUR, ceil_to, floor_to, format_utc, to_datetime
 
@@ -112,8 +114,13 @@ def _span_on(day: date, start: CellTime, end: CellTime) -> tuple[int, int]:
     return since, until
 
 
-def read_regulations(path: Path, reading: Reading, day: date | None = None) -> RegulationTable:
-    """Read regulations. With `day`, periods may be clock times, and an export gives that day's."""
+def read_regulations(
+    path: Path, reading: Reading, day: date | None = None, size: RunSize | None = None
+) -> RegulationTable:
+    """Read regulations. With `day`, periods may be clock times, and an export gives that day's.
+
+    If they are a run's, they are counted in its `size`.
+    """
     drafts: dict[str, RegulationDraft] = {}
     announced: Announcements = {}
     columns = _with_clock_times(layout.REGULATIONS) if day else layout.REGULATIONS
@@ -151,7 +158,17 @@ def read_regulations(path: Path, reading: Reading, day: date | None = None) -> R
                 announced[name, start] = at
     finished = (draft.finish(path, reading) for draft in drafts.values())
     regulations = tuple(filter(None, finished))
+    for each in regulations:
+        _count(size, each, path, drafts[each.regulation_id].line)
     return RegulationTable(regulations, announced, table.rows_read, exports.is_export(table))
+
+
+def _count(size: RunSize | None, restriction: Restriction, path: Path, line: int) -> None:
+    """Reading stops at the limit, as every later row would be past it too."""
+    if size is not None and not size.problem:
+        size.add(restriction)
+        if size.problem:
+            raise InputError(size.problem, file=path, line=line, field="end")
 
 
 def _regulation_rows(table: Table, reading: Reading, day: date | None) -> list[tuple[Any, ...]]:
@@ -178,7 +195,7 @@ def _is_far_from(day: date, start: CellTime | None, end: CellTime | None) -> boo
 
 
 def read_capacities(
-    path: Path, reading: Reading, flights: Sequence[FlightPlan]
+    path: Path, reading: Reading, flights: Sequence[FlightPlan], size: RunSize | None = None
 ) -> tuple[tuple[Capacity, ...], tuple[CapacityUpdate, ...]]:
     """Read capacities. A row without dates holds on each day on which `flights` fly."""
     since, until = traffic_span(flights)
@@ -203,6 +220,7 @@ def read_capacities(
             reading.fault(str(error), path, line, "sustained_occupancy")
             continue
         for capacity in capacities:
+            _count(size, capacity, path, line)
             if at is not None:
                 updates.append(CapacityUpdate(at, capacity))
             else:
