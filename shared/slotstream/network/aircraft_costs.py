@@ -17,6 +17,8 @@ COMMON_TYPE = "A320"
 
 _MINUTES = (5, 15, 30, 60, 90, 120, 180, 240, 300)
 _PIECE_MIN, _STEEPEST_MIN = 5, 120
+# Beyond that the common curve has longer pieces, and at last goes straight on.
+_LONG_PIECE_MIN, _STRAIGHT_FROM_MIN = 30, 720
 _EUROS = {
     "A319": (70, 440, 1600, 7320, 20040, 37850, 51240, 69420, 93180),
     "A320": (80, 500, 1820, 8350, 22920, 43250, 58420, 78890, 105380),
@@ -74,18 +76,21 @@ def type_curve(aircraft_type: str) -> CostCurve:
 
 @cache
 def common_curve() -> CostCurve:
-    """Return the common type's curve, bent between the table's points and never flattening.
+    """Return the common type's curve, bent between the table's points and ever steeper.
 
     Along a straight piece two waits of 30 and 60 minutes cost the same as two of 45, and where the
-    table flattens, after two hours, one very long wait would be the cheapest of all.
+    table flattens, after two hours, one very long wait would be the cheapest of all. From there on
+    it keeps the bend of the half hour before.
     """
     points = list(zip(_MINUTES, _EUROS[COMMON_TYPE], strict=True))
-    bent = [points[0]]
+    bent, tail = [points[0]], []
     for (start, start_eur), (end, end_eur) in pairwise(points[: _MINUTES.index(_STEEPEST_MIN) + 1]):
         power = log(end_eur / start_eur) / log(end / start)
         for minutes in range(start + _PIECE_MIN, end + 1, _PIECE_MIN):
             bent.append((minutes, round(start_eur * (minutes / start) ** power)))
-    return curve_through(tuple(_steepening(bent)))
+    for minutes in range(end + _LONG_PIECE_MIN, _STRAIGHT_FROM_MIN + 1, _LONG_PIECE_MIN):
+        tail.append((minutes, round(end_eur * (minutes / end) ** power)))
+    return curve_through((*_steepening(bent), *tail))
 
 
 def _steepening(points: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:

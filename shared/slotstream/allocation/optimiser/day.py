@@ -20,7 +20,8 @@ class Part(NamedTuple):
 
     Fixed flights leave `room` in each window. If only some of the others are here, the rest leave
     `spare`, and add `other_cost` and `other_least` to cost and bound. Every flight that could
-    gain by a lower price in a `repriced` window is here.
+    gain by a lower price in a `repriced` window is here. `margin_level` is the one that the last
+    search on sliding windows ended with.
     """
 
     a: Arrays
@@ -30,6 +31,7 @@ class Part(NamedTuple):
     room: Ints
     spare: Ints
     repriced: Flags
+    margin_level: int
     whole_day: bool = True
     other_cost: float = 0.0
     other_least: float = 0.0
@@ -46,6 +48,7 @@ class Day:
     def __init__(self) -> None:
         self.table = Table()
         self.prices: Floats = np.zeros(len(self.table.layout.capacity))
+        self.margin_level = 0
         self.awake: Flags = np.zeros(0, np.bool_)
         self.cost: Floats = np.zeros(0)
         self.least: Floats = np.zeros(0)
@@ -75,7 +78,8 @@ class Day:
     def whole(self) -> Part:
         numbers, room = np.flatnonzero(self.awake), self.room
         a = self.table.arrays.only(numbers)
-        return Part(a, self.table.layout, numbers, self.order(a, numbers), room, room, room > 0)
+        order, layout = self.order(a, numbers), self.table.layout
+        return Part(a, layout, numbers, order, room, room, room > 0, self.margin_level)
 
     def part(self, flights: Flags, repriced: Flags) -> Part:
         numbers, others = np.flatnonzero(flights), self.awake & ~flights
@@ -89,6 +93,7 @@ class Day:
             room=room,
             spare=spare,
             repriced=repriced & (room > 0),
+            margin_level=self.margin_level,
             whole_day=False,
             other_cost=float(self.cost[others].sum()),
             other_least=float(self.least[others].sum()),

@@ -159,6 +159,7 @@ class Optimiser:
                 search.price_closed_windows()
             search.finish()
             day.adopt(part.numbers, search.allocation, search.least, search.prices)
+            day.margin_level = search.margin_level
             if deadline.passed:
                 break
         self._freed = np.zeros(len(search.prices), np.bool_)

@@ -60,6 +60,7 @@ class Search(ABC):
         self._closed: Flags = part.layout.by_row(part.room == 0) > 0
         anchored_first = np.argsort((wishes != flights["anchor"])[part.order], kind="stable")
         self.allocation = self._place(wishes, part.order[anchored_first])
+        self.margin_level = part.margin_level
         self._finished: Allocation | None = None
         if part.whole_day and self.cost == 0:
             self.prices = np.zeros_like(prices)

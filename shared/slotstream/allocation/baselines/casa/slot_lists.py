@@ -46,7 +46,7 @@ class SlotLists:
                 edges, slots = (edges[0], edges[-1]), (tuple(chain.from_iterable(windows)),)
             if lists and _continues(lists[-1], limit):
                 earlier = lists.pop()
-                edges, slots = earlier.edges + edges[1:], earlier.slots + slots
+                edges, slots = (*earlier.edges, *edges[1:]), (*earlier.slots, *slots)
                 pending |= self._pending.pop(earlier)
                 # A run-out states no window, and goes on with its regulation's.
                 limit = replace(limit, slot_window_s=earlier.slot_window_s)

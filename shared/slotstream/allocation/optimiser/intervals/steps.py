@@ -74,7 +74,7 @@ class IntervalSteps(Search):
         Attempts share nothing that changes and are merged in order, so timing has no effect.
         """
         near = self._near(tuning.TYPICAL_SLACK_MIN, self._taken())
-        rows = max(1, len(near.rows) / len(near.cost))
+        rows = min(max(1, len(near.rows) / len(near.cost)), tuning.MAX_TYPICAL_ROWS)
         attempt = partial(self._attempt, tuning.TEMPERATURE_MIN * self._slope() * rows, effort)
         numbers = range(self._attempts, self._attempts + len(attempts))
         self._attempts += len(attempts)

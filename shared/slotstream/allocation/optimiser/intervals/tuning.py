@@ -57,6 +57,8 @@ LEAST_GAIN, PATIENCE, WARM_PATIENCE = 0.0003, 3, 1
 # A column that enters more rows is less certain, so the temperature is in minutes for each row.
 # The rows are counted on the columns with a reduced cost of up to the second figure.
 TEMPERATURE_MIN, TYPICAL_SLACK_MIN = 0.45, 2.0
+# Beyond so many rows, a higher temperature would only make every column a candidate.
+MAX_TYPICAL_ROWS = 10
 # Beliefs draw on the columns with a reduced cost of up to so many temperatures.
 BELIEF_SLACK = 5.0
 # Flights that are alike would otherwise hold the same beliefs for ever.

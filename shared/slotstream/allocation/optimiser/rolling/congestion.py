@@ -32,6 +32,7 @@ from slotstream.allocation.optimiser.rolling.lanes import (
     lesser,
     load,
     store,
+    total,
 )
 from slotstream.allocation.optimiser.rolling.strips import Strips
 
@@ -131,15 +132,17 @@ def shift(c: Congestion, strip: int, old: int, new: int) -> None:
 
 
 @subroutine
-def toll(c: Congestion, strip: int, column: int) -> float:
-    """Return the penalties that a flight which is not booked would pay for a column."""
-    paid = 0.0
+def toll(c: Congestion, strip: int, column: int, needed: int) -> float:
+    """Return a column's penalties. It needs 1 free place in each window, or 0 if it is booked."""
+    lanes = lane_numbers(c.free)
+    paid = lanes * 0
     for track in c.tracks[c.first_track[strip] : c.first_track[strip + 1]]:
-        end = track["shift"] + column + 1
-        first = max(end - track["length"], track["first_window"])
-        for window in range(first, min(end, track["end_window"])):
-            paid += c.penalty[window] * (c.free[window] <= 0)
-    return paid
+        after = track["shift"] + column + 1
+        end = min(after, track["end_window"])
+        for window in range(max(after - track["length"], track["first_window"]), end, LANES):
+            penalty = if_below(load(c.free, window), needed, load(c.penalty, window), 0)
+            paid = paid + if_below(lanes, end - window, penalty, 0)
+    return float(total(paid))
 
 
 @inlined
@@ -173,7 +176,7 @@ def change_penalties(a: Arrays, c: Congestion, growth: float, step: float, decay
         for series in a.series[a.limits[number]["first_series"] : a.limits[number]["end_series"]]:
             for window in range(series["first_window"], series["end_window"], LANES):
                 free, penalty = load(c.free, window), load(c.penalty, window)
-                raised = lesser(penalty * growth + step * scale, _MAX_PENALTY * scale)
+                raised = lesser(penalty * (1 + growth) + step * scale, _MAX_PENALTY * scale)
                 lowered = penalty - (penalty - load(c.least_penalty, window)) * decay
                 store(c.penalty, window, if_below(free, 0, raised, lowered))
                 if least(free) < 0:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from slotstream.allocation.arrays.model import Arrays
+from slotstream.allocation.arrays.model import DELAY_MASK, Arrays
 from slotstream.allocation.compiled import Floats, Ints, inlined, kernel
 from slotstream.allocation.optimiser.day import Part
 from slotstream.allocation.optimiser.deadline import Deadline
@@ -33,8 +33,8 @@ from slotstream.allocation.optimiser.rolling.lanes import (
     load,
     running_total,
 )
-from slotstream.allocation.optimiser.rolling.scales import Scales
-from slotstream.allocation.optimiser.rolling.strips import Strips, Valuation
+from slotstream.allocation.optimiser.rolling.pricing import Pricing
+from slotstream.allocation.optimiser.rolling.strips import Strips, restricted, valuation
 
 # Less Gumbel's noise, each column is the cheapest with Boltzmann's probability. Rounded, because
 # the last digit of a logarithm can differ between processors.
@@ -43,54 +43,73 @@ _NOT_BOOKED = -(1 << 20)
 
 
 class _Flights(NamedTuple):
-    """Flight f has column `taken[f]` of `strip[f]`. A column's `energy` has no penalties."""
+    """Flight f has column `taken[f]` of `strip[f]`.
+
+    A column's `energy` is its cost and its share of the prices, less the flight's `base`.
+    """
 
     order: Ints
     taken: Ints
     strip: Ints
     scale: Floats
+    base: Floats
     energy: NDArray[np.float32]
     noise: NDArray[np.float32]
     random: Ints
 
 
-def negotiate(
-    part: Part,
-    strips: Strips,
-    valued: Valuation,
-    prices: Floats,
-    scales: Scales,
-    start: Ints,
-    stages: list[tuning.Stage],
-    seed: list[int],
-    deadline: Deadline,
-) -> Ints:
-    """Return a column for each flight, from those at the `start`. They seldom overload anything.
+class Negotiation:
+    """Flights start from the choices given, or else from their cheapest at the prices.
 
-    Stages are skipped as needed to meet the deadline, but the last overloads are always worked on.
+    Their columns reach as far as the costs of an allocation that `fits`. Waits beyond
+    `longest_s` are discouraged: a few flights that cross much would else take what others spare.
     """
-    lengths = np.add.reduceat(np.diff(strips.strips["end_column"], prepend=0), strips.first[:-1])
-    energy = tuning.PRICE_SHARE * valued.value + (1 - tuning.PRICE_SHARE) * strips.cost
-    flights = _Flights(
-        order=part.order,
-        taken=start.copy(),
-        strip=strips.strip_of(start),
-        scale=scales.noise,
-        energy=(energy - np.repeat(valued.least, lengths)).astype(np.float32),
-        noise=_NOISE,
-        random=np.random.default_rng(seed).integers(1, 1 << 62, 1),
-    )
-    congestion = Congestion.of(part, strips, prices, scales.limit, flights.strip, start)
-    done, schedule = 0, deadline.part(tuning.TIME_FOR_STAGES)
-    while done < len(stages):
-        _run(part.a, strips, flights, congestion, stages[done])
-        done = max(done + 1, int(len(stages) * schedule.spent))
-    for number in range(2 * tuning.LAST_STAGES):
-        hurried = number >= tuning.LAST_STAGES or deadline.passed
-        stage = tuning.HURRIED_STAGE if hurried else tuning.LAST_STAGE
-        if not _run(part.a, strips, flights, congestion, stage):
-            break
-    return flights.taken
+
+    def __init__(
+        self, part: Part, pricing: Pricing, fits: Floats, start: Ints | None, longest_s: int
+    ) -> None:
+        self._part, self._prices, self._scales = part, pricing.prices, pricing.scales
+        strips = pricing.columns_up_to(np.maximum(pricing.valued.least, fits))
+        value, self._base, cheapest = valued = valuation(strips, pricing.row_prices)
+        self._strips = restricted(strips, valued, tuning.SLACK_MIN * pricing.scales.flight)
+        columns = cheapest if start is None else strips.columns_of(start)
+        self._start = np.where(columns < 0, cheapest, columns)
+        counts = np.diff(strips.strips["end_column"][strips.first[1:] - 1], prepend=0)
+        energy = tuning.PRICE_SHARE * value + (1 - tuning.PRICE_SHARE) * strips.cost
+        waits_s = strips.choices_of(np.arange(len(value))) & DELAY_MASK
+        beyond = waits_s / max(longest_s, tuning.SHORT_WAIT_S) - 1
+        energy[beyond > 0] += tuning.BEYOND_LONGEST * strips.cost[beyond > 0] * beyond[beyond > 0]
+        self._energy = (energy - np.repeat(self._base, counts)).astype(np.float32)
+
+    def hold(
+        self, stages: list[tuning.Stage], seed: list[int], deadline: Deadline
+    ) -> tuple[Ints, bool]:
+        """Return the choices, and whether nothing is overloaded.
+
+        Stages are skipped as needed to meet the deadline, but for the last ones.
+        """
+        part, strips, done = self._part, self._strips, 0
+        flights = _Flights(
+            order=part.order,
+            taken=self._start.copy(),
+            strip=strips.strip_of(self._start),
+            scale=self._scales.noise,
+            base=self._base,
+            energy=self._energy,
+            noise=_NOISE,
+            random=np.random.default_rng(seed).integers(1, 1 << 62, 1),
+        )
+        congestion = Congestion.of(
+            part, strips, self._prices, self._scales.limit, flights.strip, flights.taken
+        )
+        schedule, overloaded = deadline.part(tuning.TIME_FOR_STAGES), True
+        while done < len(stages):
+            overloaded = _run(part.a, strips, flights, congestion, stages[done])
+            done = max(done + 1, int(len(stages) * schedule.spent))
+        for _ in range(tuning.LAST_STAGES):
+            if overloaded and not deadline.reporter.interrupted:
+                overloaded = _run(part.a, strips, flights, congestion, tuning.LAST)
+        return strips.choices_of(flights.taken), not overloaded
 
 
 @kernel
@@ -99,13 +118,13 @@ def _run(
 ) -> bool:
     """Return whether a window is still overloaded."""
     overloaded = True
-    for sweep in range(stage.sweeps):
-        everyone = stage.everyone_every > 0 and sweep % stage.everyone_every == 0
+    for sweep in range(tuning.SWEEPS):
+        everyone, widely = sweep % 2 == 0 and not stage.last, sweep == 1 or stage.last
         for f in flights.order:
             if everyone or _is_crowded(strips, flights, congestion, f):
-                _choose(strips, flights, congestion, f, stage, sweep == 0 or not everyone)
+                _choose(strips, flights, congestion, f, stage.temperature, widely)
         overloaded = change_penalties(a, congestion, stage.growth, stage.step, stage.decay)
-        if not (overloaded or stage.everyone_every):
+        if stage.last and not overloaded:
             break
     return overloaded
 
@@ -125,7 +144,7 @@ def _choose(
     flights: _Flights,
     congestion: Congestion,
     f: int,
-    stage: tuning.Stage,
+    temperature: float,
     widely: bool,
 ) -> None:
     """Draw a column from those of the restricted master, or `widely` from all.
@@ -134,17 +153,25 @@ def _choose(
     """
     old, old_strip, lanes = flights.taken[f], flights.strip[f], lane_numbers(flights.energy)
     alone = strips.first[f + 1] - strips.first[f] == 1
+    dearest = np.inf
+    if widely:
+        dearest = flights.base[f] + flights.energy[old] + toll(congestion, old_strip, old, 0)
     if not alone:
         book(congestion, old_strip, old, -1)
     best, best_strip, lowest = old, old_strip, np.inf
-    temperature, inertia = stage.temperature * flights.scale[f], stage.inertia * flights.scale[f]
+    temperature, inertia = temperature * flights.scale[f], tuning.INERTIA * flights.scale[f]
     for number in range(strips.first[f], strips.first[f + 1]):
         strip = strips.strips[number]
         low, high = strip["low"], strip["high"]
-        if widely or (number == old_strip and not low <= old < high):
+        if widely:
             low, high = strip["first_column"], strip["end_column"]
-        before = 0.0 if alone or low == high else toll(congestion, number, low - 1)
+        elif number == old_strip and not low <= old < high:
+            low = min(low, old) - (min(low, old) - strip["first_column"]) % LANES
+            high = max(high, old + 1)
+        before = 0.0 if alone or low == high else toll(congestion, number, low - 1, 1)
         for column in range(low, high, LANES):
+            if widely and dearest < least(load(strips.cost, column)) < np.inf:
+                break
             rises = rise(congestion, number, column, old if alone else _NOT_BOOKED)
             tolls, away = running_total(rises) + before, lanes + (column - old)
             noise = load(flights.noise, _draw(flights.random)) * temperature

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slotstream.allocation.optimiser.search import HEADROOM
+
 # Prices
 ITERATIONS = 10
 # The restricted master has the columns whose reduced cost is within so many temperatures.
@@ -21,6 +23,11 @@ TIME_FOR_PRICES = 0.4
 # Negotiation. Every entry pays the first part of a price, and only one too many pays the second.
 PRICE_SHARE, PRICE_AS_PENALTY = 0.8, 0.15
 LEAST_PENALTY = 0.1
+# A wait that is a tenth longer than any in the LP seems dearer by so many tenths, unless it is
+# short anyway.
+BEYOND_LONGEST, SHORT_WAIT_S = 10.0, 600
+# A flight leaves its column only for a gain of more than this.
+INERTIA = 0.12
 # Most draws are among the columns with at most this reduced cost.
 SLACK_MIN = 10.0
 TIME_FOR_STAGES = 0.6
@@ -29,69 +36,81 @@ TIME_FOR_STAGES = 0.6
 FEW_FLIGHTS, MAX_ENTRIES = 300, 1_000_000
 
 
+class Rounds(NamedTuple):
+    """So many rounds of pricing, from one temperature down to another, at a first `pace`."""
+
+    count: int
+    temperatures: tuple[float, float]
+    pace: float = 0.05
+
+
 class Stage(NamedTuple):
     """Some sweeps of a negotiation, after each of which the penalties change.
 
-    An overloaded window's grows by a factor and a step, and any other's decays by a share. Only one
-    sweep in `everyone_every` takes the flights that are in no overload. If that is 0, none does,
-    and the stage ends with the last overload. A flight leaves its column only for a gain of more than
-    `inertia`.
+    An overloaded window's grows by a share and a step, and any other's decays by a share. Every
+    second sweep takes only the flights in overloads. In the `last` stages all do, and a stage ends
+    with the last overload.
     """
 
     temperature: float
     growth: float
     step: float
     decay: float
-    everyone_every: int = 2
-    inertia: float = 0.12
-    sweeps: int = 8
+    last: bool = False
 
 
-FIRST_STAGE = Stage(temperature=0.22, growth=1.01, step=0.025, decay=0.01)
-COLDEST_STAGE = Stage(temperature=0.035, growth=1.01, step=0.1, decay=0.0006)
-LAST_STAGE = Stage(temperature=0.04, growth=1.06, step=0.15, decay=0.0, everyone_every=0)
-HURRIED_STAGE = LAST_STAGE._replace(growth=1.3, step=1.0)
-# So many of each are taken, as long as anything is overloaded.
-LAST_STAGES = 100
+HOTTEST = Stage(temperature=0.22, growth=0.01, step=0.025, decay=0.01)
+COLDEST = Stage(temperature=0.035, growth=0.01, step=0.1, decay=0.0006)
+LAST = Stage(temperature=0.04, growth=0.06, step=0.15, decay=0.0, last=True)
+SWEEPS, LAST_STAGES = 8, 60
+
+# The margins that are tried, in entries. Each entry of margin adds so many times a stage's values.
+MARGINS = (0.0, 0.4, 0.75, 1.0, 1.3, 1.7, 2.3, 3.0, 4.0)
+BY_MARGIN = Stage(temperature=1, growth=4, step=4, decay=0)
+WITH_MARGIN = Rounds(12, (5.0, 0.3), pace=0.02)
 
 
 class Attempt(NamedTuple):
-    """Rounds of pricing from one temperature down to another, and then negotiations.
+    """Rounds of pricing, and then a negotiation on each thread.
 
     These have so many `stages` on a day where each flight meets one limit, and leave out the
-    hottest part if they start `cooled`. `effort` is the least that makes this attempt.
+    hottest part if they start `cooled`. An attempt takes at least so much `effort`, and is made
+    unless a share of the gap is met.
     """
 
-    effort: float
-    rounds: int
-    temperatures: tuple[float, float]
-    pace: float
-    stages: float
+    rounds: Rounds
+    stages: int
+    effort: float = 0.0
+    share_of_gap: float = HEADROOM
     cooled: float = 0.0
+    threads: int = 2
 
-    def cooling(self, limits_per_flight: float) -> list[Stage]:
+    def cooling(self, limits_per_flight: float, margin: float) -> list[Stage]:
         """The more limits a flight crosses, the longer it takes for overloads to find room."""
-        count = round(self.stages * limits_per_flight**0.5)
-        first, last = np.array(FIRST_STAGE[:4]), np.array(COLDEST_STAGE[:4])
+        hottest, coldest, by_margin = np.array([HOTTEST[:4], COLDEST[:4], BY_MARGIN[:4]])
+        cooled = np.linspace(self.cooled, 1, round(self.stages * limits_per_flight**0.5))
+        values = hottest * (coldest / hottest) ** cooled[:, None] * (1 + margin * by_margin)
         # Rounded, because the last digit of a power can differ between processors.
-        values = first * (last / first) ** np.linspace(self.cooled, 1, count)[:, None]
         return [Stage(*each) for each in values.round(5).tolist()]
 
 
-LOCAL = Attempt(0, rounds=6, temperatures=(1.0, 0.1), pace=0.05, stages=6, cooled=0.4)
-FROM_PRICES = Attempt(0, rounds=12, temperatures=(1.5, 0.05), pace=0.05, stages=12)
-FROM_NOTHING = Attempt(0, rounds=28, temperatures=(10.0, 0.05), pace=0.02, stages=40)
-LONGER = Attempt(1, rounds=16, temperatures=(0.5, 0.03), pace=0.05, stages=60)
-# With prices from an earlier revision, a longer attempt takes so many times the effort.
-WARM_EFFORT = 2
+LOCAL = Attempt(Rounds(6, (1.0, 0.1)), stages=6, cooled=0.4, threads=1)
+FROM_PRICES = Attempt(Rounds(12, (1.5, 0.05)), stages=12)
+FROM_NOTHING = Attempt(Rounds(20, (10.0, 0.2), pace=0.02), stages=8)
+# It is cheap, and later revisions gain by having some of the gap to spend.
+SECOND = Attempt(Rounds(12, (0.6, 0.05)), stages=36, effort=0.3, share_of_gap=0.3)
+LONGER = Attempt(Rounds(16, (0.5, 0.03)), stages=56, effort=1, share_of_gap=1)
+# A search from earlier prices starts with this attempt in place of the longer one.
+FURTHER = Attempt(Rounds(4, (0.2, 0.05)), stages=12, effort=1, share_of_gap=1)
 
 
 def attempts(effort: float, warm: bool) -> Iterator[Attempt]:
     """More effort only adds attempts at the end, so it never gives a worse result."""
     yield FROM_PRICES if warm else FROM_NOTHING
-    attempt = LONGER
-    while attempt.effort * (WARM_EFFORT if warm else 1) <= effort:
+    if not warm and effort >= SECOND.effort:
+        yield SECOND
+    attempt = FURTHER if warm else LONGER
+    while attempt.effort <= effort:
         yield attempt
-        attempt = attempt._replace(
-            effort=2 * attempt.effort, rounds=2 * attempt.rounds, stages=2 * attempt.stages
-        )
+        rounds = attempt.rounds._replace(count=2 * attempt.rounds.count)
+        attempt = Attempt(rounds, 2 * attempt.stages, 2 * attempt.effort, share_of_gap=1)

@@ -54,7 +54,9 @@ class Ascent(NamedTuple):
     totals: Floats
 
     @classmethod
-    def starting_at(cls, part: Part, prices: Floats, row_prices: Floats, pace: float) -> "Ascent":
+    def starting_at(
+        cls, part: Part, room: Floats, prices: Floats, row_prices: Floats, pace: float
+    ) -> "Ascent":
         a, repriced = part.a, part.repriced & part.layout.real
         starts = a.series["first_window"][a.limits["first_series"]]
         pull, step = np.zeros((2, len(prices)))
@@ -65,7 +67,7 @@ class Ascent(NamedTuple):
             ahead=prices.copy(),
             pull=pull,
             step=step,
-            room=part.room.astype(np.float64),
+            room=room,
             repriced=repriced,
             row_prices=row_prices.copy(),
             load=np.zeros(len(row_prices)),
@@ -75,7 +77,7 @@ class Ascent(NamedTuple):
 
 def ascend(a: Arrays, strips: Strips, state: Ascent, temperature: Floats, iterations: int) -> None:
     """Move the prices in place."""
-    softness = 2 / float(temperature.mean()) if len(temperature) else 1.0
+    softness = 2 / float(temperature.mean())
     _ascend(a, strips, state, temperature, softness, np.empty(len(strips.cost)), iterations)
 
 
