@@ -15,10 +15,10 @@ log = logging.getLogger(__name__)
 def report_revision(
     run_id: str, settings: RunSettings, revision: Revision, letters: Sequence[DeadLetter]
 ) -> None:
-    stats = revision.stats
+    stats, ceiling = revision.stats, settings.allocation.ceiling
     metrics.REVISIONS.labels("fallback" if revision.fallback else "solved").inc()
     metrics.SOLVE_SECONDS.labels(settings.allocation.method).observe(stats.solve_s)
-    metrics.OVERLOAD.labels(run_id).set(sum(o.entries - o.capacity for o in revision.overloads))
+    metrics.OVERLOAD.labels(run_id).set(sum(o.beyond(ceiling) for o in revision.overloads))
     metrics.GAP_TARGET.labels(run_id).set(settings.allocation.gap)
     if (gap := relative_gap(stats.cost_min, stats.lower_bound_min)) is not None:
         metrics.GAP.labels(run_id).set(gap)

@@ -132,7 +132,8 @@ def run_alerts(snapshot: RunSnapshot) -> Iterator[Alert]:
 
 def _overload(snapshot: RunSnapshot) -> Iterator[Alert]:
     overloads = state.load_overloads(snapshot.connection, snapshot.run.run_id, snapshot.revision)
-    if ahead := [each for each in overloads if each.end > (snapshot.now or 0)]:
+    ceiling, now = snapshot.run.settings.allocation.ceiling, snapshot.now or 0
+    if ahead := [each for each in overloads if each.end > now and each.beyond(ceiling)]:
         worst = max(ahead, key=lambda each: each.entries - each.capacity)
         places = "1 place" if worst.capacity == 1 else f"{worst.capacity} places"
         message = (

@@ -39,7 +39,9 @@ SOLVE_SECONDS = Histogram(
     "slotstream_solve_seconds", "Solve time of a revision", ["method"], buckets=_SECONDS
 )
 UPDATES = Counter("slotstream_ctot_updates_total", "CTOT updates published", ["type"])
-OVERLOAD = Gauge("slotstream_overload_flights", "Entries above the regulated rates", ["run_id"])
+OVERLOAD = Gauge(
+    "slotstream_overload_flights", "Entries above the limits and their ceiling", ["run_id"]
+)
 GAP = Gauge("slotstream_gap_ratio", "Proven gap of the latest revision", ["run_id"])
 GAP_TARGET = Gauge("slotstream_gap_target_ratio", "The run's `gap` setting", ["run_id"])
 OUT_OF_TIME = Gauge(

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -138,6 +138,10 @@ class LimitWindow(NamedTuple):
     def span(self) -> tuple[int, int]:
         return self.limit.edges[self.first], self.limit.edges[self.end]
 
+    def most(self, ceiling: float) -> int:
+        """Return the entries that it admits with an excess."""
+        return self.capacity + int(excess_allowed(self.capacity, ceiling))
+
     def holds(self, row: Row) -> bool:
         return row[0] is self.limit and self.first <= row[1] < self.end
 
@@ -149,6 +153,14 @@ def windows_over(row: Row) -> Iterator[LimitWindow]:
     for series in limit.sliding:
         for first in series.over(index):
             yield LimitWindow(limit, first, first + series.length, int(series.capacities[first]))
+
+
+def excess_allowed(capacity: Any, ceiling: float) -> Any:
+    """Return by how many entries windows may be exceeded: a share of each, rounded up.
+
+    A closure allows none, and nor does a window for one entry, as those of a minimum interval are.
+    """
+    return -(-capacity * round(1000 * ceiling) // 1000) * (capacity > 1)
 
 
 def gives_ctot(row: Row) -> bool:

@@ -29,7 +29,8 @@ class Demand(NamedTuple):
     All the plan's times are later by `shift_s`, and delays count from there. Any multiple of the
     step from `earliest_s` to `latest_s` is open. So is `held`, the decision already issued: a
     flight that has one keeps its route and cannot be cancelled. `margins_s` are the delays beyond
-    which the aircraft's next legs are held up. A `late` filer may use the pending rate.
+    which the aircraft's next legs are held up. A `late` filer may use the pending rate. One that
+    has lost its slot `may_exceed` the limits that issued slots fill, up to their ceiling.
     """
 
     plan: FlightPlan
@@ -39,6 +40,7 @@ class Demand(NamedTuple):
     earliest_s: int = 0
     latest_s: int | None = None
     late: bool = False
+    may_exceed: bool = False
 
     @property
     def fixed(self) -> bool:
@@ -70,8 +72,8 @@ class Problem:
     """Demands by flight id, limits by traffic volume, and the decisions now in force.
 
     A flight missing from `decisions` is on time. Those decisions need not be feasible, but the
-    held ones are: wherever they exceed a row's capacity, each of them is fixed. Fixed flights take
-    capacity first and may overload it; the others share what is left.
+    held ones are: wherever they exceed a window's ceiling, each of them is fixed. Fixed flights
+    take capacity first and may overload it; the others share what is left.
     """
 
     settings: Settings

@@ -45,6 +45,15 @@ class Settings(BaseModel):
     cancellation_cost_min: float = Field(
         240.0, gt=0, le=1e6, description="Cost of cancelling a flight, in minutes of delay"
     )
+    excess_cost_min: float | None = Field(
+        None,
+        ge=0,
+        le=1e6,
+        description="Cost of an entry beyond a limit, for a flight that has lost its slot",
+    )
+    excess_ceiling: float = Field(
+        0.1, ge=0, le=1, description="Such entries exceed no window by more than this share"
+    )
     look_ahead_min: int | None = Field(
         None, ge=0, description="Flights further than this from EOBT are left out of a revision"
     )
@@ -66,6 +75,13 @@ class Settings(BaseModel):
     @property
     def knock_on_weight(self) -> float:
         return min(self.reactionary_weight, INFINITE_WEIGHT)
+
+    @property
+    def ceiling(self) -> float:
+        """The share by which windows may in fact be exceeded. Only `cg` weighs an excess."""
+        return (
+            self.excess_ceiling if self.excess_cost_min is not None and self.traits.optimises else 0
+        )
 
     @property
     def capacity_rule(self) -> CapacitySettings:

@@ -24,7 +24,7 @@ class _Overloads:
     """A sliding limit's overloaded windows. They last for hours, so what follows is kept."""
 
     def __init__(self, room: dict[LimitWindow, int], entered: Container[Row]) -> None:
-        self.windows, self._room, self._entered = list(room), room, entered
+        self.windows, self.room, self._entered = list(room), room, entered
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -34,7 +34,7 @@ class _Overloads:
     @cached_property
     def worst(self) -> list[LimitWindow]:
         kept: list[LimitWindow] = []
-        for window in sorted(self.windows, key=lambda each: (self._room[each], each[1:])):
+        for window in sorted(self.windows, key=lambda each: (self.room[each], each[1:])):
             if not any(other.first < window.end and window.first < other.end for other in kept):
                 kept.append(window)
         return kept
@@ -106,6 +106,11 @@ class CapacityUsage:
         sliding = self._sliding_overloads().values()
         return [*self._plain_overloads(), *(window for each in sliding for window in each.windows)]
 
+    def overloaded_entries(self) -> Iterator[tuple[LimitWindow, int]]:
+        yield from ((window, self.entries_in(window)) for window in self._plain_overloads())
+        for each in self._sliding_overloads().values():
+            yield from ((window, window.capacity - room) for window, room in each.room.items())
+
     def worst_overloads(self) -> list[LimitWindow]:
         """Return the overloaded windows, but of sliding ones that overlap only the worst."""
         sliding = self._sliding_overloads().values()
@@ -119,9 +124,9 @@ class CapacityUsage:
                 yield from self._holders[row]
 
     def overloaded_by(
-        self, counted: Callable[[str], bool], among: Iterable[str]
+        self, counted: Callable[[str], bool], among: Iterable[str], ceiling: float = 0
     ) -> list[LimitWindow]:
-        """Return the windows that the `counted` flights would overload by themselves.
+        """Return the windows that the `counted` flights would take beyond a ceiling.
 
         Only the limits that the flights in `among` enter are looked at.
         """
@@ -133,13 +138,15 @@ class CapacityUsage:
             window
             for window in self._plain_overloads()
             if window.limit in limits
-            and sum(map(counted, self.holders_in(window))) > window.capacity
+            and sum(map(counted, self.holders_in(window))) > window.most(ceiling)
         ]
         for limit in (limit for limit in sliding if limit in limits):
             entries = RowCounts(limit)
             for row in sliding[limit].rows:
                 entries.set(row[1], sum(map(counted, self._holders[row])))
-            found += entries.overloaded()
+            found += (
+                w for w, room in entries.overloaded().items() if w.capacity - room > w.most(ceiling)
+            )
         return found
 
     def full(self, flight_id: str, rows: Iterable[Row]) -> list[LimitWindow]:

@@ -1,13 +1,19 @@
 """The check that every allocation passes before anyone sees it."""
 
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from operator import itemgetter
 
+from slotstream.allocation.limits import Limit, LimitWindow, Row
 from slotstream.allocation.problem import ON_TIME, Decision, Problem
 from slotstream.allocation.traits import Method
 from slotstream.allocation.usage import CapacityUsage
 from slotstream.errors import SlotstreamError
 from slotstream.network.times import format_utc
+
+_RowsByLimit = dict[Limit, list[int]]
 
 
 class InvalidAllocation(SlotstreamError):
@@ -42,12 +48,48 @@ def verify(problem: Problem, usage: CapacityUsage, flight_ids: Iterable[str]) ->
             verify_decision(problem, flight_id, problem.decisions.get(flight_id, ON_TIME))
     if not problem.settings.traits.keeps_limits:
         return
-    if all(problem.demands[flight_id].fixed for flight_id in usage.flights_in_overloads()):
+    demands = problem.demands
+    if all(demands[flight_id].fixed for flight_id in usage.flights_in_overloads()):
         return
-    for window in usage.overloaded():
-        holders = usage.holders_in(window)
-        if not all(problem.demands[flight_id].fixed for flight_id in holders):
+    entered, entitled = _overloading(problem, usage), _entitled(problem, usage)
+    for window, entries in usage.overloaded_entries():
+        if _among(entered, window) and entries > min(
+            window.most(problem.settings.ceiling), _among(entitled, window)
+        ):
             raise InvalidAllocation(
-                f"{window.limit.source} has {len(holders)} entries for {window.capacity} slots "
+                f"{window.limit.source} has {entries} entries for {window.capacity} slots "
                 f"at {format_utc(window.span[0])}"
             )
+
+
+def _overloading(problem: Problem, usage: CapacityUsage) -> _RowsByLimit:
+    """Return the entries of the flights in overloads that are not fixed."""
+    movable = (
+        name for name in set(usage.flights_in_overloads()) if not problem.demands[name].fixed
+    )
+    return _by_limit(row for name in movable for row in usage.rows(name))
+
+
+def _entitled(problem: Problem, usage: CapacityUsage) -> _RowsByLimit:
+    """Return the entries that may make up an excess: those issued, and those that `may_exceed`."""
+    rows: list[Row] = []
+    for name in set(usage.flights_in_overloads()):
+        demand = problem.demands[name]
+        if demand.may_exceed or demand.held == problem.decisions.get(name, ON_TIME):
+            rows += usage.rows(name)
+    for name, demand in problem.demands.items():
+        if demand.held is not None and demand.held != problem.decisions.get(name, ON_TIME):
+            rows += problem.rows(demand, demand.held)
+    return _by_limit(rows)
+
+
+def _by_limit(rows: Iterable[Row]) -> _RowsByLimit:
+    found = defaultdict(list)
+    for limit, index in sorted(rows, key=itemgetter(1)):
+        found[limit].append(index)
+    return found
+
+
+def _among(rows: _RowsByLimit, window: LimitWindow) -> int:
+    indices = rows.get(window.limit, ())
+    return bisect_left(indices, window.end) - bisect_left(indices, window.first)

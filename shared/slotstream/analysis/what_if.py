@@ -143,7 +143,7 @@ class WhatIfDay:
 
     @cached_property
     def _settings(self) -> Settings:
-        settings = self.day.settings.allocation
+        settings = self.day.settings.unfolding_allocation
         quick = settings.model_copy(update={"effort": self._budget.effort})
         return quick if self._is_local else settings
 

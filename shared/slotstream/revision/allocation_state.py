@@ -149,7 +149,8 @@ class AllocationState:
     def _pin(self) -> None:
         """Fix the issued slots in windows that an exempt, forced or departed flight has overloaded.
 
-        They cannot be taken away, and a method needs held decisions that fit or are fixed.
+        They cannot be taken away, and a method needs held decisions that are fixed, or fit under
+        the ceiling.
         """
         if not self.problem.settings.traits.keeps_limits:
             return
@@ -160,7 +161,7 @@ class AllocationState:
             for name in self.usage.flights_in_overloads()
             if name in self._pinned or (demands[name].held is not None and not demands[name].fixed)
         }
-        crowded = self.usage.overloaded_by(self.is_held, among=movable)
+        crowded = self.usage.overloaded_by(self.is_held, movable, self.problem.settings.ceiling)
         pinned = movable & self.usage.holders_in(*crowded).keys()
         for flight_id in sorted(self._pinned.keys() - pinned):
             self._ask(flight_id, self._pinned.pop(flight_id))

@@ -7,5 +7,11 @@ PolicyName = Literal["paper", "balanced"]
 
 POLICIES: Mapping[str, Mapping[str, object]] = {
     "paper": {},
-    "balanced": {"capacity.model": "rolling", "cost": "common"},
+    "balanced": {
+        "capacity.model": "rolling",
+        "cost": "common",
+        "knock_on_legs": 20,
+        "knock_on_factor": 3,
+        "excess_cost_min": 35,
+    },
 }

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from slotstream.allocation.capacity import OVERLAP_INTERVAL_S
-from slotstream.allocation.limits import Limit, Row
+from slotstream.allocation.limits import Limit, Row, excess_allowed
 from slotstream.allocation.problem import Decision, Slot, StopReason
 from slotstream.allocation.usage import CapacityUsage
 from slotstream.network.events import ImprovementMode
@@ -83,6 +83,10 @@ class Overload(NamedTuple):
     end: int
     entries: int
     capacity: int
+
+    def beyond(self, ceiling: float) -> int:
+        """Return the entries above those that flights which lost their slots may add."""
+        return max(0, self.entries - self.capacity - int(excess_allowed(self.capacity, ceiling)))
 
 
 class Price(NamedTuple):

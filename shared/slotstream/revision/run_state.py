@@ -24,7 +24,7 @@ class RunState:
         # Every flight with a plan has a slot state.
         self.slot_states: dict[str, SlotState] = {}
         self.knock_on = KnockOn(settings, self.network.flights, self.slot_states)
-        allocation = settings.allocation
+        allocation = settings.unfolding_allocation
         if settings.propose_reroutes:
             allocation = allocation.model_copy(update={"reroute": False})
         self.allocation = AllocationState(allocation, new_allocator, settings.cold)

@@ -24,6 +24,12 @@ class RunSettings(BaseModel):
     knock_on_forecast_only: bool = Field(
         False, description="Knock-on counts in the cost, but moves no later leg's EOBT"
     )
+    knock_on_factor: float = Field(
+        1.0,
+        ge=1,
+        le=100,
+        description="Multiplies `reactionary_weight` as a day unfolds, where later legs lose slots",
+    )
     delays: bool = Field(True, description="A replay plays the scenario's delay events")
     cold: bool = Field(False, description="Every revision is solved from nothing")
     tick_min: int = Field(5, ge=1, le=60, description="Time between a replay's revisions")
@@ -33,6 +39,12 @@ class RunSettings(BaseModel):
     retention_h: int | None = Field(
         None, ge=1, description="Flights and regulations are forgotten this long after they end"
     )
+
+    @property
+    def unfolding_allocation(self) -> Settings:
+        """What a replay or a live run allocates with."""
+        weight = self.allocation.reactionary_weight * self.knock_on_factor
+        return self.allocation.model_copy(update={"reactionary_weight": weight})
 
 
 # What a live run has unless told otherwise: only an operator refiles, and the run never ends.

@@ -275,6 +275,9 @@ def _place_provisional(run: RunState, flight_id: str, slot_state: SlotState) -> 
         run.allocation.remove(flight_id)
         run.set_alarm(flight_id, seen_at if concerned else None)
         return
+    moved_when_due = run.now >= issue_at and run.reviewed.get(flight_id) in OWN_CHANGES
+    if settings.ceiling and (was_told or moved_when_due):
+        demand = demand._replace(may_exceed=True)
     # Starting from the same take-off leaves the neighbours' slots as they are.
     delay_s = ceil_to(max(earliest_s, (slot_state.take_off or 0) - filing.etot), settings.step_s)
     decision = CANCELLED if slot_state.dropped else Decision(delay_s, slot_state.route_id)

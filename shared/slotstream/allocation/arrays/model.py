@@ -32,7 +32,8 @@ def record(whole: str, real: str = "") -> np.dtype[Any]:
 # charges for a wait beyond `turn_s`, and multiplies the cost of the wait itself by `emphasis`.
 FLIGHT = record(
     "first_route end_route first_crossing end_crossing first_margin end_margin first_piece "
-    "end_piece etot late fixed lowest_s highest_s may_cancel held present anchor turn_s",
+    "end_piece etot late may_exceed fixed lowest_s highest_s may_cancel "
+    "held present anchor turn_s",
     "weight emphasis",
 )
 # `longer_s` is the flying time that a route adds to the filed one.

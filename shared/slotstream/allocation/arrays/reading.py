@@ -80,6 +80,7 @@ class FlightReader:
         flights["highest_s"] = np.minimum(latest_s, longest_s)
         flights["etot"] = _field(plans, "etot") + _field(demands, "shift_s")
         flights["late"] = _field(demands, "late")
+        flights["may_exceed"] = _field(demands, "may_exceed")
         flights["weight"] = [plan.weight for plan in plans]
         present = [problem.decisions.get(plan.flight_id, ON_TIME) for plan in plans]
         flights["present"] = _array(map(_choice, present, routes))

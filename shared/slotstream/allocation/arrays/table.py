@@ -58,6 +58,7 @@ class Table:
         self._by_name: list[str] = []
         self._rank: Ints | None = None
         self._decided: dict[str, Decision] = {}
+        self._fixed_for_now: list[str] = []
         self._count_all()
 
     @property
@@ -102,7 +103,8 @@ class Table:
 
     def update(self, problem: Problem, changes: Changes) -> Ints:
         """Catch up with the problem, and return the flights whose options may have changed."""
-        settings, names = problem.settings, set(changes.flights)
+        settings, names = problem.settings, {*changes.flights, *self._fixed_for_now}
+        self._fixed_for_now = []
         self._terms = Terms(
             settings.step_s,
             float(settings.fairness.delay_exponent),
@@ -148,6 +150,14 @@ class Table:
                 if choice == CANCEL
                 else Decision(choice & DELAY_MASK, self._routes[number][choice >> ROUTE_SHIFT])
             )
+
+    def fix(self, numbers: Ints, choices: Ints) -> None:
+        """Treat these flights as fixed at these choices, until the next update."""
+        self.decide(numbers, choices)
+        self._count(numbers, -1)
+        self.flights["held"][numbers], self.flights["fixed"][numbers] = choices, True
+        self._count(numbers, 1)
+        self._fixed_for_now += [self.names[number] for number in numbers.tolist()]
 
     def take_decisions(self) -> dict[str, Decision]:
         """Return the decisions that have changed since this was last asked."""

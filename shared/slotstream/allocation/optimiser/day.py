@@ -12,6 +12,7 @@ from slotstream.allocation.arrays.reading import grown
 from slotstream.allocation.arrays.table import Table
 from slotstream.allocation.arrays.windows import book
 from slotstream.allocation.compiled import Flags, Floats, Ints, kernel
+from slotstream.allocation.limits import excess_allowed
 from slotstream.allocation.problem import Changes, Problem
 
 
@@ -49,19 +50,11 @@ class Day:
         self.table = Table()
         self.prices: Floats = np.zeros(len(self.table.layout.capacity))
         self.margin_level = 0
+        self.excess_allowed = np.zeros_like(self.table.layout.capacity)
+        self._count_room()
         self.awake: Flags = np.zeros(0, np.bool_)
         self.cost: Floats = np.zeros(0)
         self.least: Floats = np.zeros(0)
-
-    @property
-    def room(self) -> Ints:
-        room: Ints = np.maximum(self.table.left.fixed, 0)
-        return room
-
-    @property
-    def free(self) -> Ints:
-        free: Ints = self.table.left.present - np.minimum(self.table.left.fixed, 0)
-        return free
 
     def update(self, problem: Problem, changes: Changes) -> Ints:
         """Catch up with the problem, and return the flights that were read again."""
@@ -69,6 +62,8 @@ class Day:
         changed = table.update(problem, changes)
         if table.layout is not layout:
             self.prices = table.layout.carried(layout, self.prices)
+            self.excess_allowed = excess_allowed(table.layout.capacity, problem.settings.ceiling)
+        self._count_room()
         size = len(table.flights)
         self.awake = grown(self.awake, size)[:size] & table.in_use
         self.cost, self.least = grown(self.cost, size)[:size], grown(self.least, size)[:size]
@@ -107,6 +102,22 @@ class Day:
         self.table.decide(numbers, allocation.choice)
         self.prices, self.cost[numbers], self.least[numbers] = prices, allocation.cost, least
         self._wake(numbers)
+
+    def fix(self, numbers: Ints, choices: Ints) -> None:
+        self.table.fix(numbers, choices)
+        self.awake[numbers] = False
+        self._count_room()
+
+    @property
+    def free(self) -> Ints:
+        free: Ints = self.table.left.present + self._beyond
+        return free
+
+    def _count_room(self) -> None:
+        """An excess that has been issued stays, as room for the flights that are in it."""
+        left = self.table.left
+        self.room: Ints = np.maximum(left.fixed + np.clip(-left.held, 0, self.excess_allowed), 0)
+        self._beyond = self.room - left.fixed
 
     def _wake(self, numbers: Ints) -> None:
         _wake(self.table.arrays, numbers, self.awake)

@@ -15,6 +15,7 @@ from slotstream.allocation.limits import Limit
 from slotstream.allocation.optimiser.background import BackgroundSearch
 from slotstream.allocation.optimiser.day import Day, Part
 from slotstream.allocation.optimiser.deadline import Deadline
+from slotstream.allocation.optimiser.excess import admit_excess
 from slotstream.allocation.optimiser.fairness import (
     OperatorBalance,
     beats_planned_order,
@@ -65,6 +66,7 @@ class Optimiser:
         finished = self._take_finished_search()
         free, closed = day.free, day.room == 0
         changed = day.update(problem, changes)
+        fixed_cost = admit_excess(day, settings)
 
         search = None
         # Under the fairness settings one flight's change can alter any other's cost.
@@ -87,8 +89,8 @@ class Optimiser:
         self._cut_short = reason == "deadline"
         return Solution(
             day.table.take_decisions(),
-            search.cost,
-            min(max(search.bound, 0.0), search.cost),
+            fixed_cost + search.cost,
+            fixed_cost + min(max(search.bound, 0.0), search.cost),
             flights_reoptimised=len(search.least),
             prices=PriceList(day.table.layout, day.prices),
             stopped_by=reason,
@@ -175,7 +177,7 @@ class Optimiser:
 @cache
 def _warm_up() -> None:
     """Compile every kernel, or load it from the cache, by taking each step on a short queue."""
-    volume, settings = departures("A"), Settings(gap=0)
+    volume, settings = departures("A"), Settings(gap=0, excess_cost_min=1)
     spaced = Regulation("R", volume, (SubPeriod(0, 1800, 6),), min_interval_min=10)
     for kind, limits in (
         (IntervalSearch, (Limit("R", volume, (0, 600, 1200, 1800), (1, 0, 1)),)),
@@ -184,7 +186,7 @@ def _warm_up() -> None:
         day, problem = Day(), Problem(settings, limits={volume: limits})
         for minute, name in enumerate("XYZ"):
             plan = FlightPlan(name, "A", "B", 60 * minute, 3600, taxi_min=0)
-            problem.demands[name] = Demand(plan)
+            problem.demands[name] = Demand(plan, may_exceed=True)
         part = neighbourhood(day, day.update(problem, Changes.everything(problem)), day.free < 0)
         turns = serve_in_order(day.table, part.a, part.order)
         search = kind(part, turns, day.prices, settings, Deadline(None))
@@ -192,6 +194,7 @@ def _warm_up() -> None:
         search.take_every_step()
         search.finish()
         add_prices(part.a, part.layout.by_row(day.prices), turns, day.cost)
+        admit_excess(day, settings)
 
 
 def load_rest() -> None:

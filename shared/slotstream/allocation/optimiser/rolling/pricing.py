@@ -52,7 +52,7 @@ class Pricing:
             self._best = bound, prices
         return bound - best
 
-    def rounds(self, plan: tuning.Rounds, deadline: Deadline) -> Iterator[None]:
+    def rounds(self, plan: tuning.Descent, deadline: Deadline) -> Iterator[None]:
         """The temperature falls only after a round in which the bound has been steady.
 
         Prices that have overshot, as those of a long queue may, start again from the best at a
@@ -60,9 +60,9 @@ class Pricing:
         """
         part, pace, cooled = self._part, plan.pace, 0
         ascent = Ascent.starting_at(part, self._room, self.prices, self.row_prices, pace)
-        temperatures = np.geomspace(*plan.temperatures, plan.count).round(4)
-        for number in range(tuning.PATIENCE * plan.count * bool(len(part.numbers))):
-            if cooled >= plan.count or deadline.passed:
+        temperatures = np.geomspace(*plan.temperatures, plan.rounds).round(4)
+        for number in range(tuning.PATIENCE * plan.rounds * bool(len(part.numbers))):
+            if cooled >= plan.rounds or deadline.passed:
                 return
             if number % 2 == 0:
                 self.scales = Scales.at(part.a, self.strips.choices_of(self.valued.cheapest))
@@ -75,5 +75,5 @@ class Pricing:
                 pace /= 2
                 ascent = Ascent.starting_at(part, self._room, self.prices, self.row_prices, pace)
             elif gain < tuning.STEADY:
-                cooled = max(cooled + 1, int(plan.count * deadline.spent))
+                cooled = max(cooled + 1, int(plan.rounds * deadline.spent))
             yield

@@ -81,7 +81,7 @@ class RollingSearch(Search):
 
     def _find_prices(self, attempt: tuning.Attempt, deadline: Deadline) -> None:
         pricing, share = self._pricing, attempt.share_of_gap
-        rounds = pricing.rounds(attempt.rounds, deadline.part(tuning.TIME_FOR_PRICES))
+        rounds = pricing.rounds(attempt.descent, deadline.part(tuning.TIME_FOR_PRICES))
         for _ in () if self.within(share) else rounds:
             self._note_bound(pricing.prices, pricing.valued.least)
             self._report("finding prices")

@@ -14,7 +14,7 @@ MASTER_TEMPERATURES = 24.0
 # Columns are generated up to so many times what pricing needs now, and so many minutes more.
 REACH_FACTOR, REACH_MIN = 1.5, 30.0
 # A round's change in the bound, in temperatures for each flight: a rise below the first is steady,
-# and a fall beyond the second is an overshoot. Rounds that are not steady may add up to so many
+# and a fall beyond the second is an overshoot. Descent that are not steady may add up to so many
 # times those that are.
 STEADY, OVERSHOT, PATIENCE = 0.2, 1.5, 3
 # The part of a deadline spent on prices. The rest is needed to make use of them.
@@ -36,10 +36,10 @@ TIME_FOR_STAGES = 0.6
 FEW_FLIGHTS, MAX_ENTRIES = 300, 1_000_000
 
 
-class Rounds(NamedTuple):
+class Descent(NamedTuple):
     """So many rounds of pricing, from one temperature down to another, at a first `pace`."""
 
-    count: int
+    rounds: int
     temperatures: tuple[float, float]
     pace: float = 0.05
 
@@ -67,18 +67,18 @@ SWEEPS, LAST_STAGES = 8, 60
 # The margins that are tried, in entries. Each entry of margin adds so many times a stage's values.
 MARGINS = (0.0, 0.4, 0.75, 1.0, 1.3, 1.7, 2.3, 3.0, 4.0)
 BY_MARGIN = Stage(temperature=1, growth=4, step=4, decay=0)
-WITH_MARGIN = Rounds(12, (5.0, 0.3), pace=0.02)
+WITH_MARGIN = Descent(12, (5.0, 0.3), pace=0.02)
 
 
 class Attempt(NamedTuple):
-    """Rounds of pricing, and then a negotiation on each thread.
+    """Descent of pricing, and then a negotiation on each thread.
 
     These have so many `stages` on a day where each flight meets one limit, and leave out the
     hottest part if they start `cooled`. An attempt takes at least so much `effort`, and is made
     unless a share of the gap is met.
     """
 
-    rounds: Rounds
+    descent: Descent
     stages: int
     effort: float = 0.0
     share_of_gap: float = HEADROOM
@@ -94,14 +94,14 @@ class Attempt(NamedTuple):
         return [Stage(*each) for each in values.round(5).tolist()]
 
 
-LOCAL = Attempt(Rounds(6, (1.0, 0.1)), stages=6, cooled=0.4, threads=1)
-FROM_PRICES = Attempt(Rounds(12, (1.5, 0.05)), stages=12)
-FROM_NOTHING = Attempt(Rounds(20, (10.0, 0.2), pace=0.02), stages=8)
+LOCAL = Attempt(Descent(6, (1.0, 0.1)), stages=6, cooled=0.4, threads=1)
+FROM_PRICES = Attempt(Descent(12, (1.5, 0.05)), stages=12)
+FROM_NOTHING = Attempt(Descent(20, (10.0, 0.2), pace=0.02), stages=8)
 # It is cheap, and later revisions gain by having some of the gap to spend.
-SECOND = Attempt(Rounds(12, (0.6, 0.05)), stages=36, effort=0.3, share_of_gap=0.3)
-LONGER = Attempt(Rounds(16, (0.5, 0.03)), stages=56, effort=1, share_of_gap=1)
+SECOND = Attempt(Descent(12, (0.6, 0.05)), stages=36, effort=0.3, share_of_gap=0.3)
+LONGER = Attempt(Descent(16, (0.5, 0.03)), stages=56, effort=1, share_of_gap=1)
 # A search from earlier prices starts with this attempt in place of the longer one.
-FURTHER = Attempt(Rounds(4, (0.2, 0.05)), stages=12, effort=1, share_of_gap=1)
+FURTHER = Attempt(Descent(4, (0.2, 0.05)), stages=12, effort=1, share_of_gap=1)
 
 
 def attempts(effort: float, warm: bool) -> Iterator[Attempt]:
@@ -112,5 +112,5 @@ def attempts(effort: float, warm: bool) -> Iterator[Attempt]:
     attempt = FURTHER if warm else LONGER
     while attempt.effort <= effort:
         yield attempt
-        rounds = attempt.rounds._replace(count=2 * attempt.rounds.count)
-        attempt = Attempt(rounds, 2 * attempt.stages, 2 * attempt.effort, share_of_gap=1)
+        descent = attempt.descent._replace(rounds=2 * attempt.descent.rounds)
+        attempt = Attempt(descent, 2 * attempt.stages, 2 * attempt.effort, share_of_gap=1)
