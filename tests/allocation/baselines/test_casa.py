@@ -22,6 +22,11 @@ def slots(outcome, name):
     return {slot.regulation_id: clock(slot.slot_time) for slot in found.slots}
 
 
+def slots_now(driver, name):
+    (slot,) = driver[name].slots
+    return clock(slot.slot_time)
+
+
 def over_a(*times):
     return [flight(f"F{n}", "11:00", {"A": time}) for n, time in enumerate(times)]
 
@@ -111,6 +116,37 @@ def test_true_revision_hands_a_freed_slot_down_the_queue():
         ("SRM", "F1", "11:10"),
         ("SRM", "F2", "11:18"),
     ]
+
+
+def test_a_delayed_flight_recovers_the_hole_behind_those_planned_before_its_new_eto():
+    # F0 to F4 hold the slots from 12:00 to 12:40. F1 misses 12:10, and is now planned at 12:17.
+    driver = EngineDriver("09:00", {"method": "casa", "casa": NARROW})
+    driver.regulate(A).file(*over_a("12:00", "12:01", "12:02", "12:18", "12:19")).revise()
+    # Only F2 is planned before that. It moves up to 12:10, and leaves 12:20 to F1. F3 could use
+    # 12:20 too, and F4 then 12:30, which would send F1 to 12:40.
+    assert driver.delay("F1", 16).revise() == [("SRM", "F1", "11:29"), ("SRM", "F2", "11:18")]
+    assert [slots_now(driver, f"F{n}") for n in range(5)] == [
+        "12:00",
+        "12:20",
+        "12:10",
+        "12:30",
+        "12:40",
+    ]
+
+
+@pytest.mark.parametrize("by_new_plan", [False, True])
+@pytest.mark.parametrize(("late_update_min", "slot"), [(120, "12:10"), (30, "12:00")])
+def test_a_late_updater_gets_no_slot_before_its_new_eto(late_update_min, slot, by_new_plan):
+    # Two minutes late for 12:00 is within the window, but only for a flight that says so in time.
+    driver = EngineDriver("07:00", {"method": "casa"}, late_update_min=late_update_min)
+    driver.regulate(A).file(*over_a("12:00")).revise()
+    driver.at("09:30").revise()
+    if by_new_plan:
+        driver.change(flight("F0", "11:02", {"A": "12:02"}))
+    else:
+        driver.delay("F0", 2)
+    driver.revise()
+    assert slots_now(driver, "F0") == slot
 
 
 def test_the_passing_of_time_alone_improves_no_slot():

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from slotstream.allocation.arrays.model import CANCEL, NO_CHOICE, Arrays
+from slotstream.allocation.arrays.model import CANCEL, NEVER, NO_CHOICE, Arrays
 from slotstream.allocation.arrays.order import first_etos
 from slotstream.allocation.baselines.casa.assignment import (
     FREE,
@@ -36,6 +36,8 @@ class Casa(Heuristic):
         # By flight: its slot times. By flight's number: the same in the order of its crossings.
         self._slot_times: dict[str, dict[_SlotKey, int]] = {}
         self._packed: dict[int, bytes] = {}
+        # By flight: the ETOT of its first plan, by which a later plan is known as an update.
+        self._first_etots: dict[str, int] = {}
         self._changed: Ints = ints(0)
         self._told: dict[str, tuple[Slot, ...]] = {}
         super().__init__()
@@ -57,8 +59,11 @@ class Casa(Heuristic):
             self._slots = self._lists.flatten(table.layout.names)
         for name in set(changes.flights) - problem.demands.keys():
             self._slot_times.pop(name, None)
+            self._first_etots.pop(name, None)
         for number in self._changed.tolist():
-            known = self._slot_times.pop(table.names[number], {})
+            name = table.names[number]
+            self._first_etots.setdefault(name, problem.demands[name].plan.etot)
+            known = self._slot_times.pop(name, {})
             keys = self._keys(number, max(0, int(table.flights["held"][number])))
             times = [known.get(key, NO_SLOT) for key in keys]
             self._packed[number] = np.array(times, np.int64).tobytes()
@@ -69,7 +74,7 @@ class Casa(Heuristic):
         packed = b"".join(map(self._packed.__getitem__, numbers.tolist()))
         remembered[crossed] = np.frombuffer(packed, np.int64)
 
-        assignment = self._empty_assignment(a, settings)
+        assignment = self._empty_assignment(a, numbers, settings)
         assign_issued(a, self._slots, assignment, remembered)
         preallocate(a, self._slots, assignment)
         waiting = np.flatnonzero(assignment.held & (flights["lowest_s"] <= flights["highest_s"]))
@@ -110,11 +115,16 @@ class Casa(Heuristic):
             )
         )
 
-    def _empty_assignment(self, a: Arrays, settings: Settings) -> SlotAssignment:
+    def _empty_assignment(self, a: Arrays, numbers: Ints, settings: Settings) -> SlotAssignment:
         (crossed, owners), flight = a.crossed(), ints(len(a.crossings))
         flight[crossed] = owners
         own, own_window_s = a.crossings.take(crossed), self._slots.window_s
         window_s = np.where(own_window_s == NO_WINDOW, settings.casa.window_s, own_window_s)
+        held, names = a.flights["held"] != NO_CHOICE, self._table.names
+        first_etots = [self._first_etots[names[number]] for number in numbers.tolist()]
+        delayed = ~held & (a.flights["etot"] > first_etots)
+        waiting, delayed_eto = own[delayed[owners]], np.full(len(a.limits), NEVER)
+        np.minimum.at(delayed_eto, waiting["limit"], waiting["eto"])
         return SlotAssignment(
             # Delays come in steps, so an entry cannot be held closer to its slot than half of one.
             tolerance_s=np.maximum(window_s, settings.step_s) // 2,
@@ -126,7 +136,9 @@ class Casa(Heuristic):
             flight=flight,
             slot=np.full(len(flight), NO_SLOT, np.int64),
             own_s=ints(len(flight)),
-            held=a.flights["held"] != NO_CHOICE,
+            held=held,
             delay_s=np.maximum(a.flights["held"], 0),
             floor_s=ints(len(a.flights)),
+            delayed_eto=delayed_eto,
+            only_later=delayed & (a.flights["late"] > 0),
         )

@@ -35,6 +35,10 @@ class SlotAssignment(NamedTuple):
     held: Flags
     delay_s: Ints
     floor_s: Ints
+    # By list: the first ETO of a delayed flight that has no issued slot.
+    delayed_eto: Ints
+    # By flight: whether it is a late updater in need of a slot. It gets none before its new ETO.
+    only_later: Flags
 
 
 @kernel
@@ -74,8 +78,10 @@ def _find_slot(a: Arrays, slots: Slots, s: SlotAssignment, crossing: int, delay_
         a.crossings[crossing]["eto"] + delay_s,
         NO_SLOT,
     )
-    earliest = _first_from(slots, limit, entry - s.tolerance_s[limit])
-    for slot in range(earliest, slots.first[limit + 1]):
+    earliest = entry - s.tolerance_s[limit]
+    if s.only_later[s.flight[crossing]]:
+        earliest = max(earliest, a.crossings[crossing]["eto"])
+    for slot in range(_first_from(slots, limit, earliest), slots.first[limit + 1]):
         if before != NO_SLOT and slots.time[slot] - entry >= entry - slots.time[before]:
             break
         if _is_open(a, slots, s, crossing, slot):
@@ -151,12 +157,18 @@ def assign_issued(a: Arrays, slots: Slots, s: SlotAssignment, remembered: Ints) 
 
 @kernel
 def preallocate(a: Arrays, slots: Slots, s: SlotAssignment) -> None:
-    """Go through the lists again and again, until each flight's delay suits all of them."""
+    """Queue all the flights that have no issued slot, from scratch."""
     for flight in range(len(s.held)):
         if not s.held[flight]:
             s.delay_s[flight] = s.floor_s[flight] = a.flights[flight]["lowest_s"]
     s.own_s[:] = 0
     s.unsettled[:] = True
+    _settle(a, slots, s)
+
+
+@subroutine
+def _settle(a: Arrays, slots: Slots, s: SlotAssignment) -> None:
+    """Go through the lists again and again, until each flight's delay suits all of them."""
     rounds, settled = 0, False
     while not settled:
         rounds, settled = rounds + 1, True
@@ -203,7 +215,11 @@ def _fill_list(a: Arrays, slots: Slots, s: SlotAssignment, limit: int, may_fall:
 
 @kernel
 def improve_issued(a: Arrays, slots: Slots, s: SlotAssignment, order: Ints) -> bool:
-    """True revision: bring issued slots forward, never by force. Return whether any moved."""
+    """True revision: bring issued slots forward, never by force. Return whether any moved.
+
+    Recover Hole: a list is filled again once a move frees a slot that a delayed flight could take.
+    So its hole passes down the flights planned before its new ETO, then to it, not to those behind.
+    """
     improved = False
     for flight in order:
         first, last = crossings_of(a, flight, 0)
@@ -220,5 +236,9 @@ def improve_issued(a: Arrays, slots: Slots, s: SlotAssignment, order: Ints) -> b
             continue
         improved, s.delay_s[flight] = True, delay_s
         for crossing in range(first, last):
+            limit, hole = a.crossings[crossing]["limit"], s.slot[crossing]
+            if hole != NO_SLOT and slots.time[hole] + s.tolerance_s[limit] >= s.delayed_eto[limit]:
+                s.unsettled[limit] = True
             _take_slot(a, slots, s, crossing, delay_s)
+        _settle(a, slots, s)
     return improved
