@@ -6,10 +6,12 @@ import sys
 import pytest
 
 from slotstream.formats.scenario import save_scenario
-from slotstream.network.events import decode_event
+from slotstream.network.events import FlightPlanCancelled, decode_event
 from slotstream_services.local.embedded import Embedded
 from slotstream_services.runtime.addresses import free_port
-from support.live import filed, sql
+from slotstream_services.store.database import Database
+from store.test_earlier_releases import RELEASES, restore
+from support.live import event, filed, sql
 
 QUICK = ("--set", "tick_min=30")
 
@@ -47,7 +49,9 @@ def test_a_replay_can_be_listed_verified_exported_and_deleted(slotstream, tmp_pa
     log = (tmp_path / "copy" / "events.jsonl").read_text().splitlines()
     assert [(len([*map(decode_event, log)]),)] == sql(database, "SELECT count(*) FROM events")
 
-    assert "all agree" in slotstream("verify")
+    verdict = slotstream("verify")
+    assert "rebuilt from revision 1 " in verdict
+    assert "all agree" in verdict
     sql(database, "UPDATE allocations SET delay_s = 1")
     assert "in delay_s" in slotstream("verify", run["run_id"], status=1)
 
@@ -70,3 +74,16 @@ def test_an_unreachable_database_is_a_clear_error(slotstream, tmp_path):
     assert "is not available" in printed
     assert "secret-word" not in printed
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("release", RELEASES[:2], ids=lambda folder: folder.name)
+def test_runs_of_other_slot_rules_export_and_verify(slotstream, release, database_url, tmp_path):
+    tables = restore(release, database_url)
+    assert slotstream("verify").count("no revision rebuilt") == len(tables["runs"])
+    slotstream("runs", "export", "day", "--out", "copy")
+    assert (tmp_path / "copy" / "allocations.csv").read_text().count(",regulated,") == 4
+    with Database.open(database_url) as database:
+        cancelled = event(FlightPlanCancelled, "09:00", flight_id="F0", event_id="new")
+        Embedded(database).send([cancelled])
+    stored = sum(row["run_id"] == "live" for row in tables["revisions"])
+    assert f"rebuilt from revision {stored + 1} " in slotstream("verify", "live")

@@ -5,7 +5,6 @@ from dataclasses import replace
 from slotstream.network import events as ev
 from slotstream.network.regulations import Capacity
 from slotstream.network.times import DAY
-from slotstream.revision.engine import Engine
 from slotstream.revision.settings import RunSettings
 from slotstream_services.dcb_worker.audit import audit
 from slotstream_services.dcb_worker.reviser import Policy
@@ -57,9 +56,9 @@ def test_the_store_levels_off_and_verifies_every_day(database):
         assert today == [("SAM", day + 1)] * 2
         found = audited(database)
         assert found.faults == []
-        rebuilt.append(found.rebuilt)
+        rebuilt.append(found.rebuilt_from)
         sizes.append({table: sql(database, f"SELECT count(*) FROM {table}") for table in tables})
-    assert rebuilt[:3] + rebuilt[-1:] == [True, True, False, False]
+    assert rebuilt[:3] + rebuilt[-1:] == [1, 1, None, None]
     assert sizes[5] == sizes[4]
 
 
@@ -97,26 +96,3 @@ def test_the_serial_never_starts_again(database):
     assert [update.sequence for update in told] == [1, 1, 1]
     assert told[0].serial < told[1].serial < told[2].serial < 2**53
     assert len({update.event_id for update in told}) == 3
-
-
-def test_a_run_of_an_earlier_release_with_a_reused_id_still_verifies(database, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(Engine, "revise", _as_released(Engine.revise))
-        embedded = Embedded(database, Policy(SETTINGS))
-        for day in range(2):
-            play_day(embedded, day)
-    assert len(updates_of(database)) == 2  # none on the second day
-    assert audited(database).faults != []
-    sql(
-        database, """UPDATE revisions SET decisions = replace(decisions, ',"ids_recur":true', '')"""
-    )
-    assert audited(database).faults == []
-
-
-def _as_released(revise):
-    def without_reused_ids(engine, *arguments, **named):
-        take = type(engine._events).take
-        engine._events.take = lambda events, before, _: take(engine._events, events, before, False)
-        return revise(engine, *arguments, **named)
-
-    return without_reused_ids

@@ -8,8 +8,7 @@ from slotstream.network import events as ev
 from slotstream.network.regulations import Capacity
 from slotstream.network.run_size import RunSize
 from slotstream.network.scenario import Scenario
-from slotstream.revision import editions
-from slotstream.revision.engine import Engine, Recorded
+from slotstream.revision.engine import Engine
 from slotstream.revision.settings import RunSettings
 from slotstream_services.replay.script import ReplayScript
 from support.builders import at, flight, regulation
@@ -83,10 +82,13 @@ def test_what_is_forgotten_counts_no_more():
     assert driver.engine.regulations[-1].regulation_id == "R999"
 
 
-def test_a_run_stored_past_the_limit_is_rebuilt_and_resumed_but_cannot_grow():
-    driver = EngineDriver().regulate(*map(month, range(410)))
-    driver.revise(Recorded({}, edition=editions.SECOND))
-    driver.engine = Engine.restore("test", driver.engine.settings, [], driver.revision.records)
+def test_a_run_stored_past_the_limit_is_resumed_but_cannot_grow():
+    records = []
+    for half in (range(205), range(205, 410)):
+        driver = EngineDriver().regulate(*map(month, half))
+        driver.revise()
+        records += driver.revision.records
+    driver.engine = Engine.restore("test", driver.engine.settings, [], records)
     driver.regulate(month(0, 700), month(410, 1)).revise()
     assert "304,997 hours" in driver.refusal
     assert driver.engine.regulations == [month(0, 700), *map(month, range(1, 410))]

@@ -8,6 +8,7 @@ import pytest
 
 from slotstream.network import events as ev
 from slotstream.network.updates import CTOT_UPDATES
+from slotstream.revision.checkpoint import RULES_VERSION
 from slotstream_services.dcb_worker.audit import audit, sequence_faults
 from slotstream_services.local.embedded import Embedded
 from slotstream_services.replay.player import Playback
@@ -18,6 +19,7 @@ from slotstream_services.store.stored_run import load_outcome
 from store.releases.record import DAY, HOURLY
 from support.builders import at
 from support.live import event, run_of, updates_of
+from support.watching import client_of
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("releases/*/store.jsonl"))
 
@@ -66,7 +68,10 @@ def test_its_runs_open_whole_and_verify(release, database_url):
                 if (row["run_id"], row["topic"]) == (run_id, CTOT_UPDATES)
             ]
             found = audit(connection, run_of(database, run_id))
-            assert (found.faults, found.rebuilt, found.events) == ([], True, len(logged))
+            stored = [row for row in tables["records"] if row["run_id"] == run_id]
+            (clock,) = (json.loads(row["body"]) for row in stored if row["kind"] == "clock")
+            rebuilt = (1, len(logged)) if clock.get("rules") == RULES_VERSION else (None, 0)
+            assert (found.faults, found.rebuilt_from, found.events) == ([], *rebuilt)
             outcome = load_outcome(connection, run_id)
             assert [update.event_id for update in outcome.updates] == sent
             assert {flight.flight_id for flight in outcome.allocations} == {
@@ -77,6 +82,14 @@ def test_its_runs_open_whole_and_verify(release, database_url):
     assert [delay.delay_min for delay in day.scenario.delays] == [45]
 
 
+def test_the_monitor_shows_its_runs(release, database_url):
+    restore(release, database_url)
+    with Database.open(database_url) as database, client_of(database) as client:
+        for run_id in ("day", "live"):
+            assert client.get(f"/runs/{run_id}").status_code == 200
+            assert "F3" in client.get(f"/runs/{run_id}/flights").text
+
+
 def test_its_live_run_goes_on(release, database_url):
     restore(release, database_url)
     with Database.open(database_url) as database:
@@ -85,7 +98,9 @@ def test_its_live_run_goes_on(release, database_url):
         Embedded(database).send([cancelled])
         updates = updates_of(database)
         with database.read() as connection:
-            assert audit(connection, run_of(database)).faults == []
+            found = audit(connection, run_of(database))
+    assert found.faults == []
+    assert found.rebuilt_from is not None
     assert ("F0", "SLC") in [(update.flight_id, update.type) for update in updates[before:]]
     assert list(sequence_faults(updates)) == []
 
@@ -103,6 +118,12 @@ def test_its_open_proposal_is_accepted_and_its_interrupted_replay_resumes(databa
             [(u.type, u.flight_id, u.ctot) for u in updates_of(database, run_id)]
             for run_id in ("interrupted", "day")
         )
+        with database.read() as connection:
+            found = [audit(connection, run_of(database, name)) for name in ("interrupted", "live")]
+    assert [(each.rebuilt_from, each.faults) for each in found] == [(3, []), (18, [])]
     assert (last.type, last.flight_id, last.ctot) == ("SRM", "D2", at("10:20"))
-    assert told == ["Resuming run interrupted after revision 2."]
+    assert told == [
+        "Resuming run interrupted after revision 2.",
+        "The solver starts cold: CTOTs may differ from an unbroken run's.",
+    ]
     assert resumed == unbroken

@@ -1,7 +1,8 @@
 """Rebuilds a run from its log and recorded decisions, without solving, and compares."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from math import ceil
 from typing import Any
@@ -12,13 +13,15 @@ from slotstream.allocation.verification import InvalidAllocation
 from slotstream.network.regulations import Regulation
 from slotstream.network.times import HOUR, format_utc
 from slotstream.network.updates import (
+    CTOT_UPDATES,
     PROPOSAL_JSON,
     REROUTE_PROPOSALS,
+    UPDATE_JSON,
     CtotUpdate,
 )
 from slotstream.revision.engine import Engine, Recorded
 from slotstream.revision.results import FlightAllocation
-from slotstream_services.dcb_worker.recovery import history, restore
+from slotstream_services.dcb_worker.recovery import history, last_under_other_rules, restore
 from slotstream_services.dcb_worker.serials import serial_faults, without_serial
 from slotstream_services.store import state
 from slotstream_services.store.outbox import read_outbox, read_updates
@@ -27,9 +30,12 @@ from slotstream_services.store.runs import Run
 
 @dataclass(frozen=True)
 class Audit:
-    """A run whose early history was pruned cannot be `rebuilt`; the other checks still apply."""
+    """`rebuilt_from` is the first revision that was rebuilt; the other checks cover them all.
 
-    rebuilt: bool
+    It is None if the run's early history was pruned, or other slot rules made its last revision.
+    """
+
+    rebuilt_from: int | None
     events: int
     flights: int
     updates: int
@@ -43,12 +49,13 @@ def audit(connection: Connection, run: Run) -> Audit:
     # Under sliding windows a slot is only the minute of entry, which flights may share.
     if run.revision and run.settings.allocation.capacity_rule.model != "rolling":
         faults += slot_faults(allocations.values(), state.load_regulations(connection, run.run_id))
-    events = 0
-    if not run.pruned_revision:
-        events = _compare_rebuilt(connection, run, allocations, updates, faults)
+    events, rebuilt_from, after = 0, None, last_under_other_rules(connection, run)
+    if not run.pruned_revision and not 0 < after == run.revision:
+        rebuilt_from = after + 1
+        events = _compare_rebuilt(connection, run, after, allocations, faults)
     if run.revision:
         faults += _compare_restored(connection, run, allocations)
-    return Audit(not run.pruned_revision, events, len(allocations), len(updates), faults)
+    return Audit(rebuilt_from, events, len(allocations), len(updates), faults)
 
 
 def sequence_faults(updates: Iterable[CtotUpdate], whole: bool = True) -> Iterator[str]:
@@ -80,20 +87,25 @@ def slot_faults(
 def _compare_rebuilt(
     connection: Connection,
     run: Run,
+    after: int,
     allocations: Mapping[str, FlightAllocation],
-    updates: Sequence[CtotUpdate],
     faults: list[str],
 ) -> int:
-    """Add to `faults`, and return how many events were applied."""
+    """Rebuild the revisions after this one. Add to `faults`, and return the number of events."""
     engine = Engine(run.run_id, run.settings, keep_records=False)
-    plans: dict[str, object] = {}
+    plans = {plan.flight_id: plan for plan in state.load_plans(connection, run.run_id, after)}
+    if after:
+        try:
+            records = state.load_copied_records(connection, run.run_id, after)
+            engine = Engine.restore(run.run_id, run.settings, plans.values(), records)
+        except (KeyError, ValueError) as error:
+            faults.append(f"the engine's records of revision {after} cannot be read: {error!r}")
+            return 0
     messages: dict[str, object] = {}
     applied = 0
-    for time, events, decided in history(connection, run.run_id):
+    for time, events, decided in history(connection, run.run_id, after):
         try:
-            recorded = Recorded(
-                decided.decisions, decided.own_slots, decided.ids_recur, decided.edition
-            )
+            recorded = Recorded(decided.decisions, decided.own_slots)
             revision = engine.revise(time, events, recorded=recorded)
         except InvalidAllocation as error:
             faults.append(f"revision {engine.number}: its decisions do not fit the log: {error}")
@@ -107,7 +119,9 @@ def _compare_rebuilt(
     if engine.number != run.revision:
         faults.append(f"{engine.number} of the run's {run.revision} revisions are stored")
 
-    proposals = read_outbox(connection, run.run_id, topics=(REROUTE_PROPOSALS,))
+    read = partial(read_outbox, connection, run.run_id, after_revision=after)
+    updates = (UPDATE_JSON.validate_json(m.body) for m in read(topics=(CTOT_UPDATES,)))
+    proposals = read(topics=(REROUTE_PROPOSALS,))
     proposed = (without_serial(PROPOSAL_JSON.validate_json(m.body)) for m in proposals)
     sent: dict[str, object] = {u.event_id: u for u in map(without_serial, updates)}
     sent |= {proposal.event_id: proposal for proposal in proposed}

@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from slotstream.allocation.problem import Allocator
 from slotstream.network.events import Event
-from slotstream.revision import editions
+from slotstream.revision import checkpoint
 from slotstream.revision.engine import Engine
 from slotstream_services.store import state
 from slotstream_services.store.log import BEGINNING, between
@@ -19,13 +19,23 @@ log = logging.getLogger(__name__)
 NewAllocator = Callable[[], Allocator]
 
 
-def history(connection: Connection, run_id: str) -> Iterator[tuple[int, list[Event], Decided]]:
-    """Yield the time, events and decisions of every revision."""
+def history(
+    connection: Connection, run_id: str, after: int = 0
+) -> Iterator[tuple[int, list[Event], Decided]]:
+    """Yield the time, events and decisions of every revision after this one."""
     before = BEGINNING
-    for cut, decided in state.read_decisions(connection, run_id):
-        events, _ = between(connection, run_id, before, cut)
-        yield cut.time, [e for e in events if e.event_id not in decided.skipped], decided
+    for number, (cut, decided) in enumerate(state.read_decisions(connection, run_id), start=1):
+        if number > after:
+            events, _ = between(connection, run_id, before, cut)
+            yield cut.time, [e for e in events if e.event_id not in decided.skipped], decided
         before = cut
+
+
+def last_under_other_rules(connection: Connection, run: Run) -> int:
+    """Return the last revision that the present slot rules did not make, or 0."""
+    if checkpoint.rules_changed(state.load_records(connection, run.run_id, "clock")):
+        return run.revision
+    return state.last_copied_revision(connection, run.run_id)
 
 
 def restore(connection: Connection, run: Run, new_allocator: NewAllocator | None = None) -> Engine:
@@ -48,12 +58,11 @@ def retrace(
     took_s, fallbacks = state.duration_and_fallbacks(connection, run.run_id)
     if run.kind != "replay" or fallbacks or took_s > budget_s:
         return None
+    if last_under_other_rules(connection, run):
+        return None
     engine = Engine(run.run_id, run.settings, new_allocator)
     for time, events, decided in history(connection, run.run_id):
         revision = engine.revise(time, events)
-        # The third edition differs from the second only where it refuses an event.
-        if decided.edition < (editions.THIRD if revision.refusals else editions.SECOND):
-            return None
         if revision.decisions != decided.decisions:
             log.info("the solver now decides otherwise", extra={"revision": engine.number})
             return None

@@ -35,6 +35,7 @@ def read_outbox(
     *,
     topics: tuple[str, ...] = (),
     key: str | None = None,
+    after_revision: int = 0,
 ) -> list[Outgoing]:
     query = select(outbox.c.position, outbox.c.topic, outbox.c.key, outbox.c.body)
     query = query.where(outbox.c.run_id == run_id, outbox.c.position > after)
@@ -42,6 +43,8 @@ def read_outbox(
         query = query.where(outbox.c.topic.in_(topics))
     if key is not None:
         query = query.where(outbox.c.key == key)
+    if after_revision:
+        query = query.where(outbox.c.revision > after_revision)
     rows = connection.execute(query.order_by(outbox.c.position).limit(limit))
     return [Outgoing(*row) for row in rows]
 

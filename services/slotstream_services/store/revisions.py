@@ -19,7 +19,6 @@ from slotstream.errors import SlotstreamError
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
 from slotstream.network.updates import CTOT_UPDATES
-from slotstream.revision import editions
 from slotstream.revision.results import FlightAllocation, Overload, Price, Record, Revision
 from slotstream.revision.settings import RunSettings
 from slotstream_services.store import tables
@@ -33,20 +32,16 @@ PLAN_JSON = TypeAdapter(FlightPlan)
 REGULATION_JSON = TypeAdapter(Regulation)
 OVERLOADS_JSON = TypeAdapter(list[Overload])
 PRICES_JSON = TypeAdapter(list[Price])
+RECORDS_JSON = TypeAdapter(list[Record])
 
 
 @dataclass(frozen=True)
 class Decided:
-    """What the method decided in a revision, and the events that it was never shown.
-
-    `ids_recur` and `edition` are as in the engine's `Recorded`. Earlier releases stored neither.
-    """
+    """What the method decided in a revision, and the events that it was never shown."""
 
     decisions: dict[str, Decision]
     own_slots: dict[str, tuple[Slot, ...]] | None = None
     skipped: tuple[str, ...] = ()
-    ids_recur: bool = False
-    edition: int = editions.FIRST
 
 
 DECIDED_JSON = TypeAdapter(Decided)
@@ -122,6 +117,8 @@ def commit_revisions(connection: Connection, run: Run, commits: Sequence[Commit]
     writer.supersede(tables.flights, _FLIGHT_COLUMNS, _flight_changes)
     writer.supersede(tables.allocations, FlightAllocation._fields, _allocation_changes)
     writer.supersede(tables.regulations, _REGULATION_COLUMNS, _regulation_changes)
+    if commits[0].revision.rules_changed:
+        writer.copy_records(run.revision)
     writer.save_records()
     outgoing = ((position, *each) for position, each in enumerate(messages, start=run.written + 1))
     writer.add(tables.outbox, ("position", "revision", "topic", "key", "body"), outgoing)
@@ -170,6 +167,15 @@ class _Writer:
             for row in new
         )
         self.add(table, (*columns, "from_revision", "until_revision"), rows)
+
+    def copy_records(self, revision: int) -> None:
+        """Keep the state that other slot rules left, since these cannot rebuild it from the log."""
+        self.connection.exec_driver_sql(
+            "INSERT INTO snapshots (run_id, kind, revision, body)"
+            " SELECT run_id, 'records', %s, json_agg(ARRAY[kind, key, body] ORDER BY kind, key)"
+            " FROM records WHERE run_id = %s GROUP BY run_id",
+            (revision, self.run_id),
+        )
 
     def save_records(self) -> None:
         latest = {record[:2]: record for each in self.revisions.values() for record in each.records}
@@ -228,13 +234,7 @@ def _snapshot_rows(number: int, commit: Commit) -> Iterator[_Row]:
 def _revision_row(number: int, commit: Commit) -> dict[str, Any]:
     revision = commit.revision
     own_slots = None if revision.own_slots is None else dict(revision.own_slots)
-    decided = Decided(
-        dict(revision.decisions),
-        own_slots,
-        commit.skipped,
-        ids_recur=True,
-        edition=editions.CURRENT,
-    )
+    decided = Decided(dict(revision.decisions), own_slots, commit.skipped)
     # The sender's clock may be ahead of ours.
     waited = commit.sent_at and max(0.0, (datetime.now(UTC) - commit.sent_at).total_seconds())
     return {

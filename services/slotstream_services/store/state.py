@@ -16,6 +16,7 @@ from slotstream_services.store.revisions import (
     OVERLOADS_JSON,
     PLAN_JSON,
     PRICES_JSON,
+    RECORDS_JSON,
     REGULATION_JSON,
     Decided,
 )
@@ -89,10 +90,22 @@ def to_allocation(row: Row[Any]) -> FlightAllocation:
     return FlightAllocation._make(values)
 
 
-def load_records(connection: Connection, run_id: str) -> list[Record]:
+def load_records(connection: Connection, run_id: str, kind: str | None = None) -> list[Record]:
     """With the present plans, these restore the engine."""
     query = select(records.c.kind, records.c.key, records.c.body).where(records.c.run_id == run_id)
+    if kind is not None:
+        query = query.where(records.c.kind == kind)
     return [Record(*row) for row in connection.execute(query.order_by("kind", "key"))]
+
+
+def last_copied_revision(connection: Connection, run_id: str) -> int:
+    """Return the last revision whose records were copied because the rules then changed, or 0."""
+    query = select(func.max(snapshots.c.revision)).where(snapshots.c.run_id == run_id)
+    return connection.scalar(query.where(snapshots.c.kind == "records")) or 0
+
+
+def load_copied_records(connection: Connection, run_id: str, revision: int) -> list[Record]:
+    return RECORDS_JSON.validate_json(_snapshot(connection, run_id, "records", revision))
 
 
 def load_overloads(

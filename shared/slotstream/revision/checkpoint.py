@@ -9,11 +9,14 @@ from pydantic import TypeAdapter
 from slotstream.allocation.problem import Solution
 from slotstream.network.flights import FlightPlan
 from slotstream.network.state import Declaration, Filing, RegulationState
-from slotstream.revision import editions
 from slotstream.revision.event_applier import EventEffects
 from slotstream.revision.results import Record
 from slotstream.revision.run_state import RunState
 from slotstream.revision.slot_state import SlotState
+
+# Raise this with any change to what the same events and decisions lead to. Only the revisions that
+# were stored under the present number are rebuilt from the log.
+RULES_VERSION = 4
 
 # These shapes are stored, and pruning reads them. A field may be added with a default, but not
 # renamed or removed.
@@ -40,7 +43,7 @@ def save(
     """
     network = run.network
     solved = last.solution and {name: getattr(last.solution, name) for name in _FIGURES}
-    clock = {"revision": last.number, "now": run.now, "solved": solved, "edition": run.edition}
+    clock = {"revision": last.number, "now": run.now, "solved": solved, "rules": RULES_VERSION}
     yield Record("clock", "", json.dumps(clock))
     for key in sorted(flights):
         filing, body = network.flights.get(key), None
@@ -60,6 +63,12 @@ def save(
         yield Record("capacities", key, _CAPACITIES.dump_json(known).decode() if known else None)
 
 
+def rules_changed(records: Iterable[Record]) -> bool:
+    """Whether these were saved under other slot rules than the present ones."""
+    clocks = (json.loads(body) for kind, _, body in records if kind == "clock" and body)
+    return any(clock.get("rules") != RULES_VERSION for clock in clocks)
+
+
 def load(run: RunState, plans: Iterable[FlightPlan], records: Iterable[Record]) -> LastRevision:
     """Fill an empty run's network and slot states."""
     network, last = run.network, LastRevision(0, None)
@@ -68,7 +77,6 @@ def load(run: RunState, plans: Iterable[FlightPlan], records: Iterable[Record]) 
         if kind == "clock":
             clock = json.loads(body or "")
             run.now, solved = clock["now"], clock.get("solved")
-            run.edition = clock.get("edition", editions.FIRST)
             last = LastRevision(clock["revision"], Solution({}, **solved) if solved else None)
         elif kind == "flight":
             network.flights[key], slot_state = _FLIGHT.validate_json(body or "")

@@ -13,15 +13,7 @@ from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
 from slotstream.network.times import MINUTE
 from slotstream.network.updates import CtotUpdate, RerouteProposal
-from slotstream.revision import (
-    checkpoint,
-    dialogue,
-    editions,
-    improvements,
-    issuing,
-    reservations,
-    restart,
-)
+from slotstream.revision import checkpoint, dialogue, improvements, issuing, reservations, restart
 from slotstream.revision.event_applier import EventApplier, EventEffects
 from slotstream.revision.rectification import rectify
 from slotstream.revision.refusal import RequestRefused
@@ -43,16 +35,10 @@ from slotstream.revision.slot_rules import OWN_CHANGES, review
 
 
 class Recorded(NamedTuple):
-    """A stored revision's `decisions` and `own_slots`, to be applied instead of solving.
-
-    `ids_recur` is False for a revision of a release that knew one flight or regulation for each id.
-    `edition` is that of the slot rules which made it.
-    """
+    """A stored revision's `decisions` and `own_slots`, to be applied instead of solving."""
 
     decisions: Mapping[str, Decision]
     own_slots: Mapping[str, tuple[Slot, ...]] | None = None
-    ids_recur: bool = True
-    edition: int = editions.CURRENT
 
 
 class Engine:
@@ -72,6 +58,7 @@ class Engine:
         self._events = EventApplier(self._run)
         self._keep_records = keep_records
         self._allocations: dict[str, FlightAllocation] = {}
+        self._rules_changed = False
 
     @classmethod
     def restore(
@@ -88,13 +75,17 @@ class Engine:
         no slot.
         """
         engine = cls(run_id, settings, new_allocator)
-        run = engine._run
+        run, records = engine._run, list(records)
         engine.number, solution = checkpoint.load(run, plans, records)
+        engine._rules_changed = checkpoint.rules_changed(records)
+        if engine._rules_changed:
+            # What the other rules left stands until the next revision.
+            engine._allocations = {name: issuing.describe(run, name) for name in run.slot_states}
         engine._events.take_restored()
         run.knock_on.restore()
         for flight_id in run.slot_states:
             review(run, flight_id)
-            engine._allocations[flight_id] = issuing.describe(run, flight_id)
+            engine._allocations.setdefault(flight_id, issuing.describe(run, flight_id))
         run.reviewed.clear()
         if solution is not None:
             try:
@@ -138,10 +129,9 @@ class Engine:
         """Move the clock to `now` (never back), apply the events, and reallocate."""
         run, before = self._run, self._run.now
         run.now, run.reviewed = max(now, before), {}
-        edition_before = run.edition
-        run.edition = editions.CURRENT if recorded is None else recorded.edition
+        rules_changed, self._rules_changed = self._rules_changed, False
         self.number += 1
-        effects = self._events.take(events, before, recorded is None or recorded.ids_recur)
+        effects = self._events.take(events, before)
         self._apply_rules(effects)
 
         if recorded is None:
@@ -149,13 +139,14 @@ class Engine:
         else:
             stored = Solution(recorded.decisions, 0.0, slots=recorded.own_slots)
             solution, solve_s, fallback = run.allocation.impose(stored)
-        for flight_id in solution.decisions:
+        # New rules may have changed any flight, so each is told what is due and stored anew.
+        for flight_id in run.slot_states if rules_changed else solution.decisions:
             run.reviewed.setdefault(flight_id)
         issuing.hand_out_slots(run, solution.slots)
         for flight_id in effects.retired:
             self._allocations.pop(flight_id, None)
         updates, allocations = self._issue()
-        if run.edition != edition_before:
+        if rules_changed:
             allocations = list(self._allocations.values())  # an earlier release stored less
         proposals = self._propose(everyone=run.now // MINUTE != before // MINUTE)
 
@@ -185,6 +176,7 @@ class Engine:
             records=list(records) if self._keep_records else [],
             decisions=solution.decisions,
             own_slots=solution.slots,
+            rules_changed=rules_changed,
         )
 
     def _apply_rules(self, effects: EventEffects) -> None:

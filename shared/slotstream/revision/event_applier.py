@@ -17,7 +17,7 @@ from slotstream.network.run_size import RunSize
 from slotstream.network.state import TOO_LATE, Filing
 from slotstream.network.times import HOUR, MINUTE
 from slotstream.network.updates import Cause
-from slotstream.revision import editions, reservations
+from slotstream.revision import reservations
 from slotstream.revision.results import Refusal
 from slotstream.revision.run_state import RunState
 from slotstream.revision.slot_state import SlotState
@@ -46,13 +46,11 @@ class EventApplier:
     def __init__(self, run: RunState) -> None:
         self._run = run
         self._crossing: defaultdict[str, set[str]] = defaultdict(set)
-        self._ids_recur = True
         self._size = RunSize()
 
-    def take(self, events: Iterable[ev.Event], before: int, ids_recur: bool) -> EventEffects:
-        """`before` is the time of the last revision. `Recorded` explains `ids_recur`."""
+    def take(self, events: Iterable[ev.Event], before: int) -> EventEffects:
+        """`before` is the time of the last revision."""
         run, effects = self._run, EventEffects()
-        self._ids_recur = ids_recur
         if run.now // MINUTE != before // MINUTE:
             for flight_id in sorted(run.network.later_flights):
                 self._hand_over_id(flight_id, effects)
@@ -135,10 +133,7 @@ class EventApplier:
 
     def _apply_to_flight(self, event: ev.FlightEvent, effects: EventEffects) -> Filing | None:
         network = self._run.network
-        if self._ids_recur:
-            filing = reused_ids.apply_to_its_flight(network, event)
-        else:
-            filing = network.apply_to_flight(event)
+        filing = reused_ids.apply_to_its_flight(network, event)
         if filing is None:
             # A late report of a movement is routine, and changes nothing that its sender relies on.
             if not isinstance(event, ev.FlightDeparted | ev.FlightArrived):
@@ -175,8 +170,7 @@ class EventApplier:
         network = self._run.network
         known = copy(network.regulations.get(event.key))
         before = known.in_force if known else None
-        if self._ids_recur:
-            reused_ids.end_earlier_regulation(network, event)
+        reused_ids.end_earlier_regulation(network, event)
         network.apply_to_regulation(event)
         after = network.regulations[event.key].in_force
         if not self._admit(event, before, after, effects):
@@ -210,7 +204,7 @@ class EventApplier:
         """Count a change, or refuse it. A run that was stored past the limit may still shrink."""
         size, hours = self._size, self._size.hours
         size.replace(before, after)
-        if size.hours > hours and size.problem and self._run.edition >= editions.THIRD:
+        if size.hours > hours and size.problem:
             effects.refusals.append(Refusal(event.event_id, size.problem))
             size.replace(after, before)
             return False

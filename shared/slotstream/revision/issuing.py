@@ -7,7 +7,6 @@ from slotstream.allocation.problem import Slot
 from slotstream.allocation.slots import by_penalty, deal_slots, needs_ctot
 from slotstream.network.times import MINUTE
 from slotstream.network.updates import Cause, CtotUpdate, UpdateType, minutes
-from slotstream.revision import editions
 from slotstream.revision.results import FlightAllocation, Status
 from slotstream.revision.run_state import RunState
 from slotstream.revision.slot_rules import OWN_CHANGES, review
@@ -204,7 +203,6 @@ def compose(
     volume = regulation.traffic_volume if regulation else flight.mpr
     eto = plan.first_entries(flight.route_id).get(volume or "")
     ctot = flight.proposed_ctot if kind == "SIP" else flight.ctot
-    eobt = flight.notified_eobt if run.edition >= editions.SECOND else None
     return CtotUpdate(
         run_id=run_id,
         event_id=event_id,
@@ -215,7 +213,7 @@ def compose(
         callsign=plan.callsign,
         adep=plan.adep,
         ades=plan.route(flight.route_id).ades,
-        eobt=eobt or flight.eobt,
+        eobt=flight.notified_eobt or flight.eobt,
         taxi_min=plan.taxi_min,
         etot=flight.etot,
         ctot=ctot,

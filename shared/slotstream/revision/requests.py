@@ -7,8 +7,7 @@ from slotstream.allocation.problem import Decision
 from slotstream.network import events as ev
 from slotstream.network.state import TOO_LATE
 from slotstream.network.times import MINUTE, ceil_to, floor_to, format_utc
-from slotstream.network.updates import Suspension
-from slotstream.revision import dialogue, editions
+from slotstream.revision import dialogue
 from slotstream.revision.open_delays import ready_line_up_s
 from slotstream.revision.refusal import RequestRefused, on_ground
 from slotstream.revision.run_state import RunState
@@ -44,8 +43,7 @@ def grant(run: RunState, request: ev.SlotRequest) -> None:
 def _ready(run: RunState, request: ev.FlightReady) -> None:
     flight_id = request.flight_id
     # Ready flights are the first to leave after a closure.
-    despite: tuple[Suspension, ...] = ("closure",) if run.edition >= editions.SECOND else ()
-    slot_state, filing = on_ground(run, flight_id, despite), run.network.flights[flight_id]
+    slot_state, filing = on_ground(run, flight_id, ("closure",)), run.network.flights[flight_id]
     eobt = filing.eobt if filing.ttot is None else filing.notified_eobt
     opens = eobt - run.rules.ready_window_min * MINUTE
     if request.occurred_at < opens:
@@ -58,9 +56,7 @@ def _force(run: RunState, request: ev.CtotForced) -> None:
     flight_id, ctot = request.flight_id, request.ctot
     slot_state = on_ground(run, flight_id)
     is_new = (slot_state.take_off if ctot is None else ctot) != slot_state.ctot
-    soonest = reachable_from(run, flight_id) if is_new else run.now
-    if run.edition >= editions.SECOND and is_new:
-        soonest = ceil_to(soonest)
+    soonest = ceil_to(reachable_from(run, flight_id)) if is_new else run.now
     earliest = max(run.network.flights[flight_id].etot, floor_to(soonest))
     if run.rules.exempts(run.plan(flight_id)):
         raise RequestRefused(f"{flight_id} is exempt, and has no CTOT")
@@ -76,7 +72,7 @@ def _force(run: RunState, request: ev.CtotForced) -> None:
         raise RequestRefused(f"ctot {TOO_LATE}")
     elif ctot % min(MINUTE, run.allocation.problem.settings.step_s):
         raise RequestRefused("ctot is not a whole minute")
-    if run.edition >= editions.SECOND and _is_overtaken(run, request, ctot):
+    if _is_overtaken(run, request, ctot):
         raise RequestRefused(f"the regulation of {flight_id} has since been cancelled")
     slot_state.settle(ctot)
     slot_state.forced = True

@@ -158,7 +158,8 @@ class Revision:
     cancelled maps to None. `retired` flights have passed the retention time. `overloads` is the
     whole present list. `fallback` says why the greedy repair stood in for the method, if it did.
     The latest `plans` and `records` restore the engine; the events and `decisions` of every
-    revision rebuild it without solving.
+    revision rebuild it without solving. `rules_changed` marks the first revision after one that was
+    made under other slot rules.
     """
 
     number: int
@@ -175,6 +176,7 @@ class Revision:
     records: Sequence[Record]
     decisions: Mapping[str, Decision]
     own_slots: Mapping[str, tuple[Slot, ...]] | None = None
+    rules_changed: bool = False
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from slotstream.network.closures import Closures
 from slotstream.network.flights import FlightPlan
 from slotstream.network.state import NetworkState
 from slotstream.network.updates import Cause
-from slotstream.revision import editions
 from slotstream.revision.allocation_state import AllocationState
 from slotstream.revision.knock_on import KnockOn
 from slotstream.revision.settings import RunSettings
@@ -18,7 +17,7 @@ from slotstream.revision.slot_state import SlotState
 class RunState:
     def __init__(self, settings: RunSettings, new_allocator: Callable[[], Allocator]) -> None:
         self.settings, self.rules = settings, settings.rules
-        self.now, self.edition = 0, editions.CURRENT
+        self.now = 0
         self.network = NetworkState()
         self.closures = Closures()
         # Every flight with a plan has a slot state.

@@ -4,7 +4,7 @@ from slotstream.allocation.problem import CANCELLED, ON_TIME, Decision, Demand
 from slotstream.allocation.slots import needs_ctot
 from slotstream.network.times import MINUTE, ceil_to
 from slotstream.network.updates import Cause
-from slotstream.revision import editions, open_delays, reservations, suspensions
+from slotstream.revision import open_delays, reservations, suspensions
 from slotstream.revision.run_state import RunState
 from slotstream.revision.slot_state import SlotState
 
@@ -62,7 +62,7 @@ def release_forced(run: RunState, flight_id: str) -> None:
     """Put a forced flight under the regulations again, if any still concerns it."""
     slot_state = run.slot_states[flight_id]
     was_forced, slot_state.forced = slot_state.forced, False
-    if was_forced and run.edition >= editions.SECOND:
+    if was_forced:
         _after_regulation_change(run, flight_id)
     review(run, flight_id, "forced" if was_forced and not slot_state.firm else None)
 
@@ -80,8 +80,6 @@ def regulations_met(run: RunState, flight_id: str, take_off: int) -> set[str]:
 
 def reachable_from(run: RunState, flight_id: str) -> int:
     """Return the earliest CTOT that a flight could meet if it were told now."""
-    if run.edition < editions.SECOND:
-        return run.now
     taxi_s, line_up_s = run.plan(flight_id).taxi_min * MINUTE, run.slot_states[flight_id].line_up_s
     return run.now + (taxi_s if line_up_s is None else min(taxi_s, line_up_s))
 
@@ -172,7 +170,7 @@ def _after_regulation_change(run: RunState, flight_id: str) -> None:
 def _end_forcing(run: RunState, flight_id: str) -> None:
     """A forced CTOT lasts as long as its most penalising regulation concerns the flight."""
     slot_state = run.slot_states[flight_id]
-    if slot_state.forced and slot_state.regulations and run.edition >= editions.SECOND:
+    if slot_state.forced and slot_state.regulations:
         met = regulations_met(run, flight_id, slot_state.take_off or 0)
         slot_state.forced = slot_state.regulations[0] in met
 

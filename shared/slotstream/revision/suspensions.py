@@ -2,7 +2,6 @@
 
 from slotstream.network.state import Filing
 from slotstream.network.times import MINUTE, ceil_to
-from slotstream.revision import editions
 from slotstream.revision.run_state import RunState
 
 
@@ -41,7 +40,7 @@ def suspend_or_release(run: RunState, flight_id: str) -> None:
     ]:
         slot_state.suspend("confirmation_required", unconfirmed[0])
     elif suspended_by is not None:
-        if slot_state.suspension == "closure" and run.edition >= editions.SECOND:
+        if slot_state.suspension == "closure":
             regulation = run.network.regulations[suspended_by].regulation
             slot_state.restart_at = regulation.traffic_volume if regulation else None
         slot_state.release()

@@ -8,6 +8,7 @@ from slotstream.errors import SlotstreamError
 from slotstream_services.cli import options
 
 FAULTS_SHOWN = 20
+OTHER_RULES = "it was made under other slot rules"
 
 
 def register(app: typer.Typer) -> None:
@@ -20,8 +21,6 @@ def verify(
     ] = None,
 ) -> None:
     """Rebuild a run's state from its event log, and compare it with what is stored."""
-    from importlib.metadata import version
-
     from slotstream_services.cli.stored import open_store
     from slotstream_services.dcb_worker.audit import audit
     from slotstream_services.store.runs import get_run, list_runs
@@ -33,9 +32,16 @@ def verify(
             print("There are no stored runs.")
         for run in runs:
             result = audit(connection, run)
-            basis = f"rebuilt from {result.events:,} events in {run.revision:,} revisions"
-            if not result.rebuilt:
-                basis = "checked against the engine's records, as the start of its log is pruned"
+            if (first := result.rebuilt_from) is None:
+                why = "the start of its log is pruned" if run.pruned_revision else OTHER_RULES
+                basis = f"checked against the engine's records, with no revision rebuilt, as {why}"
+            else:
+                basis = (
+                    f"rebuilt from revision {first:,} ({result.events:,} events"
+                    f" in {run.revision - first + 1:,} revisions)"
+                )
+                if first > 1:
+                    basis += f", as {OTHER_RULES} until then"
             verdict = f"{len(result.faults):,} differences" if result.faults else "all agree"
             print(
                 f"{run.run_id}: {result.flights:,} flights and {result.updates:,} CTOT updates"
@@ -45,7 +51,5 @@ def verify(
                 print(f"  {fault}")
             if result.faults:
                 faulty.append(run.run_id)
-                if run.release != version("slotstream"):
-                    print(f"  Slotstream {run.release} started this run; its rules may differ.")
     if faulty:
         raise SlotstreamError(f"the stored state of {', '.join(faulty)} does not match the log")
