@@ -75,6 +75,12 @@ def test_no_window_goes_beyond_its_ceiling():
     assert max(each.entries for each in driver.revision.overloads) == 14
 
 
+def test_a_late_filer_may_not_exceed():
+    driver = full_queue("", excess_cost_min=0)
+    driver.file(entering("A", 32)).revise()
+    assert waits_min(driver)["A"] > 75
+
+
 def test_a_minimum_interval_is_never_exceeded():
     spaced = regulation("R", "S", "10:00", "15:00", 60, min_interval_min=5)
     driver = full_queue("A", spaced, excess_cost_min=0)

@@ -11,6 +11,7 @@ from slotstream.revision.slot_state import SlotState
 OWN_CHANGES: frozenset[Cause] = frozenset(
     {"flight_delayed", "knock_on", "flight_plan_changed", "target_take_off"}
 )
+_DELAYS = OWN_CHANGES - {"flight_plan_changed"}
 REGULATION_CHANGES: frozenset[Cause] = frozenset({"regulation_changed", "regulation_cancelled"})
 
 
@@ -273,8 +274,8 @@ def _place_provisional(run: RunState, flight_id: str, slot_state: SlotState) -> 
         run.allocation.remove(flight_id)
         run.set_alarm(flight_id, seen_at if concerned else None)
         return
-    moved_when_due = run.now >= issue_at and run.reviewed.get(flight_id) in OWN_CHANGES
-    if settings.ceiling and (was_told or moved_when_due):
+    delayed_when_due = run.now >= issue_at and run.reviewed.get(flight_id) in _DELAYS
+    if settings.ceiling and (was_told or delayed_when_due):
         demand = demand._replace(may_exceed=True)
     # Starting from the same take-off leaves the neighbours' slots as they are.
     delay_s = ceil_to(max(earliest_s, (slot_state.take_off or 0) - filing.etot), settings.step_s)

@@ -183,7 +183,11 @@ def _step(a: Arrays, number: int, state: Ascent) -> None:
         for window in range(series["first_window"], series["end_window"], LANES):
             row, ahead = window - series["first_window"], load(state.ahead, window)
             entries = load(state.totals, row + series["length"]) - load(state.totals, row)
-            new = ahead + pace * load(state.step, window) * (entries - load(state.room, window))
+            excess = entries - load(state.room, window)
+            # Most windows have room and no price, and keep both.
+            if least(lesser(0 - excess, 0 - ahead * ahead)) >= 0:
+                continue
+            new = ahead + pace * load(state.step, window) * excess
             new = if_below(new, 0, 0, new)
             pull, moved = new - ahead, new - load(state.prices, window)
             agreement = agreement + pull * load(state.pull, window)

@@ -175,7 +175,10 @@ def change_penalties(a: Arrays, c: Congestion, growth: float, step: float, decay
         scale = c.scale[number]
         for series in a.series[a.limits[number]["first_series"] : a.limits[number]["end_series"]]:
             for window in range(series["first_window"], series["end_window"], LANES):
-                free, penalty = load(c.free, window), load(c.penalty, window)
+                free = load(c.free, window)
+                if not decay and least(free) >= 0:
+                    continue
+                penalty = load(c.penalty, window)
                 raised = lesser(penalty * (1 + growth) + step * scale, _MAX_PENALTY * scale)
                 lowered = penalty - (penalty - load(c.least_penalty, window)) * decay
                 store(c.penalty, window, if_below(free, 0, raised, lowered))

@@ -123,7 +123,9 @@ def _run(
         for f in flights.order:
             if everyone or _is_crowded(strips, flights, congestion, f):
                 _choose(strips, flights, congestion, f, stage.temperature, widely)
-        overloaded = change_penalties(a, congestion, stage.growth, stage.step, stage.decay)
+        # Most windows only decay, which is quicker done all at once.
+        decay = 0.0 if sweep else tuning.SWEEPS * stage.decay
+        overloaded = change_penalties(a, congestion, stage.growth, stage.step, decay)
         if stage.last and not overloaded:
             break
     return overloaded
