@@ -9,7 +9,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c const
 
 demo: install  ## Replay a synthetic day, and show the result beside CASA's
 	$(BIN)/slotstream generate --preset hotspots --seed 1 --out out/demo-day
-	$(BIN)/slotstream replay out/demo-day --policy balanced --set capacity.hold_declared=false \
+	$(BIN)/slotstream replay out/demo-day --set capacity.hold_declared=false \
 		--out out/demo --beside casa
 
 play: install  ## Play that day live, to watch its hotspots and regulate them in the monitor
@@ -22,7 +22,7 @@ test: .venv/.dev install  ## Run every test, on real Kafka, PostgreSQL and Chrom
 install: .venv/.compiled  ## Create .venv with the slotstream command
 
 up: install  ## Run Kafka, PostgreSQL and every service until Ctrl-C
-	$(BIN)/slotstream up --policy balanced
+	$(BIN)/slotstream up
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

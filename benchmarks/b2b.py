@@ -40,7 +40,7 @@ FLIGHTS = 1000
 LIMIT_S = 1.0
 SAMPLES = 5
 # The allocation does not bear on the time of a query, so the replay takes the quickest way.
-SETTINGS = {"method": "fpfs", "reactionary": False, "tick_min": 60}
+SETTINGS = {"policy": "paper", "method": "fpfs", "reactionary": False, "tick_min": 60}
 WITHOUT_PROFILES = [name for name in flights.FIELDS if not name.endswith("Profile")]
 FIELD_SETS = {
     "all but profiles": WITHOUT_PROFILES,

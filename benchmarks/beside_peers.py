@@ -99,10 +99,10 @@ def dense(days: Iterable[BenchmarkDay], peers: ChosenPeers) -> bool:
     for day in days:
         ours = solve(day.scenario, SETTINGS)
         ratio = compare(f"Many crossings, {day.name}", day.model, ours, peers)["highs-ipm"]
-        in_order = solve(day.scenario, named_settings({"method": "fpfs"}))
+        in_order = solve(day.scenario, named_settings({"policy": "paper", "method": "fpfs"}))
         with tempfile.TemporaryDirectory(prefix="slotstream-") as folder:
             save_scenario(day.scenario, Path(folder, "day"))
-            replay_s = time_replay(Path(folder, "day"), Path(folder))
+            replay_s = time_replay(Path(folder, "day"), Path(folder), "--policy", "paper")
         print(f"\nfpfs costs {in_order.cost_min:,.0f} min. A stored replay takes {replay_s:.0f} s.")
         met &= ratio >= 2 and replay_s <= 5 * ratio * ours.solve_s
     return target("a solve in half the time of HiGHS's LP, and a replay in five times it.", met)

@@ -116,6 +116,8 @@ def time_replay(scenario: Path, scratch: Path, *options: str) -> float:
 
 def measure(python: Path, arguments: Sequence[str], day: Path, small_day: Path) -> Cost:
     """A small day goes first, which compiles the kernels and creates the store."""
+    if FIRST_RELEASE not in str(python):  # which has no other policy, and so no such flag
+        arguments = [*arguments, "--policy", "paper"]
     with tempfile.TemporaryDirectory(prefix="slotstream-") as name:
         home, out = Path(name, "home"), Path(name, "out")
         run(python, [*arguments, small_day, "--out", out], home)

@@ -25,7 +25,7 @@ from slotstream.synthetic.day import generate
 from slotstream_services.runtime.memory import collect_rarely
 
 RUNS = {
-    "`casa`": {"method": "casa"},
+    "`casa`": {"policy": "paper", "method": "casa"},
     "`cg`, `paper`": {"policy": "paper"},
     "`fpfs`, `balanced`": {"policy": "balanced", "method": "fpfs"},
     "`cg`, `balanced`": {"policy": "balanced"},

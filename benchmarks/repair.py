@@ -22,7 +22,12 @@ from slotstream.synthetic.day import generate
 SEEDS = range(5)
 MODELS = ("hourly+smoothing", "hourly", "smoothing")
 # The paper has a maximum delay and no cancellations, so here they are only a last resort.
-COMMON = {"reactionary": False, "max_delay_min": 120, "cancellation_cost_min": 10_000}
+COMMON = {
+    "policy": "paper",
+    "reactionary": False,
+    "max_delay_min": 120,
+    "cancellation_cost_min": 10_000,
+}
 RUNS: dict[str, Mapping[str, object]] = {
     "chronological": {"method": "chronological"},
     "repair as published": {
@@ -71,7 +76,7 @@ def quality(days: list[Scenario]) -> None:
 def speed(days: list[Scenario]) -> bool:
     """Return whether repair, with all that `solve` does around it, is never the slower."""
     heading("Day", "repair (s)", "HiGHS, tuned (s)", "Times as fast", "Cost above HiGHS's bound")
-    settings, ratios = named_settings({"method": "repair"}), []
+    settings, ratios = named_settings({"policy": "paper", "method": "repair"}), []
     for day in days:
         ours = median_solve(day, settings=settings)
         highs = run_peer("highs-tuned", build(static_problem(day, settings)), Limits())

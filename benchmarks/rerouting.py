@@ -81,7 +81,7 @@ def flows(day: Scenario, method: Method | None) -> None:
         ["", *(run.title for run in runs)],
         [*results_table(study), ["Share of delay on the ten worst flows", *worst]],
     )
-    if method is not None and (replays := replay_both(study, method, ScipRunner())):
+    if method is not None and (replays := replay_both(study, method, ScipRunner(), "paper")):
         table([f"Replay by {method}", "As filed", "Rerouted", ""], replay_table(replays))
 
 

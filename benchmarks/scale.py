@@ -109,7 +109,7 @@ def time_workers(
     """Return seconds and peak megabytes. The logs are filled first, so only workers are timed."""
     publisher, services = bench.publisher, bench.services
     services.start("state")
-    started = [services.start("worker") for _ in range(workers)]
+    started = [services.start("worker", "--policy", "paper") for _ in range(workers)]
     opened, events = [], 0
     for script in scripts:
         lanes = publisher.partitions[REVISION_REQUESTS]
@@ -162,7 +162,7 @@ def measure_feed(bench: Bench, day: Scenario, states: int) -> dict[str, float]:
     figures["State service's peak (MB)"] = state_peak[0]
     if states > 1:
         return figures
-    worker = services.start("worker")
+    worker = services.start("worker", "--policy", "paper")
     with peak_memory([worker]) as worker_peak:
         bench.until(lambda runs: runs[0].worker is not None)
         figures["Worker (events/s)"] = total / bench.until(lambda runs: not runs[0].behind)

@@ -76,7 +76,11 @@ def soak(bench: Bench, day: Scenario, days: int) -> Iterator[DayFigures]:
             due[ceil_to(event.occurred_at, SEND_EVERY_S)].append(ev.encode_event(event))
     start = floor_to(min(due), SEND_EVERY_S)
     with Client(services[2].url, RUN) as client:
-        client.call("PUT", "/run", {"start": format_utc(start), "settings": {"tick_min": TICK_MIN}})
+        client.call(
+            "PUT",
+            "/run",
+            {"start": format_utc(start), "settings": {"policy": "paper", "tick_min": TICK_MIN}},
+        )
         for number in range(days):
             begins = start + number * DAY
             for now in range(begins, begins + DAY, SEND_EVERY_S):

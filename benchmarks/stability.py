@@ -35,7 +35,7 @@ def main() -> None:
     heading("Rules", "Primary delay (min)", "Against the first", "SRMs", "At most one SRM")
     baseline_min = 0.0
     for name, values in CASES.items():
-        outcome = replay(scenario, named_settings(values))
+        outcome = replay(scenario, named_settings({"policy": "paper", **values}))
         figures = indicators(outcome)
         baseline_min = baseline_min or figures.primary_delay_min
         row(

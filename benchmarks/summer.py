@@ -22,7 +22,7 @@ TOLERANCE = 0.15
 
 
 def delay_figures(day: slotstream.Scenario) -> tuple[float, float, float]:
-    delays_min = slotstream.solve(day, "casa").allocations.delay_min
+    delays_min = slotstream.solve(day, "casa", policy="paper").allocations.delay_min
     delayed = delays_min[delays_min > 0]
     return float(delayed.sum()), float(delayed.mean()), float((delayed > 15).mean())
 

@@ -7,7 +7,8 @@ from typing import Any, Literal, get_args, get_origin
 
 import typer
 
-from slotstream.revision.settings import RunSettings, list_settings, to_text
+from slotstream.revision.policies import DEFAULT_POLICY, POLICIES
+from slotstream.revision.settings import default_settings, list_settings, named_settings, to_text
 from slotstream_services.cli.app import create_app
 
 FOLDER = Path(__file__).parent / "reference"
@@ -32,6 +33,9 @@ Give any of these as `--set NAME=VALUE`, as often as needed, or in the library's
 are separated by commas, and `none` switches an optional setting off. A run keeps the settings that
 it started with, and `summary.json` records them. [Slot rules](slot-rules.md) and
 [choosing a method](../methods/choosing.md) explain them in context.
+
+The defaults are those of the `{DEFAULT_POLICY}` [policy](../methods/choosing.md#policies). Where
+another policy differs, its value follows in brackets.
 """
 
 _GROUPS = {"allocation": "Allocation", "rules": "Slot rules", "": "Runs"}
@@ -39,11 +43,22 @@ _GROUPS = {"allocation": "Allocation", "rules": "Slot rules", "": "Runs"}
 
 def settings_page() -> str:
     lines = [_SETTINGS]
+    by_policy = {
+        policy: {
+            each.name: each.value for each in list_settings(named_settings({"policy": policy}))
+        }
+        for policy in POLICIES
+    }
     for group, title in _GROUPS.items():
         lines += [f"## {title}\n", "| Setting | Default | Meaning |", "|---|---|---|"]
-        for name, path, value, meaning in list_settings(RunSettings()):
+        for name, path, value, meaning in list_settings(default_settings()):
             if "".join(path[:-1][:1]) == group:
-                lines.append(_row(f"`{name}`", to_text(value).replace(",", ", "), meaning))
+                shown = to_text(value) + "".join(
+                    f" (`{policy}`: {to_text(values[name])})"
+                    for policy, values in by_policy.items()
+                    if values[name] != value
+                )
+                lines.append(_row(f"`{name}`", shown.replace(",", ", "), meaning))
         lines.append("")
     return "\n".join(lines)
 

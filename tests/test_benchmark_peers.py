@@ -13,7 +13,7 @@ from slotstream.synthetic.day import generate
 @pytest.fixture(scope="module")
 def solved():
     # A weight that makes the costs fractions of a second, which CP-SAT cannot take as they are.
-    settings = named_settings({"gap": 0, "reactionary_weight": 0.37})
+    settings = named_settings({"policy": "paper", "gap": 0, "reactionary_weight": 0.37})
     day = generate(300, severity=2, all_entries=False)
     return build(static_problem(day, settings)), solve(day, settings).cost_min
 

@@ -1,5 +1,6 @@
 """The library's public face: load a day, then solve, replay or compare. See `slotstream`."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import astuple, fields
@@ -13,6 +14,7 @@ from slotstream.allocation.own_method import name_of
 from slotstream.allocation.registry import offering
 from slotstream.allocation.traits import Method
 from slotstream.analysis import indicators
+from slotstream.analysis.cautions import cautions
 from slotstream.analysis.comparing import comparison_folder
 from slotstream.analysis.comparing.results import Comparison, Setting
 from slotstream.analysis.comparing.running import compare as run_comparison
@@ -44,11 +46,7 @@ class _DefaultMethod(str):
     """Equal to the method's name, but told apart from one that the caller wrote."""
 
 
-class _DefaultWeight(float):
-    """Likewise for the reactionary weight."""
-
-
-_CG, _ONE = _DefaultMethod("cg"), _DefaultWeight(1.0)
+_CG = _DefaultMethod("cg")
 
 
 class Result:
@@ -157,7 +155,7 @@ def solve(
     day: Day,
     method: AnyMethod = _CG,
     *,
-    reactionary_weight: float = _ONE,
+    reactionary_weight: float | None = None,
     deadline_s: float | None = None,
     options: Options | None = None,
     policy: PolicyName | None = None,
@@ -169,9 +167,10 @@ def solve(
         method: `cg` (the optimiser), `casa`, `fpfs`, `chronological`, `repair`, or your own:
             a function that takes an `AllocationProblem`, or an object with such an `allocate`.
         reactionary_weight: The cost of a minute of knock-on delay, in minutes of primary delay.
+            By default it is the policy's.
         deadline_s: Seconds after which `cg` stops searching and returns its best allocation.
         options: Settings by the names that `slotstream settings` lists, such as `tis_min`.
-        policy: `paper`, the default, or `balanced`. Other settings override it.
+        policy: `balanced`, the default, or `paper`. Other settings override it.
 
     Returns:
         The verified allocation, with its indicators.
@@ -183,14 +182,16 @@ def solve(
         raise InputError("expected a number of seconds from 0", field="deadline_s")
     with _named([method]) as (name,):
         settings = _settings(name, reactionary_weight, policy, options)
-        return Result(static.solve(_scenario(day, settings), settings, deadline_s))
+        outcome = static.solve(_scenario(day, settings), settings, deadline_s)
+        _warn(cautions(outcome))
+    return Result(outcome)
 
 
 def replay(
     day: Day,
     method: AnyMethod = _CG,
     *,
-    reactionary_weight: float = _ONE,
+    reactionary_weight: float | None = None,
     rules: RuleSet = "operational",
     options: Options | None = None,
     policy: PolicyName | None = None,
@@ -202,9 +203,10 @@ def replay(
         method: `cg` (the optimiser), `casa`, `fpfs`, `chronological`, `repair`, or your own:
             a function that takes an `AllocationProblem`, or an object with such an `allocate`.
         reactionary_weight: The cost of a minute of knock-on delay, in minutes of primary delay.
+            By default it is the policy's.
         rules: `operational`, or `paper`, under which an issued CTOT is never improved.
         options: Settings by the names that `slotstream settings` lists, such as `tis_min`.
-        policy: `paper`, the default, or `balanced`. Other settings override it.
+        policy: `balanced`, the default, or `paper`. Other settings override it.
 
     Returns:
         The final allocation, with every revision and CTOT update.
@@ -214,7 +216,9 @@ def replay(
     """
     with _named([method]) as (name,):
         settings = _settings(name, reactionary_weight, policy, options, rules)
-        return Result(replay_in_memory(_scenario(day, settings), settings))
+        outcome = replay_in_memory(_scenario(day, settings), settings)
+        _warn(cautions(outcome))
+    return Result(outcome)
 
 
 def compare(
@@ -240,7 +244,7 @@ def compare(
         fairness: Compare the fairness settings of `cg` instead of methods.
         rules: `operational`, or `paper`, under which an issued CTOT is never improved.
         options: Settings by the names that `slotstream settings` lists, such as `tis_min`.
-        policy: `paper`, the default, or `balanced`. Other settings override it.
+        policy: `balanced`, the default, or `paper`. Other settings override it.
         jobs: Runs at a time. More than one starts processes, so a script must then call this
             under `if __name__ == "__main__":`.
         tolerances: Also run each method at several tolerances, to set delay against peak load.
@@ -264,7 +268,13 @@ def compare(
             tolerances=tolerances,
             jobs=jobs,
         )
+    _warn(comparison.cautions)
     return Study(comparison)
+
+
+def _warn(texts: Iterable[str]) -> None:
+    for text in texts:
+        warnings.warn(text, stacklevel=3)
 
 
 @contextmanager
@@ -281,14 +291,13 @@ def _named(methods: Sequence[AnyMethod]) -> Iterator[list[Method]]:
 
 def _settings(
     method: Method,
-    weight: float,
+    weight: float | None,
     policy: PolicyName | None,
     options: Options | None,
     rules: RuleSet = "operational",
 ) -> RunSettings:
     arguments = {"method": method, "reactionary_weight": weight, "policy": policy}
-    unstated = (_CG, _ONE, None)
-    given = {name: v for name, v in arguments.items() if all(v is not each for each in unstated)}
+    given = {name: v for name, v in arguments.items() if v is not None and v is not _CG}
     return with_arguments(options or {}, given, rules)
 
 

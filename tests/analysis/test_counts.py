@@ -207,7 +207,7 @@ def test_an_overload_that_delay_creates_is_counted_for_every_method(method):
     day = Scenario((*held, *others), (regulation("R", "SHUT", "10:00", "12:00", 0),))
 
     def counted(**more):
-        outcome = solve(replace(day, **more), named_settings({"method": method}))
+        outcome = solve(replace(day, **more), named_settings({"policy": "paper", "method": method}))
         figures = indicators(outcome)
         return figures.created_overloads, figures.created_peaks, render_report(outcome)
 

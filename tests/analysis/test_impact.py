@@ -67,7 +67,7 @@ def test_an_overload_names_the_rule_it_was_counted_under(method, model, label):
 def test_the_knock_on_without_regulations_is_what_such_a_replay_has():
     day, settings = (
         generate(400, seed=5, severity=3),
-        named_settings({"method": "fpfs", "tick_min": 15}),
+        named_settings({"policy": "paper", "method": "fpfs", "tick_min": 15}),
     )
     regulated = indicators(replay(day, settings))
     free = indicators(replay(replace(day, regulations=()), settings))

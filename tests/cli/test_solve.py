@@ -49,7 +49,7 @@ def rows(path, *columns):
 
 
 def test_the_result_folder(solve, tmp_path):
-    done = solve()
+    done = solve("--policy", "paper")
     assert done.returncode == 0, done.stderr
     out = tmp_path / "out"
     assert rows(out / "allocations.csv", "flight_id", "status", "ctot", "delay_min", "mpr") == [

@@ -108,7 +108,7 @@ def answered_day(seed, engine):
 
 
 def run_settings(method="cg", **values):
-    return named_settings({"method": method, **values})
+    return named_settings({"policy": "paper", "method": method, **values})
 
 
 LIVE = {"suspend_not_airborne_min": 17, "knock_on_forecast_only": True}

@@ -61,11 +61,18 @@ def test_a_policy_is_a_name_everywhere_and_gives_way_to_any_setting():
             "aircraft",
         )
     assert named_settings({"policy": "paper"}) == RunSettings()
-    assert slotstream.solve(DAY, policy="balanced").summary["overload_rule"].startswith("rolling")
+    assert slotstream.solve(DAY, policy="paper").summary["overload_rule"] == "10-min intervals"
     with pytest.raises(InputError, match="policy: expected paper or balanced"):
         named_settings({"policy": "fair"})
     with pytest.raises(InputError, match="policy is given twice"):
         slotstream.solve(DAY, policy="paper", options={"policy": "balanced"})
+
+
+def test_a_new_run_is_balanced_and_stored_settings_keep_their_meaning():
+    balanced = named_settings({"policy": "balanced"}).allocation
+    assert named_settings({}).allocation == NewRun(settings={}).settings.allocation == balanced
+    stored = RunSettings.model_validate_json('{"allocation": {"method": "cg"}}').allocation
+    assert (stored.capacity.model, stored.cost) == ("intervals", "minutes")
 
 
 def test_the_gateway_never_takes_a_method_that_names_code():

@@ -10,7 +10,7 @@ import typer
 
 import slotstream
 from slotstream.network.events import Event, type_names
-from slotstream.revision.settings import RunSettings, list_settings, to_text
+from slotstream.revision.settings import default_settings, list_settings, to_text
 from slotstream_services.bus.schemas import TOPICS, topic_schema
 from slotstream_services.cli.app import create_app
 from slotstream_services.gateway import app as gateway
@@ -71,7 +71,7 @@ def _command(command, path):
 
 
 def _settings():
-    for each in list_settings(RunSettings()):
+    for each in list_settings(default_settings()):
         yield f"setting {each.name}={to_text(each.value)}"
 
 

@@ -19,8 +19,6 @@ def load_day(
     path: Path, settings: RunSettings, meanwhile: Callable[[], object] | None = None
 ) -> Scenario:
     scenario, allocation = load_scenario(path, meanwhile=meanwhile), settings.allocation
-    if scenario.final_capacities() and allocation.capacity_rule.model == "intervals":
-        _note("capacities.csv is ignored; use --capacity-model frames or rolling to apply it")
     spaced = any(each.min_interval_min for each in scenario.regulations)
     if spaced and not allocation.traits.keeps_limits:
         _note(f"{allocation.method} does not keep minimum intervals")

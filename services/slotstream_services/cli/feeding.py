@@ -14,7 +14,7 @@ from slotstream.errors import InputError
 from slotstream.formats.scenario import load_scenario
 from slotstream.network.scenario import Scenario, main_day
 from slotstream.network.times import format_utc, parse_clock_time, parse_utc
-from slotstream.revision.settings import RunSettings
+from slotstream.revision.settings import RunSettings, default_settings
 from slotstream_services.bus.publisher import Publisher
 from slotstream_services.cli.feed_progress import expected_length, showing_feed
 from slotstream_services.cli.live import connect, named_gateway
@@ -48,7 +48,7 @@ def run_feed(folder: Path, request: FeedRequest) -> None:
     script = write_script(
         scenario,
         run_id,
-        request.settings or RunSettings(),
+        request.settings or default_settings(),
         now=None if request.keep_times else int(time.time()),
         start=_scenario_time(scenario, request.start, "--start"),
         until=_scenario_time(scenario, request.until, "--until"),

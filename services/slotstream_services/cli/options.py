@@ -11,8 +11,13 @@ from slotstream.allocation.delay_cost import CostModel
 from slotstream.allocation.traits import METHODS, Method
 from slotstream.errors import InputError
 from slotstream.network.rules import RuleSet
-from slotstream.revision.policies import PolicyName
-from slotstream.revision.settings import RunSettings, list_settings, with_arguments
+from slotstream.revision.policies import DEFAULT_POLICY, PolicyName
+from slotstream.revision.settings import (
+    RunSettings,
+    default_settings,
+    list_settings,
+    with_arguments,
+)
 
 # The headings of `slotstream --help`.
 DAYS = "Prepare a day"
@@ -36,21 +41,30 @@ MethodOption = Annotated[
         help=f"How slots are allocated: {', '.join(METHODS)}, or your own as MODULE:NAME.",
     ),
 ]
+_FROM_POLICY = "the policy's"
 PolicyOption = Annotated[
     PolicyName,
     typer.Option(
         "--policy",
-        help="paper: intervals, and cost in minutes. balanced: the rolling rule, and one rising "
-        "cost curve. Other flags and --set override it.",
+        help="A group of settings: paper repeats the published study. "
+        "Other flags and --set override it.",
     ),
 ]
 CostOption = Annotated[
-    CostModel, typer.Option("--cost", help="Price delay in minutes, on one curve, or by aircraft.")
+    CostModel | None,
+    typer.Option(
+        "--cost",
+        help="Price delay in minutes, on one curve, or by aircraft.",
+        show_default=_FROM_POLICY,
+    ),
 ]
 WeightOption = Annotated[
-    float,
+    float | None,
     typer.Option(
-        "--reactionary-weight", metavar="C", help="Cost of a minute of knock-on delay, or inf."
+        "--reactionary-weight",
+        metavar="C",
+        help="Cost of a minute of knock-on delay, or inf.",
+        show_default=_FROM_POLICY,
     ),
 ]
 GapOption = Annotated[float, typer.Option("--gap", help="Proven relative gap at which cg stops.")]
@@ -60,7 +74,10 @@ EffortOption = Annotated[
 ]
 RerouteOption = Annotated[bool, typer.Option("--reroute", help="Choose route and delay together.")]
 CapacityModelOption = Annotated[
-    CapacityModel, typer.Option("--capacity-model", help="What capacity is counted in.")
+    CapacityModel | None,
+    typer.Option(
+        "--capacity-model", help="What capacity is counted in.", show_default=_FROM_POLICY
+    ),
 ]
 MaxDelayOption = Annotated[
     int | None,
@@ -113,7 +130,8 @@ def run_settings(
     **flags: object,
 ) -> RunSettings:
     """Build settings from `--set` and from flags by name. One at its default gives way."""
-    usual = {each.name: each.value for each in list_settings(RunSettings())} | {"policy": "paper"}
+    usual = {each.name: each.value for each in list_settings(default_settings())}
+    usual["policy"] = DEFAULT_POLICY
     named = {SETTING_OF.get(flag, flag): value for flag, value in flags.items()}
     changed = {name: value for name, value in named.items() if value != usual[name]}
     return with_arguments({**(defaults or {}), **split_assignments(assignments)}, changed, rules)

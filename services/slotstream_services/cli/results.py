@@ -9,11 +9,13 @@ from rich.table import Table
 
 from slotstream.allocation.delay_cost import cost_unit
 from slotstream.allocation.progress import relative_gap
+from slotstream.analysis.cautions import cautions
 from slotstream.analysis.open_gap import open_gap_note
 from slotstream.analysis.peaks import WINDOWS_MIN
 from slotstream.analysis.result_folder import RESULT_FILES, summarise, write_results
 from slotstream.formats.output import check_output
 from slotstream.revision.results import Outcome
+from slotstream_services.cli.reading import print_warnings
 
 _FIGURES = {
     "regulated": "Flights regulated",
@@ -33,13 +35,17 @@ _FIGURES = {
         for when, words in (("during", "during"), ("after", "after the end"))
         for length in WINDOWS_MIN
     },
-    "window_overload": "Overload, 20-min windows every 10 min",
     "created_overloads": "Overloads created in other volumes",
     "ctot_revisions": "CTOT revisions (SRM)",
 }
 _ONLY_IF_ANY = {
     *("suspended", "cancelled", "rerouted", "reroute_cost_min"),
     *("non_atm_delay_min", "unregulated_reactionary_delay_min", "ctot_revisions"),
+}
+# Two methods may be held to different rules. The peak is counted alike for both.
+_SIDE_BY_SIDE = {
+    *("delayed", "suspended", "cancelled", "rerouted", "primary_delay_min", "delay_cost_eur"),
+    *("reactionary_delay_min", "max_delay_min", "peak_20_min_during", "ctot_revisions"),
 }
 _PEAKS_NOTE = "A peak is the typical regulation's busiest window, as a multiple of its rate."
 
@@ -66,6 +72,7 @@ def deliver(outcome: Outcome, out: Path, force: bool, beside: Outcome | None = N
         console.print(_quality(outcome, outcome.cost_min))
     if note := open_gap_note(outcome):
         console.print(note)
+    print_warnings([text for run in (outcome, beside) if run for text in cautions(run)])
     console.print(f"Results: {out}\nReport:  {(out / 'report.html').resolve().as_uri()}")
 
 
@@ -75,16 +82,16 @@ def _table(summary: dict[str, Any], other: dict[str, Any] | None) -> Table:
     for heading in [*(run["method"] for run in runs), *(["Difference"] if other else [])]:
         table.add_column(heading, justify="right")
     for name, label in _FIGURES.items():
+        if other is not None and name not in _SIDE_BY_SIDE:
+            continue
         values = [run[name] for run in runs]
         if None not in values and (name not in _ONLY_IF_ANY or any(values)):
             cells = [f"{value:,.{2 if name.startswith('peak') else 0}f}" for value in values]
             if other is not None and other[name]:
                 cells.append(f"{summary[name] / other[name] - 1:+z.0%}")
             table.add_row(label, *cells)
-    # Each run is counted under its own rule, so two rules are not set side by side.
-    for rule in dict.fromkeys(run["overload_rule"] for run in runs):
-        cells = [f"{run['overload']:,}" if run["overload_rule"] == rule else "" for run in runs]
-        table.add_row(f"Overload, {rule}", *cells)
+    if other is None:
+        table.add_row(f"Overload, {summary['overload_rule']}", f"{summary['overload']:,}")
     return table
 
 

@@ -13,7 +13,7 @@ from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 
 from slotstream.allocation.registry import create_allocator, load_method
 from slotstream.allocation.traits import traits_of
-from slotstream.revision.settings import RunSettings
+from slotstream.revision.settings import default_settings
 from slotstream_services.bus.publisher import Publisher
 from slotstream_services.bus.topics import (
     METADATA_AGE_MS,
@@ -162,7 +162,7 @@ def serve(config: Config, policy: Policy) -> None:
     collect_rarely()
     return_large_blocks()
     # Loading a method's kernels takes seconds, which no first event should have to wait for.
-    method = (policy.live_settings or RunSettings()).allocation.method
+    method = (policy.live_settings or default_settings()).allocation.method
     load_method(method, for_any_day=policy.live_settings is not None)
     if traits_of(method).own:
         create_allocator(method)  # so that a fault in it is reported at the start

@@ -7,12 +7,13 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cache
 
+from slotstream.allocation.capacity import OVERLAP_INTERVAL_S
 from slotstream.formats.reading import quoted
 from slotstream.formats.scenario.checks import probably_meant
 from slotstream.geo.airports import all_airports, find_airport
 from slotstream.network.flights import arrivals, departures
 from slotstream.network.regulations import Capacity, Regulation
-from slotstream.network.times import format_utc
+from slotstream.network.times import HOUR, format_utc
 from slotstream_services.gateway.time_checks import far_ahead
 
 # Finding a similar name is slow among thousands, so only a request's first few get one.
@@ -87,6 +88,13 @@ class RestrictionChecker:
             if len(short) > 1:
                 which = f"{len(short)} sub-periods, the first from {first}, are each"
             yield f"{which} too short for one slot at its rate, which acts as a closure"
+        elif self.capacity_model == "intervals" and any(
+            0 < period.rate * OVERLAP_INTERVAL_S < HOUR for period in regulation.periods
+        ):
+            yield (
+                "at so low a rate the run's capacity.model, intervals, leaves some intervals "
+                "without a slot, so even a lone flight may wait long"
+            )
 
 
 def _is_of_aerodrome(volume: str) -> bool:

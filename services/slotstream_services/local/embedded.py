@@ -8,7 +8,7 @@ from itertools import count, islice
 
 from slotstream.network.events import INPUT_TOPICS, Event
 from slotstream.network.scenario import Scenario
-from slotstream.revision.settings import RunSettings
+from slotstream.revision.settings import RunSettings, default_settings
 from slotstream_services.bus.messages import Message, event_message, mark_messages
 from slotstream_services.dcb_worker.reviser import Policy
 from slotstream_services.dcb_worker.revision_timing import has_work
@@ -22,7 +22,7 @@ from slotstream_services.store.revisions import RunLost, claim_run
 from slotstream_services.store.runs import Run, get_run
 
 # With nobody waiting to take over, an exact continuation is worth a longer wait than in a worker.
-POLICY = Policy(live_settings=RunSettings(), retrace_s=120.0, group_s=1.0)
+POLICY = Policy(live_settings=default_settings(), retrace_s=120.0, group_s=1.0)
 
 _PARTITIONS = [(topic, 0) for topic in INPUT_TOPICS]
 _BATCH = 5000

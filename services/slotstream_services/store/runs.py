@@ -27,7 +27,7 @@ from sqlalchemy.dialects.postgresql import insert
 from slotstream.errors import InputError, SlotstreamError
 from slotstream.network.airspaces import Airblock, Airspace
 from slotstream.network.fields import first_fault
-from slotstream.revision.settings import RunSettings
+from slotstream.revision.settings import RunSettings, default_settings
 from slotstream_services.store.inserting import insert_rows
 from slotstream_services.store.tables import airspaces, logs, metadata, runs
 
@@ -85,8 +85,10 @@ class Run:
     @cached_property
     def settings(self) -> RunSettings:
         """The defaults stand in until a worker has taken up a live run and given it its own."""
+        if self.settings_json is None:
+            return default_settings()
         try:
-            return RunSettings.model_validate_json(self.settings_json or "{}")
+            return RunSettings.model_validate_json(self.settings_json)
         except ValidationError as error:
             raise SlotstreamError(
                 f"run {self.run_id} was made by Slotstream {self.release}, with settings that this"

@@ -5,6 +5,8 @@ from typing import Literal
 
 PolicyName = Literal["paper", "balanced"]
 
+DEFAULT_POLICY: PolicyName = "balanced"
+
 POLICIES: Mapping[str, Mapping[str, object]] = {
     "paper": {},
     "balanced": {

@@ -12,10 +12,14 @@ from slotstream.allocation.settings import Settings
 from slotstream.errors import InputError
 from slotstream.network.fields import first_fault
 from slotstream.network.rules import Rules, RuleSet
-from slotstream.revision.policies import POLICIES
+from slotstream.revision.policies import DEFAULT_POLICY, POLICIES
 
 
 class RunSettings(BaseModel):
+    """The fields' own defaults are the `paper` policy, so that stored settings which lack a newer
+    field keep their meaning. What a user gets by default is `default_settings()`.
+    """
+
     model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
 
     allocation: Settings = Settings()
@@ -77,7 +81,7 @@ def settings_tree(values: Mapping[str, object], own_code: bool = False) -> dict[
     caller who may run `own_code` can name a method that is neither built in nor installed.
     """
     known, values = {each.name: each for each in list_settings(RunSettings())}, dict(values)
-    policy = values.pop("policy", "paper")
+    policy = values.pop("policy", DEFAULT_POLICY)
     if not isinstance(policy, str) or policy not in POLICIES:
         raise ValueError(f"policy: expected {' or '.join(POLICIES)}")
     tree = deepcopy({name: value for name, value in values.items() if name not in known})
@@ -119,6 +123,10 @@ def named_settings(values: Mapping[str, object], rules: RuleSet = "operational")
         raise InputError(f"setting {name}: {fault.problem}") from None
     except ValueError as error:
         raise InputError(f"setting {error}") from None
+
+
+def default_settings() -> RunSettings:
+    return named_settings({})
 
 
 def with_arguments(

@@ -44,7 +44,7 @@ def test_beliefs_beat_the_rounding_of_the_lp(solved, monkeypatch):
 
 
 def test_a_convex_cost_is_solved_about_as_closely_as_a_linear_one(solved):
-    convex = solve(DAY, named_settings({"fairness.delay_exponent": 2}))
+    convex = solve(DAY, named_settings({"policy": "paper", "fairness.delay_exponent": 2}))
     assert (
         convex.lower_bound_min / convex.cost_min > solved.lower_bound_min / solved.cost_min - 0.05
     )
@@ -57,7 +57,11 @@ def test_two_threads_give_the_same_allocation_every_time(solved):
 def test_more_effort_buys_more_steps():
     def steps(effort):
         seen = []
-        solve(DAY, named_settings({"effort": effort}), reporter=ProgressReporter(seen.append))
+        solve(
+            DAY,
+            named_settings({"policy": "paper", "effort": effort}),
+            reporter=ProgressReporter(seen.append),
+        )
         return sum(each.stage == "improving the allocation" for each in seen)
 
     assert steps(0.1) == 1

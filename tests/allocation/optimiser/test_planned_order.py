@@ -84,7 +84,10 @@ def one_queue(seed, flights):
 def test_a_single_queue_is_served_in_planned_order(run, seed, flights):
     day = one_queue(seed, flights)
     ours, theirs = (
-        [each.delay_s for each in run(day, named_settings({"method": method})).allocations]
+        [
+            each.delay_s
+            for each in run(day, named_settings({"policy": "paper", "method": method})).allocations
+        ]
         for method in ("cg", "fpfs")
     )
     assert ours == theirs

@@ -126,7 +126,7 @@ def test_no_flight_is_stranded_where_each_crosses_many_tight_regulations(deadlin
     day = many_crossings()
     ours = solve(day, BALANCED, deadline_s)
     in_turn = solve(day, named_settings({"policy": "balanced", "method": "fpfs"}))
-    casa = solve(day, named_settings({"method": "casa"}))
+    casa = solve(day, named_settings({"policy": "paper", "method": "casa"}))
     assert longest_min(ours) <= 1.25 * longest_min(casa)
     assert ours.cost_min < 0.6 * in_turn.cost_min
 

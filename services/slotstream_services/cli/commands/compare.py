@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from slotstream.revision.policies import DEFAULT_POLICY
 from slotstream_services.cli import options
 
 if TYPE_CHECKING:
@@ -68,9 +69,9 @@ def compare(
     rules: options.RulesOption = "operational",
     gap: options.GapOption = 0.01,
     effort: options.EffortOption = 1.0,
-    policy: options.PolicyOption = "paper",
-    capacity_model: options.CapacityModelOption = "intervals",
-    cost: options.CostOption = "minutes",
+    policy: options.PolicyOption = DEFAULT_POLICY,
+    capacity_model: options.CapacityModelOption = None,
+    cost: options.CostOption = None,
     max_delay: options.MaxDelayOption = None,
     assignments: options.SetOption = None,
     force: options.ForceOption = False,
@@ -80,6 +81,7 @@ def compare(
     from slotstream.analysis.comparing.running import compare as run_comparison
     from slotstream.formats.output import check_output
     from slotstream_services.cli.days import load_day
+    from slotstream_services.cli.reading import print_warnings
 
     base = options.settings_of(context)
     numbers = [_weight(text) for text in _listed(weights)]
@@ -96,6 +98,7 @@ def compare(
         on_run=_report_progress,
     )
     _show(comparison)
+    print_warnings(comparison.cautions)
     write_comparison(comparison, out, force)
     print(f"Results: {out}\nReport:  {(out / 'report.html').resolve().as_uri()}")
 

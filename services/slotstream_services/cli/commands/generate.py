@@ -52,8 +52,7 @@ def generate(
     save_scenario(scenario, out, force=force)
     print(f"{scenario.name}, written to {out}", *_contents(scenario), sep="\n  ")
     purpose = presets.load(preset).command if preset else ()
-    model = ("--capacity-model", "frames") if scenario.capacities else ()
-    print("Next:", hints.command(*(purpose or ("solve", *model)), out, "--out", "RESULTS"))
+    print("Next:", hints.command(*(purpose or ("solve",)), out, "--out", "RESULTS"))
 
 
 def _contents(scenario: Scenario) -> Sequence[str]:

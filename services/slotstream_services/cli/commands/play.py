@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from slotstream.errors import InputError
+from slotstream.revision.policies import DEFAULT_POLICY
 from slotstream_services.cli import options
 from slotstream_services.runtime.addresses import LOOPBACK
 
@@ -38,7 +39,7 @@ def play(
         ),
     ] = None,
     speed: Annotated[float, typer.Option(metavar="X", help="Times real time.")] = 10,
-    policy: options.PolicyOption = "balanced",
+    policy: options.PolicyOption = DEFAULT_POLICY,
     assignments: options.SetOption = None,
 ) -> None:
     """Play a day live, to watch its hotspots and regulate them in the monitor.

@@ -11,6 +11,7 @@ import typer
 
 from slotstream.allocation.traits import Method
 from slotstream.errors import InputError
+from slotstream.revision.policies import DEFAULT_POLICY
 from slotstream_services.cli import options
 from slotstream_services.runtime.memory import collect_rarely
 
@@ -31,7 +32,7 @@ def replay(
     ],
     out: options.OutOption,
     method: options.MethodOption = "cg",
-    reactionary_weight: options.WeightOption = 1.0,
+    reactionary_weight: options.WeightOption = None,
     via: Annotated[
         Literal["embedded", "kafka"],
         typer.Option(help="In one process, or through Kafka with a process for each service."),
@@ -51,9 +52,9 @@ def replay(
     gap: options.GapOption = 0.01,
     effort: options.EffortOption = 1.0,
     reroute: options.RerouteOption = False,
-    policy: options.PolicyOption = "paper",
-    capacity_model: options.CapacityModelOption = "intervals",
-    cost: options.CostOption = "minutes",
+    policy: options.PolicyOption = DEFAULT_POLICY,
+    capacity_model: options.CapacityModelOption = None,
+    cost: options.CostOption = None,
     max_delay: options.MaxDelayOption = None,
     beside: Annotated[
         Method | None,

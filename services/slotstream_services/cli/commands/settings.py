@@ -2,7 +2,7 @@
 
 import typer
 
-from slotstream.revision.settings import RunSettings, list_settings, to_text
+from slotstream.revision.settings import default_settings, list_settings, to_text
 from slotstream_services.cli import options
 
 
@@ -11,7 +11,7 @@ def register(app: typer.Typer) -> None:
 
 
 def settings() -> None:
-    """List the settings that --set takes, with their defaults."""
+    """List the settings that --set takes, with their values under the default policy."""
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
@@ -22,6 +22,6 @@ def settings() -> None:
         "Meaning",
         box=box.SIMPLE_HEAD,
     )
-    for setting in list_settings(RunSettings()):
+    for setting in list_settings(default_settings()):
         table.add_row(setting.name, to_text(setting.value), setting.meaning)
     Console(markup=False).print(table)

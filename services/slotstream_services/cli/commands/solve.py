@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from slotstream.revision.policies import DEFAULT_POLICY
 from slotstream_services.cli import options
 from slotstream_services.runtime.memory import collect_rarely, keep_until_exit
 
@@ -24,13 +25,13 @@ def solve(
     scenario: options.ScenarioArgument,
     out: options.OutOption,
     method: options.MethodOption = "cg",
-    reactionary_weight: options.WeightOption = 1.0,
+    reactionary_weight: options.WeightOption = None,
     gap: options.GapOption = 0.01,
     effort: options.EffortOption = 1.0,
     reroute: options.RerouteOption = False,
-    policy: options.PolicyOption = "paper",
-    capacity_model: options.CapacityModelOption = "intervals",
-    cost: options.CostOption = "minutes",
+    policy: options.PolicyOption = DEFAULT_POLICY,
+    capacity_model: options.CapacityModelOption = None,
+    cost: options.CostOption = None,
     max_delay: options.MaxDelayOption = None,
     deadline: DeadlineOption = None,
     assignments: options.SetOption = None,

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from slotstream.revision.policies import DEFAULT_POLICY
 from slotstream.revision.settings import LIVE_DEFAULTS
 from slotstream_services.cli import options
 
@@ -15,13 +16,13 @@ def register(app: typer.Typer) -> None:
 def worker(
     context: typer.Context,
     method: options.MethodOption = "cg",
-    reactionary_weight: options.WeightOption = 1.0,
+    reactionary_weight: options.WeightOption = None,
     rules: options.RulesOption = "operational",
     gap: options.GapOption = 0.01,
     effort: options.EffortOption = 1.0,
-    policy: options.PolicyOption = "paper",
-    capacity_model: options.CapacityModelOption = "intervals",
-    cost: options.CostOption = "minutes",
+    policy: options.PolicyOption = DEFAULT_POLICY,
+    capacity_model: options.CapacityModelOption = None,
+    cost: options.CostOption = None,
     max_delay: options.MaxDelayOption = None,
     assignments: options.SetOption = None,
     deadline: Annotated[

@@ -39,6 +39,7 @@ class CaseResult:
     case: Case
     indicators: Indicators
     solve_s: float
+    cautions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,16 @@ class Comparison:
     runs: tuple[CaseResult, ...]
     notes: tuple[str, ...] = ()
     tolerance_runs: tuple[CaseResult, ...] = ()
+
+    @property
+    def cautions(self) -> list[str]:
+        """One run speaks for each method, because the others would say much the same."""
+        by_method: dict[Method, tuple[str, ...]] = {}
+        for run in self.runs:
+            by_method[run.case.method] = max(
+                by_method.get(run.case.method, ()), run.cautions, key=len
+            )
+        return list(dict.fromkeys(text for texts in by_method.values() for text in texts))
 
     def sweep(self) -> "Comparison":
         """Return the runs at several tolerances, as a comparison of their own."""

@@ -15,6 +15,7 @@ import numpy as np
 
 from slotstream.allocation.registry import offered, offering
 from slotstream.allocation.traits import Method
+from slotstream.analysis.cautions import cautions
 from slotstream.analysis.comparing import study
 from slotstream.analysis.comparing.results import Case, CaseResult, Comparison, Setting
 from slotstream.analysis.indicators import indicators
@@ -116,7 +117,7 @@ def run_case(scenario: Scenario, case: Case) -> CaseResult:
         outcome = solve(scenario, case.settings)
     else:
         outcome = replay(scenario, case.settings, on_revision=refuse_fallback)
-    return CaseResult(case, indicators(outcome), outcome.solve_s)
+    return CaseResult(case, indicators(outcome), outcome.solve_s, tuple(cautions(outcome)))
 
 
 def run_cases(

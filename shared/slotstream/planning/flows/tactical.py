@@ -2,16 +2,15 @@
 
 from typing import NamedTuple
 
-from slotstream.allocation.capacity import CapacitySettings
-from slotstream.allocation.settings import Settings
 from slotstream.allocation.traits import Method
 from slotstream.network.scenario import Scenario
 from slotstream.network.times import MINUTE
 from slotstream.planning.flows.study import FlowStudy
 from slotstream.planning.runner import ScipRunner
+from slotstream.revision.policies import DEFAULT_POLICY, PolicyName
 from slotstream.revision.replay import replay
 from slotstream.revision.results import Revision
-from slotstream.revision.settings import RunSettings
+from slotstream.revision.settings import RunSettings, named_settings
 
 
 class Tactical(NamedTuple):
@@ -35,19 +34,21 @@ class _Interrupted(Exception):
     pass
 
 
-def replay_both(study: FlowStudy, method: Method, runner: ScipRunner) -> Replays | None:
+def replay_both(
+    study: FlowStudy, method: Method, runner: ScipRunner, policy: PolicyName = DEFAULT_POLICY
+) -> Replays | None:
     """Replay the day as filed and as rerouted. Returns None if interrupted."""
     filed, rerouted = study.problem.scenario, study.rerouted_scenario()
-    # The default capacity model would ignore declared capacities.
-    capacity = CapacitySettings(model="frames" if filed.final_capacities() else "intervals")
-    settings = RunSettings(allocation=Settings(method=method, capacity=capacity))
+    # The plan counts declared capacities in frames, and in frames every method holds them.
+    frames = {"capacity.model": "frames"} if filed.final_capacities() else {}
+    settings = named_settings({"policy": policy, "method": method, **frames})
     try:
         before = _replay(filed, settings, runner, "Replaying the day as filed")
         after = _replay(rerouted, settings, runner, "Replaying the day as rerouted")
     except _Interrupted:
         return None
     extra_s = sum(plan.eta for plan in rerouted.flights) - sum(plan.eta for plan in filed.flights)
-    return Replays(method, capacity.model, before, after, extra_s / MINUTE)
+    return Replays(method, settings.allocation.capacity_rule.model, before, after, extra_s / MINUTE)
 
 
 def _replay(scenario: Scenario, settings: RunSettings, runner: ScipRunner, stage: str) -> Tactical:
