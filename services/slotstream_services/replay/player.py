@@ -75,17 +75,17 @@ def open_run(
 
 def _resumable(run: Run, script: ReplayScript, lanes: int | None) -> bool:
     same_way = (run.lane is None) == (lanes is None)
-    return run.status == "running" and run.fingerprint == script.fingerprint and same_way
+    return run.status == "running" and same_way and script.made(run)
 
 
 def _done(run: Run, script: ReplayScript) -> bool:
-    return run.status == "finished" and run.fingerprint == script.fingerprint
+    return run.status == "finished" and script.made(run)
 
 
 def _check_replaceable(run: Run, script: ReplayScript, replace: bool) -> None:
     if run.kind == "live":
         raise InputError(f"run {run.run_id} is a live run; choose another --run-id")
-    if run.fingerprint != script.fingerprint and not replace:
+    if not replace and not script.made(run):
         raise InputError(
             f"run {run.run_id} holds another day or other settings;"
             " choose another --run-id, or replace it with --force"

@@ -18,7 +18,7 @@ from slotstream.revision.schedule import Tick, schedule
 from slotstream.revision.settings import RunSettings, list_settings
 from slotstream.second_core import on_second_core
 from slotstream_services.bus.messages import Message
-from slotstream_services.store.runs import check_run_id
+from slotstream_services.store.runs import Run, check_run_id
 
 _UNNAMED = "unnamed"
 # The settings of the first release. This list never grows.
@@ -71,13 +71,20 @@ class ReplayScript:
         """`meanwhile` may be called while another process encodes the events."""
         check_replayable(scenario, settings, run_id)
         ticks = schedule(scenario, _UNNAMED, settings)
-        encode = partial(_encoded, ticks, settings)
+        encode = partial(_encoded, ticks, settings, version("slotstream"))
         fingerprint, values = (meanwhile and on_second_core(encode, meanwhile)) or encode()
         run_id = run_id or f"{_slug(scenario.name)}-{fingerprint[:10]}"
         scripted = [
             ScriptedTick(time, _named(events, values.pop(time), run_id)) for time, events in ticks
         ]
         return cls(run_id, fingerprint, scenario, settings, scripted)
+
+    def made(self, run: Run) -> bool:
+        """Whether a stored run is of this day and these settings, in whichever release it began."""
+        if run.release == version("slotstream"):
+            return run.fingerprint == self.fingerprint
+        ticks = schedule(self.scenario, _UNNAMED, self.settings)
+        return run.fingerprint == _encoded(ticks, self.settings, run.release)[0]
 
 
 def check_replayable(scenario: Scenario, settings: RunSettings, run_id: str | None) -> None:
@@ -94,10 +101,12 @@ def check_replayable(scenario: Scenario, settings: RunSettings, run_id: str | No
         check_run_id(run_id)
 
 
-def _encoded(ticks: Sequence[Tick], settings: RunSettings) -> tuple[str, dict[int, list[bytes]]]:
+def _encoded(
+    ticks: Sequence[Tick], settings: RunSettings, release: str
+) -> tuple[str, dict[int, list[bytes]]]:
     """Return the fingerprint, and each tick's encoded events."""
     values = {time: list(map(encode_event, events)) for time, events in ticks}
-    digest = sha256(f"{version('slotstream')} {_stated(settings)}".encode())
+    digest = sha256(f"{release} {_stated(settings)}".encode())
     for value in chain.from_iterable(values.values()):
         digest.update(value)
     return digest.hexdigest(), values
