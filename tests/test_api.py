@@ -57,7 +57,7 @@ def test_importing_the_package_loads_no_heavy_library():
 
 
 def test_frames_keep_ids_as_text_and_times_in_utc():
-    result = slotstream.solve(DAY, "fpfs")
+    result = slotstream.solve(DAY, "fpfs", policy="paper")
     flights = result.allocations.set_index("flight_id")
     assert flights.loc["002", "ctot"] == pd.Timestamp("2025-07-11T11:18Z")
     assert pd.isna(flights.loc["NA", "ctot"])
@@ -65,7 +65,7 @@ def test_frames_keep_ids_as_text_and_times_in_utc():
     assert list(result.slots["flight_id"]) == ["001", "002"]
     assert result.updates.empty
     assert str(result.updates["issued_at"].dtype) == "datetime64[s, UTC]"
-    updates = slotstream.replay(DAY, "fpfs").updates
+    updates = slotstream.replay(DAY, "fpfs", policy="paper").updates
     assert list(updates["ctot"]) == list(flights["ctot"].dropna())
 
 

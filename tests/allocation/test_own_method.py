@@ -63,7 +63,11 @@ def test_the_how_to_runs_outside_the_checkout(tmp_path, home):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"policy": "balanced", "capacity.rolling.tolerances": "0,0,0"}, {"max_delay_min": 5}],
+    [
+        {"policy": "paper"},
+        {"capacity.rolling.tolerances": "0,0,0"},
+        {"policy": "paper", "max_delay_min": 5},
+    ],
 )
 def test_the_view_has_all_that_a_built_in_method_knows(options):
     own, built_in = (
@@ -112,7 +116,7 @@ def test_a_wrong_answer_is_named_and_never_replaced(run, answer, says):
     with pytest.raises(
         slotstream.SlotstreamError, match=f"method wrong gave a wrong answer: .*{says}"
     ):
-        run(DAY, wrong)
+        run(DAY, wrong, policy="paper")
 
 
 def test_an_exception_is_named_with_its_place_and_stops_a_study():

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -40,6 +41,8 @@ def test_a_replay_can_be_listed_verified_exported_and_deleted(slotstream, tmp_pa
     printed = slotstream("replay", "monday", "--out", "out", "--beside", "fpfs", *QUICK)
     [run] = json.loads(slotstream("runs", "list", "--json"))
     assert "fpfs" in printed
+    (load,) = re.findall(r"^ +(?:Peak|Overload).*", printed, re.MULTILINE)
+    assert re.fullmatch(r" +Peak in 20 min, during +[\d.]+ +[\d.]+ +[+-]\d+% *", load)
     assert f"slotstream monitor --run {run['run_id']}" in printed
     assert (run["status"], run["flights"]) == ("finished", 250)
 

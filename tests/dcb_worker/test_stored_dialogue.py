@@ -11,7 +11,7 @@ from support.live import event, queue, run_of, updates_of
 
 
 def test_it_survives_takeovers_and_passes_the_audit(database):
-    policy = Policy(named_settings({"suspend_not_airborne_min": 17}))
+    policy = Policy(named_settings({"policy": "paper", "suspend_not_airborne_min": 17}))
 
     def step(when, *events):
         before = len(updates_of(database))

@@ -93,6 +93,7 @@ QUARTER = (SubPeriod(at("09:00"), at("09:15"), 3),)
         (regulated(adep=("ED", "L?MD")), 'no known aerodrome begins with "L?MD"'),
         (regulated(adep=("JFK",)), "did you mean KJFK"),
         (replace(regulated(), periods=QUARTER), "acts as a closure"),
+        (regulation("R1", "LEMD/ARR", "09:00", "14:00", 5), "even a lone flight may wait"),
         (Capacity("NOSUCH", at("09:00"), at("10:00"), 6), "catches no flight"),
         (Capacity("EDYYUTA", at("09:00"), at("10:00"), 6), "ignores capacities"),
     ],

@@ -97,9 +97,8 @@ def test_a_faulty_feed_settles_to_the_same_plans_and_a_valid_allocation(
     runs = {to: f"{to}-{uuid.uuid4().hex}" for to in ("gateway", "kafka")}
     for to, run_id in runs.items():
         options = ("--to", to, "--run", run_id, "--speed", "inf", "--keep-times")
-        report = slotstream(
-            "feed", tmp_path / "day", *options, *faults, "--set", "retention_h=none"
-        )
+        settings = ("--set", "policy=paper", "--set", "retention_h=none")
+        report = slotstream("feed", tmp_path / "day", *options, *faults, *settings)
         assert "Settled" in report
     with pytest.raises(InputError, match="has been fed before"):
         slotstream("feed", tmp_path / "day", *options)

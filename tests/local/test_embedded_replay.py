@@ -196,7 +196,9 @@ def test_ticks_follow_the_speed(script, database, monkeypatch):
         assert [now[0] for _ in zip(range(3), ticks, strict=False)] == pytest.approx([0, 2, 4])
 
 
-def test_verifying_finds_every_kind_of_damage_and_deleting_leaves_nothing(database, script):
+def test_verifying_finds_every_kind_of_damage_and_deleting_leaves_nothing(database, small_day):
+    # Under the rolling rule a slot is a minute, which several flights may hold.
+    script = ReplayScript.of(small_day, run_settings(tick_min=20, policy="paper"))
     Embedded(database).play(script, Playback())
     run = run_of(database, script.run_id)
     held = "FROM allocations WHERE until_revision IS NULL AND slots <> '[]'"

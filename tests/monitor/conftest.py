@@ -10,7 +10,7 @@ from slotstream_services.store.database import Database
 from slotstream_services.store.stored_run import load_outcome
 from slotstream_services.store.tables import metadata
 from support.stack import drop_database
-from support.watching import LiveRun, client_of
+from support.watching import PAPER, LiveRun, client_of
 
 
 @contextmanager
@@ -24,10 +24,19 @@ def monitored_store(server):
 
 @pytest.fixture(scope="package")
 def replayed(postgres_server, small_day):
+    yield from replays(postgres_server, small_day, {})
+
+
+@pytest.fixture(scope="package")
+def paper_replayed(postgres_server, small_day):
+    yield from replays(postgres_server, small_day, {"policy": "paper"})
+
+
+def replays(postgres_server, small_day, values):
     """One day replayed by cg as the run `day`, and by CASA as `casa`. Tests only read it."""
     with monitored_store(postgres_server) as store:
         for run_id, method in (("casa", "casa"), ("day", "cg")):
-            settings = named_settings({"method": method, "tick_min": 15})
+            settings = named_settings({"method": method, "tick_min": 15, **values})
             Embedded(store.database).replay(small_day, settings, run_id)
         with store.database.read() as connection:
             store.outcome = load_outcome(connection, "day", small_day)
@@ -65,3 +74,8 @@ def client(reused_store, database):
 @pytest.fixture
 def live(database):
     return LiveRun(database)
+
+
+@pytest.fixture
+def paper_live(database):
+    return LiveRun(database, policy=PAPER)

@@ -80,12 +80,12 @@ def test_an_embedded_run_needs_no_service_until_it_is_left_behind(client, live, 
     assert "for its next revision" in alerts(client)["silent_worker"]
 
 
-def test_an_overload_is_open_until_it_has_passed(client, live):
-    live.file("A", exempt=True)
+def test_an_overload_is_open_until_it_has_passed(client, paper_live):
+    paper_live.file("A", exempt=True)
     assert alerts(client) == {}
-    live.file("B", exempt=True)
+    paper_live.file("B", exempt=True)
     assert alerts(client) == {"overload": "R1 has 2 entries for 1 place from 10:00 to 10:10 UTC."}
-    live.move_clock("10:10")
+    paper_live.move_clock("10:10")
     assert alerts(client) == {}
 
 

@@ -22,7 +22,7 @@ from slotstream_services.testing.sandbox import Sandbox
 from slotstream_services.testing.services import services
 from support.builders import at, flight, regulation
 from support.counted import declared, inside
-from support.watching import MARKUP, LiveRun, Served
+from support.watching import MARKUP, PAPER, LiveRun, Served
 
 pytestmark = pytest.mark.browser
 
@@ -125,6 +125,8 @@ def test_flights_by_keyboard_alone(page, site, replayed):
 
     by_id = page.get_by_role("link", name="Id", exact=True)
     by_id.press("Enter")
+    # The rows may be in this order already, so only the heading shows that the sort has arrived.
+    expect(page.locator("#flights th[aria-sort=ascending]")).to_contain_text("Id")
     ids = sorted(leg.flight_id for leg in legs)
     expect(page.locator("#flights tbody td:nth-child(2)")).to_have_text(ids)
     page.keyboard.press("Enter")  # the focus has stayed on the heading
@@ -209,7 +211,7 @@ def test_an_empty_database_fills_by_itself_and_then_updates(page, watched, datab
     expect(page.get_by_text("There are no runs yet")).to_be_visible()
     page.evaluate("window.neverReloaded = true")
 
-    live = LiveRun(database)
+    live = LiveRun(database, policy=PAPER)
     live.file("A")
     live.file("B")
     expect(figure(page, "ATFM delay")).to_have_text("5 min")
@@ -255,16 +257,16 @@ def test_a_lost_monitor_or_database_makes_the_page_stale(page, watched, live, po
     expect(notice).to_contain_text("Updates are paused")
 
 
-def test_markup_in_any_name_stays_text(page, watched, live):
+def test_markup_in_any_name_stays_text(page, watched, paper_live):
     odd_id = f"../{MARKUP}?a=b#c"
     page.goto(f"{watched.url}/runs/live/flights")
     marked = regulation(MARKUP, f"{MARKUP}V", "10:00", "11:00", 6, reason=MARKUP)
-    live.send(ev.RegulationCreated, regulation=marked)
-    live.send(ev.CapacityDeclared, capacity=replace(declared(1), traffic_volume=f"{MARKUP}V"))
+    paper_live.send(ev.RegulationCreated, regulation=marked)
+    paper_live.send(ev.CapacityDeclared, capacity=replace(declared(1), traffic_volume=f"{MARKUP}V"))
     for name in ("A", odd_id):
         names = dict.fromkeys(("callsign", "operator", "registration", "adep"), MARKUP)
         plan = flight(name, "09:30", {f"{MARKUP}V": "10:05"}, **names)
-        live.send(ev.FlightPlanFiled, plan=plan)
+        paper_live.send(ev.FlightPlanFiled, plan=plan)
     page.locator("#flights tbody th").get_by_role("link", name=MARKUP).first.click()
     expect(page.get_by_role("heading", level=1)).to_have_text(f"Flight {MARKUP}")
     expect(page).to_have_title(f"{MARKUP} · Slotstream")
@@ -304,7 +306,7 @@ def test_from_a_hotspot_to_published_slots_and_back(page, stack_config, tmp_path
     config = stack_config.replace(read_token=read, write_token=write)
     with (
         services(config, tmp_path) as stack,
-        Sandbox(stack, "2025-07-11T08:00:00Z") as sandbox,
+        Sandbox(stack, "2025-07-11T08:00:00Z", {"policy": "paper"}) as sandbox,
         Database.open(config.database_url) as database,
         Served(database, config, stack.gateway_url) as served,
     ):

@@ -59,15 +59,15 @@ def test_a_stored_runs_hotspots_are_those_of_its_outcome(replayed):
     ]
 
 
-def test_an_overload_that_a_regulation_creates_elsewhere_is_marked(client, live):
-    live.send(ev.CapacityDeclared, capacity=declared(2))
+def test_an_overload_that_a_regulation_creates_elsewhere_is_marked(client, paper_live):
+    paper_live.send(ev.CapacityDeclared, capacity=declared(2))
     for name in "AB":
-        live.send(ev.FlightPlanFiled, plan=inside(name, "11:30", "11:40"))
-    live.send(ev.FlightPlanFiled, plan=flight("C", "09:30", {"SHUT": "10:00", "S": "10:10"}))
+        paper_live.send(ev.FlightPlanFiled, plan=inside(name, "11:30", "11:40"))
+    paper_live.send(ev.FlightPlanFiled, plan=flight("C", "09:30", {"SHUT": "10:00", "S": "10:10"}))
     assert get(client, f"{LIVE}/hotspots")["hotspots"] == []
 
-    live.move_clock("08:05")
-    live.send(ev.RegulationCreated, regulation=regulation("R2", "SHUT", "10:00", "11:00", 0))
+    paper_live.move_clock("08:05")
+    paper_live.send(ev.RegulationCreated, regulation=regulation("R2", "SHUT", "10:00", "11:00", 0))
     (hotspot,) = get(client, f"{LIVE}/hotspots")["hotspots"]
     assert (hotspot["traffic_volume"], hotspot["created_by_delay"]) == ("S", True)
     assert (hotspot["start"], hotspot["flights_over"]) == ("2025-07-11T10:40:00Z", 1)

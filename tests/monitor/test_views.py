@@ -38,24 +38,24 @@ def test_the_network_agrees_with_the_indicators(replayed):
     assert ranked == [(r.regulation_id, r.delay_min) for r in by_regulation(replayed.outcome)]
 
 
-def test_every_regulation_agrees_with_the_indicators_and_the_slots(replayed):
-    for row in by_regulation(replayed.outcome):
-        view = get(replayed.client, f"{DAY}/regulation", id=row.regulation_id)
+def test_every_regulation_agrees_with_the_indicators_and_the_slots(paper_replayed):
+    for row in by_regulation(paper_replayed.outcome):
+        view = get(paper_replayed.client, f"{DAY}/regulation", id=row.regulation_id)
         for name in ("demand", "entries", "delayed", "delay_min", "max_delay_min", "bunched"):
             assert view[name] == getattr(row, name), name
         assert len(view["slots"]) == view["capacity"] == row.slots
         assert {(s["flight_id"], s["slot_time"]) for s in view["slots"] if s["flight_id"]} == {
             (flight.flight_id, format_utc(slot.slot_time))
-            for flight in replayed.outcome.allocations
+            for flight in paper_replayed.outcome.allocations
             for slot in flight.slots
             if slot.regulation_id == row.regulation_id
         }
         assert view["windows"][-1]["end"] == format_utc(row.end + HOUR)
 
 
-def test_windows_slide_by_ten_minutes_or_are_hourly(client, live):
+def test_windows_slide_by_ten_minutes_or_are_hourly(client, paper_live):
     for name in "ABC":
-        live.file(name)  # all planned for 10:05; they enter at 10:05, 10:10 and 10:20
+        paper_live.file(name)  # all planned for 10:05; they enter at 10:05, 10:10 and 10:20
 
     def counts(window_min):
         windows = get(client, f"{LIVE}/regulation", id="R1", window_min=window_min)["windows"]
@@ -103,11 +103,11 @@ def test_a_flight_has_its_rotation_slots_and_every_message(replayed):
     assert view["events"][0]["type"] == "flight_plan_filed"
 
 
-def test_flights_are_searched_filtered_sorted_and_paged(client, live):
-    live.file("1", callsign="KLM1", adep="EHAM")
-    live.file("2", callsign="KLM2", adep="EDDF")
-    live.file("3", callsign="50%_", adep="EHRD")
-    live.file("4", "12:00", callsign="AFR4", adep="LFPG")
+def test_flights_are_searched_filtered_sorted_and_paged(client, paper_live):
+    paper_live.file("1", callsign="KLM1", adep="EHAM")
+    paper_live.file("2", callsign="KLM2", adep="EDDF")
+    paper_live.file("3", callsign="50%_", adep="EHRD")
+    paper_live.file("4", "12:00", callsign="AFR4", adep="LFPG")
 
     def ids(**params):
         return "".join(f["flight_id"] for f in get(client, f"{LIVE}/flights", **params)["flights"])
@@ -125,9 +125,9 @@ def test_flights_are_searched_filtered_sorted_and_paged(client, live):
     assert get(client, f"{LIVE}/flights", page=9)["matching"] == 4
 
 
-def test_the_export_has_every_match_and_no_formula(client, live):
-    live.file("A", callsign="=1+1")
-    live.file("B", callsign='B,"2"')
+def test_the_export_has_every_match_and_no_formula(client, paper_live):
+    paper_live.file("A", callsign="=1+1")
+    paper_live.file("B", callsign='B,"2"')
     response = client.get(f"{LIVE}/flights.csv", params={"per_page": 1})
     second, first = csv.DictReader(io.StringIO(response.text))
     assert first["callsign"] == "'=1+1"
@@ -146,9 +146,9 @@ def test_two_runs_side_by_side(replayed):
     assert view["a"]["totals"] != view["b"]["totals"]
 
 
-def test_what_if_changes_nothing_in_the_run(client, live):
+def test_what_if_changes_nothing_in_the_run(client, paper_live):
     for name in "ABC":
-        live.file(name)
+        paper_live.file(name)
     before = [get(client, f"{LIVE}/flights"), get(client, f"{LIVE}/flight", id="C")]
 
     def delay_after(**question):

@@ -44,14 +44,14 @@ def full_intervals(plan, take_off, plans, allocations, regulations):
     return full
 
 
-def test_every_explanation_of_a_replay_matches_the_allocation(replayed):
-    delayed = [flight for flight in replayed.outcome.allocations if flight.delay_s]
-    plans = {plan.flight_id: plan for plan in replayed.outcome.scenario.flights}
+def test_every_explanation_of_a_replay_matches_the_allocation(paper_replayed):
+    delayed = [flight for flight in paper_replayed.outcome.allocations if flight.delay_s]
+    plans = {plan.flight_id: plan for plan in paper_replayed.outcome.scenario.flights}
     blocked = minutes = 0
     for flight in delayed:
-        view = why(replayed.client, flight.flight_id, "day")
+        view = why(paper_replayed.client, flight.flight_id, "day")
         assert view["regulations"][0] == flight.mpr
-        with replayed.database.read() as connection:
+        with paper_replayed.database.read() as connection:
             revision = state.revision_at(connection, "day", parse_utc(view["as_of"]))
             allocations = state.load_allocations(connection, "day", revision)
             regulations = state.load_regulations(connection, "day", revision)
@@ -75,14 +75,14 @@ def test_every_explanation_of_a_replay_matches_the_allocation(replayed):
     assert blocked > 0.8 * minutes
 
 
-def test_room_that_came_later_is_put_down_to_the_rules(client, live):
-    live.file("A")
-    live.file("B", "10:07")  # waits 3 minutes, too little to be worth an improvement
+def test_room_that_came_later_is_put_down_to_the_rules(client, paper_live):
+    paper_live.file("A")
+    paper_live.file("B", "10:07")  # waits 3 minutes, too little to be worth an improvement
     assert verdicts(why(client, "B")) == [("09:40", "09:42", "full")]
-    live.move_clock("08:30")
-    live.send(ev.FlightPlanCancelled, flight_id="A")
+    paper_live.move_clock("08:30")
+    paper_live.send(ev.FlightPlanCancelled, flight_id="A")
     assert verdicts(why(client, "B")) == [("09:40", "09:42", "slot_rules")]
-    live.move_clock("10:00")
+    paper_live.move_clock("10:00")
     departed = why(client, "B")
     assert departed["as_of"] == "2025-07-11T08:00:00Z"
     assert verdicts(departed) == [("09:40", "09:42", "full")]
@@ -106,10 +106,10 @@ def test_a_flight_without_a_ctot_is_told_why_not(client, live):
         assert says in client.get(f"/runs/live/why?id={name}").text
 
 
-def test_the_command_explains_by_id_or_callsign(live, database_url):
-    live.file("1", callsign="[bold]TWIN")
-    live.file("2", callsign="klm2")
-    live.file("3", callsign="[bold]TWIN")
+def test_the_command_explains_by_id_or_callsign(paper_live, database_url):
+    paper_live.file("1", callsign="[bold]TWIN")
+    paper_live.file("2", callsign="klm2")
+    paper_live.file("3", callsign="[bold]TWIN")
 
     def explain(*arguments):
         environment = {"SLOTSTREAM_DATABASE_URL": database_url}
@@ -131,18 +131,18 @@ def test_the_command_explains_by_id_or_callsign(live, database_url):
         assert says in str(error)
 
 
-def test_a_ready_flight_needs_only_its_line_up_time_as_notice(client, live):
-    live.file("A")
-    live.file("B", "10:07")
-    live.move_clock("09:29")
+def test_a_ready_flight_needs_only_its_line_up_time_as_notice(client, paper_live):
+    paper_live.file("A")
+    paper_live.file("B", "10:07")
+    paper_live.move_clock("09:29")
     # With 20 minutes' notice nothing before its CTOT of 09:43 is open, so the past is explained.
     assert why(client, "B")["as_of"] == "2025-07-11T08:00:00Z"
-    live.send(ev.FlightReady, flight_id="B", line_up_min=12)
-    live.send(ev.FlightPlanCancelled, flight_id="A")
+    paper_live.send(ev.FlightReady, flight_id="B", line_up_min=12)
+    paper_live.send(ev.FlightPlanCancelled, flight_id="A")
     ready = why(client, "B")
     assert ready["as_of"] == "2025-07-11T09:29:00Z"
     assert verdicts(ready) == [("09:40", "09:40", "too_soon"), ("09:41", "09:42", "slot_rules")]
-    live.send(ev.FlightDelayed, flight_id="B", delay_min=1)  # it is then no longer ready
+    paper_live.send(ev.FlightDelayed, flight_id="B", delay_min=1)  # it is then no longer ready
     assert {verdict for *_, verdict in verdicts(why(client, "B"))} == {"too_soon"}
 
 

@@ -3,19 +3,23 @@
 import socket
 import threading
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import count
 
 import uvicorn
 from fastapi.testclient import TestClient
 
 from slotstream.network import events as ev
-from slotstream_services.local.embedded import Embedded
+from slotstream.revision.settings import named_settings
+from slotstream_services.local.embedded import POLICY, Embedded
 from slotstream_services.monitor.app import create_app
 from slotstream_services.runtime.config import Config
 from support.builders import at, flight, regulation
 from support.processes import wait_for
 
 MARKUP = '<img src=x onerror="document.title=1">&amp;'
+# For a run whose figures are worked out by the interval rule.
+PAPER = replace(POLICY, live_settings=named_settings({"policy": "paper"}))
 
 
 @contextmanager
@@ -51,7 +55,7 @@ class Served:
 
 
 class LiveRun:
-    """At 08:00, R1 admits one flight into S1 every ten minutes from 10:00 to 11:00."""
+    """At 08:00, R1 admits six flights an hour into S1 from 10:00 to 11:00."""
 
     def __init__(self, database, run_id="live", **more):
         self.run_id, self._numbers = run_id, count()

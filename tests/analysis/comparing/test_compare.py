@@ -94,7 +94,7 @@ def test_the_command_in_parallel_writes_the_same_figures(day, whole_study, tmp_p
         day,
         tmp_path,
         *("--jobs", "2", "--setting", "disturbed", "--method", "fpfs,cg"),
-        *("--reactionary-weight", "inf", "--set", "tick_min=15"),
+        *("--reactionary-weight", "inf", "--set", "tick_min=15", "--policy", "paper"),
     )
     alone = {run.case.label: run.indicators for run in whole_study.by_setting()["disturbed"]}
     assert [row["label"] for row in rows] == ["fpfs", "cg C=inf"]

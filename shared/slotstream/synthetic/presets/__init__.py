@@ -13,7 +13,7 @@ from slotstream.synthetic.settings import DaySettings
 class Preset(NamedTuple):
     """Values for `DaySettings`. `finish` reshapes the day, and `build` makes another kind.
 
-    `command` is what such a day is meant for, if that is not `solve`.
+    `command` is what such a day is meant for, if that is not a plain `solve`.
     """
 
     summary: str
