@@ -101,3 +101,12 @@ def test_casa_holds_capacities_under_the_model_that_its_warning_names():
         assert delays_min(slotstream.solve(DECLARED, "casa")) == [0, 0, 0]
     held = slotstream.solve(DECLARED, "casa", options={"capacity.model": "frames"})
     assert delays_min(held) == [0, 30, 60]
+
+
+def test_an_exponent_that_the_default_curve_leaves_idle_is_named():
+    options = {"fairness.delay_exponent": 2}
+    with pytest.warns(UserWarning, match="delay_exponent has no effect.*--cost minutes"):
+        idle = slotstream.solve(DECLARED, options=options)
+    assert idle.summary["cost_min"] == slotstream.solve(DECLARED).summary["cost_min"]
+    squared = slotstream.solve(DECLARED, options=options | {"cost": "minutes"})
+    assert squared.summary["cost_min"] == 60**2

@@ -1,4 +1,4 @@
-"""What a run's figures do not show: capacities that it left unheld, and waits owed to its grid."""
+"""What a run's figures do not show: unheld capacities, waits owed to its grid, an idle setting."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -17,7 +17,13 @@ _Bars = Callable[[FlightPlan, str, int], bool]
 
 
 def cautions(outcome: Outcome) -> list[str]:
-    return [*_unheld_capacities(outcome), *_grid_waits(outcome)]
+    return [*_unheld_capacities(outcome), *_grid_waits(outcome), *_idle_exponent(outcome)]
+
+
+def _idle_exponent(outcome: Outcome) -> Iterator[str]:
+    settings = outcome.settings.allocation
+    if settings.fairness.delay_exponent != 1 and settings.cost != "minutes":
+        yield "fairness.delay_exponent has no effect on a cost curve; it needs --cost minutes"
 
 
 def _unheld_capacities(outcome: Outcome) -> Iterator[str]:
