@@ -32,6 +32,7 @@ lint: .venv/.dev
 
 bench: .venv/.dev install  ## Time whole commands beside the first release, and the solver beside its peers
 	status=0; $(BIN)/python -m benchmarks.commands $(SCENARIO) || status=1; \
+		$(BIN)/python -m benchmarks.rolling $(SCENARIO) || status=1; \
 		$(BIN)/python -m benchmarks.solver $(SCENARIO) $(ARGS) && exit $$status
 
 chaos: .venv/.dev install  ## Replay a day under a seeded schedule of faults

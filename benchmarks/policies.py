@@ -8,7 +8,6 @@ import argparse
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from itertools import product
 from pathlib import Path
 from statistics import mean
 
@@ -16,7 +15,7 @@ from benchmarks.commands import time_replay
 from benchmarks.tables import heading, row
 from slotstream.allocation.progress import relative_gap
 from slotstream.allocation.registry import load_method
-from slotstream.analysis.indicators import Indicators, indicators
+from slotstream.analysis.indicators import indicators
 from slotstream.formats.scenario import load_scenario, save_scenario
 from slotstream.revision.replay import replay
 from slotstream.revision.settings import named_settings
@@ -24,16 +23,18 @@ from slotstream.revision.static import solve
 from slotstream.synthetic.day import generate
 from slotstream_services.runtime.memory import collect_rarely
 
+CASA, OURS = "`casa`", "`cg`, `balanced`"
 RUNS = {
-    "`casa`": {"policy": "paper", "method": "casa"},
+    CASA: {"policy": "paper", "method": "casa"},
     "`cg`, `paper`": {"policy": "paper"},
     "`fpfs`, `balanced`": {"policy": "balanced", "method": "fpfs"},
-    "`cg`, `balanced`": {"policy": "balanced"},
+    OURS: {"policy": "balanced"},
 }
 FIGURES = (
     ("Delay (min)", "primary_delay_min", 0),
     ("Euros", "delay_cost_eur", 0),
-    ("Reactionary (min)", "reactionary_delay_min", 0),
+    ("Added (min)", "added_min", 0),
+    ("SRMs", "ctot_revisions", 0),
     ("Longest (min)", "max_delay_min", 0),
     ("Peak in 5 min", "peak_5_min_during", 2),
     ("In 20 min", "peak_20_min_during", 2),
@@ -44,35 +45,40 @@ FIGURES = (
 MOST_FOR_SOLVE, MOST_FOR_REPLAY = 20, 3
 
 
-def _measure(flights: int, replayed: bool, name: str, seed: int) -> Indicators:
+def _measure(flights: int | None, replayed: bool, name: str, seed: int) -> dict[str, float]:
+    """A day without a number of flights is one of dense sectors."""
     collect_rarely()
-    day, settings = generate(flights, seed=seed), named_settings(RUNS[name])
-    return indicators(replay(day, settings) if replayed else solve(day, settings))
+    day = generate(flights, seed=seed, preset=None if flights else "dense-sectors")
+    found = indicators((replay if replayed else solve)(day, named_settings(RUNS[name])))
+    knock_on_min = found.reactionary_delay_min - found.unregulated_reactionary_delay_min
+    figures = {key: getattr(found, key) for _, key, _ in FIGURES if key != "added_min"}
+    return figures | {"added_min": found.primary_delay_min + knock_on_min}
 
 
 def savings(flights: int, seeds: list[int]) -> None:
+    tables = {
+        "Static": (flights, False, list(RUNS)),
+        "Replayed": (flights, True, list(RUNS)),
+        "Replayed on dense sectors": (None, True, [CASA, OURS]),
+    }
     with ProcessPoolExecutor(2) as pool:
         jobs = {
-            case: pool.submit(_measure, flights, *case)
-            for case in product((False, True), RUNS, seeds)
+            title: {n: [pool.submit(_measure, size, replayed, n, s) for s in seeds] for n in names}
+            for title, (size, replayed, names) in tables.items()
         }
-        for replayed in (False, True):
-            runs = {name: [jobs[replayed, name, seed].result() for seed in seeds] for name in RUNS}
-            print(f"\n{'Replayed' if replayed else 'Static'}, means over seeds {seeds}")
-            _print_table(runs)
+        for title, runs in jobs.items():
+            print(f"\n{title}, means over seeds {seeds}")
+            _print_table({name: [job.result() for job in days] for name, days in runs.items()})
 
 
-def _print_table(runs: dict[str, list[Indicators]]) -> None:
+def _print_table(runs: dict[str, list[dict[str, float]]]) -> None:
     heading("Run", *(title for title, _, _ in FIGURES))
     for name, days in runs.items():
-        cells = (f"{mean(getattr(d, key) for d in days):,.{digits}f}" for _, key, digits in FIGURES)
-        row(name, *cells)
+        row(name, *(f"{mean(day[key] for day in days):,.{digits}f}" for _, key, digits in FIGURES))
     for title, key, _ in FIGURES:
-        pairs = zip(runs["`cg`, `balanced`"], runs["`casa`"], strict=True)
-        changes = (f"{getattr(ours, key) / getattr(casa, key) - 1:+.1%}" for ours, casa in pairs)
-        print(f"{title}, balanced against casa, by seed:", *changes)
-    anyway_min = mean(day.unregulated_reactionary_delay_min for day in runs["`casa`"])
-    print(f"Reactionary delay with no regulations: {anyway_min:,.0f} min", flush=True)
+        pairs = zip(runs[OURS], runs[CASA], strict=True)
+        changes = (f"{ours[key] / casa[key] - 1:+.1%}" for ours, casa in pairs if casa[key])
+        print(f"{title}, balanced against casa, by seed:", *changes, flush=True)
 
 
 def speed(folder: Path, scratch: Path) -> bool:

@@ -96,11 +96,8 @@ def test_capacities_that_are_only_watched_need_no_warning():
     assert delays_min(result) == [0, 0, 0]
 
 
-def test_casa_holds_capacities_under_the_model_that_its_warning_names():
-    with pytest.warns(UserWarning, match="casa does not hold.*--capacity-model frames"):
-        assert delays_min(slotstream.solve(DECLARED, "casa")) == [0, 0, 0]
-    held = slotstream.solve(DECLARED, "casa", options={"capacity.model": "frames"})
-    assert delays_min(held) == [0, 30, 60]
+def test_casa_holds_capacities_as_the_method_beside_it_does():
+    assert delays_min(slotstream.solve(DECLARED, "casa")) == [0, 30, 60]
 
 
 def test_an_exponent_that_the_default_curve_leaves_idle_is_named():

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
+from slotstream.allocation.capacity import CapacitySettings
 from slotstream.errors import InputError
 from slotstream.formats.messages.matching import Conflict, KnownFlight, UnknownFlight
 from slotstream.formats.messages.model import FlightMessage
@@ -98,10 +99,10 @@ class Drafter:
         connection: Connection,
         translator: Translator,
         read: Sequence[Read],
-        capacity_model: str,
+        capacity_rule: CapacitySettings,
     ) -> None:
         self._connection, self._translator, self._read = connection, translator, read
-        self._now, self._capacity_model = translator.now, capacity_model
+        self._now, self._capacity_rule = translator.now, capacity_rule
         self._still_to_come = Counter(item.digest for item in read)
         events = [item.content for item in read if isinstance(item.content, JsonEvent)]
         messages = [item.content for item in read if isinstance(item.content, FlightMessage)]
@@ -226,7 +227,7 @@ class Drafter:
         stored = cache(lambda: flight_search.volumes_among(*where, names))
         checker = RestrictionChecker(
             self._now,
-            self._capacity_model,
+            self._capacity_rule,
             is_known=lambda volume: volume in entered or volume in stored(),
             known=cache(lambda: entered | flight_search.all_volumes(*where)),
         )

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cache
 
-from slotstream.allocation.capacity import OVERLAP_INTERVAL_S
+from slotstream.allocation.capacity import OVERLAP_INTERVAL_S, CapacitySettings
 from slotstream.formats.reading import quoted
 from slotstream.formats.scenario.checks import probably_meant
 from slotstream.geo.airports import all_airports, find_airport
@@ -27,7 +27,7 @@ class RestrictionChecker:
     """
 
     now: int
-    capacity_model: str
+    capacity_rule: CapacitySettings
     is_known: Callable[[str], bool]
     known: Callable[[], Collection[str]]
     _suggested: int = 0
@@ -42,7 +42,7 @@ class RestrictionChecker:
         if isinstance(restriction, Regulation):
             yield from self._flow_notes(restriction)
             yield from self._period_notes(restriction)
-        elif self.capacity_model == "intervals":
+        elif self.capacity_rule.model == "intervals" and not self.capacity_rule.holds_declared:
             yield "it delays no flight: the run's capacity.model, intervals, ignores capacities"
 
     def _why_unknown(self, volume: str) -> str | None:
@@ -88,7 +88,7 @@ class RestrictionChecker:
             if len(short) > 1:
                 which = f"{len(short)} sub-periods, the first from {first}, are each"
             yield f"{which} too short for one slot at its rate, which acts as a closure"
-        elif self.capacity_model == "intervals" and any(
+        elif self.capacity_rule.model == "intervals" and any(
             0 < period.rate * OVERLAP_INTERVAL_S < HOUR for period in regulation.periods
         ):
             yield (

@@ -75,8 +75,8 @@ class Submissions:
                 if accepted.more_waits_than(connection, self._limits.backlog_bytes):
                     raise TryLater("the state service is behind with the events accepted so far")
                 translator = self._airspaces.translator(connection, run, run_time(connection, run))
-                model = run.settings.allocation.capacity_rule.model
-                drafts = Drafter(connection, translator, read, model).drafts()
+                rule = run.settings.allocation.capacity_rule
+                drafts = Drafter(connection, translator, read, rule).drafts()
             new = [(draft.event, draft.message) for draft in drafts if draft.message]
             self.backlog.publish(run_id, new)
         first = drafts[0].event.event_id

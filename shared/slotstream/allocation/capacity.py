@@ -54,6 +54,14 @@ class CapacitySettings(BaseModel):
     rolling: RollingSettings = RollingSettings()
 
     @property
+    def holds_declared(self) -> bool:
+        return self.hold_declared and self.model != "intervals"
+
+    def as_intervals(self) -> "CapacitySettings":
+        """Return the interval rule, but holding declared capacities as this model does."""
+        return _DeclaredIntervals(**dict(self) | {"model": "intervals"})
+
+    @property
     def label(self) -> str:
         """What an overload under this model is counted in."""
         sub_periods = f"{self.smoothing_s / MINUTE:g}-min sub-periods"
@@ -80,6 +88,12 @@ class CapacitySettings(BaseModel):
         if HOUR % smoothing_s:
             raise ValueError("expected a divisor of 3600")
         return smoothing_s
+
+
+class _DeclaredIntervals(CapacitySettings):
+    @property
+    def holds_declared(self) -> bool:
+        return self.hold_declared
 
 
 class _Grid(NamedTuple):
@@ -164,7 +178,7 @@ def _grid_limits(
 ) -> list[Limit]:
     grids = _grids(settings)
     limits = [limit for regulation in regulations for limit in _regulated(regulation, grids)]
-    if settings.model != "intervals" and settings.hold_declared:
+    if settings.holds_declared:
         pieces = capacities_in_force(capacities)
         spans, on_demand = _unbroken_spans(pieces), last_long(pieces)
         limits += [_declared(span, grid, on_demand) for span in spans for grid in grids]

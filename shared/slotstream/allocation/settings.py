@@ -52,7 +52,7 @@ class Settings(BaseModel):
         description="Cost of an entry beyond a limit, for a flight that has lost its slot",
     )
     excess_ceiling: float = Field(
-        0.1, ge=0, le=1, description="Such entries exceed no window by more than this share"
+        0.15, ge=0, le=1, description="Such entries exceed no window by more than this share"
     )
     look_ahead_min: int | None = Field(
         None, ge=0, description="Flights further than this from EOBT are left out of a revision"
@@ -87,7 +87,7 @@ class Settings(BaseModel):
     def capacity_rule(self) -> CapacitySettings:
         """Slot lists cannot follow sliding windows, so a method that has them keeps intervals."""
         if self.capacity.model == "rolling" and not self.traits.keeps_limits:
-            return self.capacity.model_copy(update={"model": "intervals"})
+            return self.capacity.as_intervals()
         return self.capacity
 
     @property

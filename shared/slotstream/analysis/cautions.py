@@ -27,16 +27,11 @@ def _idle_exponent(outcome: Outcome) -> Iterator[str]:
 
 
 def _unheld_capacities(outcome: Outcome) -> Iterator[str]:
-    settings = outcome.settings.allocation
-    rule = settings.capacity_rule
-    if rule.model != "intervals" or not rule.hold_declared:
-        return
-    if outcome.scenario.final_capacities():
-        who = "the interval rule" if settings.traits.keeps_limits else settings.method
-        remedy = "--policy balanced" if settings.traits.keeps_limits else "--capacity-model frames"
+    rule = outcome.settings.allocation.capacity_rule
+    if rule.hold_declared and not rule.holds_declared and outcome.scenario.final_capacities():
         yield (
-            f"capacities.csv is ignored: {who} does not hold declared capacities, and the "
-            f"overload does not count them; {remedy} holds them"
+            "capacities.csv is ignored: the interval rule does not hold declared capacities, and "
+            "the overload does not count them; --policy balanced holds them"
         )
 
 

@@ -87,7 +87,7 @@ class DayState:
         rule, regulated = self.settings.allocation.capacity_rule, defaultdict(list)
         for regulation in self.regulations:
             regulated[regulation.traffic_volume].append(regulation)
-        held = rule.hold_declared and rule.model != "intervals"
+        held = rule.holds_declared
         volumes = regulated.keys() | (self.capacities.keys() if held else ())
         found = {volume: self.limits(volume, regulated[volume]) for volume in sorted(volumes)}
         return {volume: limits for volume, limits in found.items() if limits}

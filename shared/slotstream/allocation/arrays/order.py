@@ -41,9 +41,9 @@ def first_etos(table: Table, a: Arrays) -> Ints:
     return etos
 
 
-def in_order_of(times: Ints, a: Arrays, rank: Ints) -> Ints:
-    """Among equal times the heavier flight goes first, and then that of lower `rank`."""
-    return np.lexsort((rank, -a.flights["weight"], times))
+def in_order_of(times: Ints, a: Arrays, by_name: Ints) -> Ints:
+    """Among equal times the heavier flight goes first, and then the first `by_name`."""
+    return by_name[np.lexsort((-a.flights["weight"][by_name], times[by_name]))]
 
 
 def advance_uncancelled(a: Arrays, choices: Ints, free: Ints, order: Ints, passes: int) -> Ints:

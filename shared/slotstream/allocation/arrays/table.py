@@ -17,7 +17,7 @@ from slotstream.allocation.arrays.model import (
 )
 from slotstream.allocation.arrays.reading import FlightReader, grown
 from slotstream.allocation.arrays.windows import book
-from slotstream.allocation.compiled import Flags, Ints, Records, ints
+from slotstream.allocation.compiled import Flags, Ints, Records
 from slotstream.allocation.problem import CANCELLED, Changes, Decision, Problem
 
 # Flights that are read again leave their old routes behind. Those are dropped once they outnumber
@@ -55,8 +55,6 @@ class Table:
         self._routes: list[Sequence[str]] = []
         self._volumes: dict[str, frozenset[str]] = {}
         self._vacant: list[int] = []
-        self._by_name: list[str] = []
-        self._rank: Ints | None = None
         self._decided: dict[str, Decision] = {}
         self._fixed_for_now: list[str] = []
         self._count_all()
@@ -81,16 +79,10 @@ class Table:
             terms=self._terms,
         )
 
-    @property
-    def rank(self) -> Ints:
-        """Each flight's place in the order of ids, which breaks ties."""
-        if self._rank is None:
-            # The last order is nearly right, which makes sorting quick.
-            known = filter(self.numbers.__contains__, self._by_name)
-            self._by_name = sorted(dict.fromkeys(known))
-            self._rank = np.zeros(len(self.flights), np.int64)
-            self._rank[self.known(self._by_name)] = np.arange(len(self._by_name))
-        return self._rank
+    def by_name(self, numbers: Ints) -> Ints:
+        """Return the places of these flights in order of id, which breaks ties."""
+        names = list(map(self.names.__getitem__, numbers.tolist()))
+        return np.array(sorted(range(len(names)), key=names.__getitem__), np.int64)
 
     def known(self, flight_ids: Iterable[str]) -> Ints:
         numbers = self.numbers
@@ -99,7 +91,7 @@ class Table:
     def flying(self) -> Ints:
         """Return the flights that have not been cancelled for good, in order of id."""
         numbers = np.flatnonzero(self.in_use & (self.flights["held"] != CANCEL))
-        return numbers[np.argsort(self.rank[numbers])]
+        return numbers[self.by_name(numbers)]
 
     def update(self, problem: Problem, changes: Changes) -> Ints:
         """Catch up with the problem, and return the flights whose options may have changed."""
@@ -181,14 +173,10 @@ class Table:
             numbers[name] = self._vacant.pop() if self._vacant else len(self.names)
             self.names[numbers[name] : numbers[name] + 1] = [name]
         if new:
-            self._by_name += new
-            self._rank = None
             self._routes += [()] * (len(self.names) - len(self._routes))
             self.flights = grown(self.flights, len(self.names))
             self.in_use = grown(self.in_use, len(self.names))
-            if len(self._by_name) > 2 * len(numbers):
-                self._by_name = list(numbers)
-        changed = self.known(names) if names else ints(0)
+        changed = self.known(names)
         self.in_use[changed] = True
         return changed
 

@@ -95,7 +95,7 @@ class Day:
         )
 
     def order(self, a: Arrays, numbers: Ints) -> Ints:
-        return in_order_of(first_etos(self.table, a), a, self.table.rank[numbers])
+        return in_order_of(first_etos(self.table, a), a, self.table.by_name(numbers))
 
     def adopt(self, numbers: Ints, allocation: Allocation, least: Floats, prices: Floats) -> None:
         """Put an allocation of these flights in force."""

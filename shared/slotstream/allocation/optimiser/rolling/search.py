@@ -36,6 +36,9 @@ class RollingSearch(Search):
         ):
             self._find_prices(tuning.LOCAL, self.deadline)
             self._negotiate(tuning.LOCAL, self.deadline, self._wishes)
+        if not (self.within(tuning.LOCAL.share_of_gap) or self.deadline.passed):
+            self._find_prices(tuning.FURTHER, self.deadline)
+            self._negotiate(tuning.FURTHER, self.deadline)
 
     def solve_in_background(self) -> None:
         self._solve(warm=False, with_scip=False)

@@ -100,7 +100,7 @@ FROM_NOTHING = Attempt(Descent(20, (10.0, 0.2), pace=0.02), stages=8)
 # It is cheap, and later revisions gain by having some of the gap to spend.
 SECOND = Attempt(Descent(12, (0.6, 0.05)), stages=36, effort=0.3, share_of_gap=0.3)
 LONGER = Attempt(Descent(16, (0.5, 0.03)), stages=56, effort=1, share_of_gap=1)
-# A search from earlier prices starts with this attempt in place of the longer one.
+# It takes the place of those two where prices are known, and follows a local attempt.
 FURTHER = Attempt(Descent(4, (0.2, 0.05)), stages=12, effort=1, share_of_gap=1)
 
 
