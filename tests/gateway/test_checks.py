@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from slotstream.allocation.capacity import CapacitySettings
 from slotstream.formats.messages.matching import Conflict, FlightHistory
 from slotstream.formats.messages.reader import read_messages
 from slotstream.network import events as ev
@@ -70,7 +71,9 @@ def test_respelling_is_final_and_leaves_a_valid_event(volume, prefixes):
 def idle(restriction, model="intervals"):
     known = {"EDYYUTA", "ORD/ARR"}
     return "; ".join(
-        RestrictionChecker(NOW, model, known.__contains__, lambda: known).notes(restriction)
+        RestrictionChecker(
+            NOW, CapacitySettings(model=model), known.__contains__, lambda: known
+        ).notes(restriction)
     )
 
 

@@ -123,10 +123,11 @@ seeds = st.integers(0, 10**9)
     [
         run_settings(),
         run_settings(max_delay_min=30, step_s=10),
+        run_settings(policy="balanced", excess_cost_min=None, **LIVE),
         run_settings(policy="balanced", **LIVE),
         *map(run_settings, ["casa", "fpfs", "chronological", "repair"]),
     ],
-    ids=["cg", "max-delay", "live", "casa", "fpfs", "chronological", "repair"],
+    ids=["cg", "max-delay", "live", "excess", "casa", "fpfs", "chronological", "repair"],
 )
 @settings(max_examples=25)
 @given(seed=seeds)
@@ -199,7 +200,10 @@ def test_a_proposal_can_be_accepted_until_it_lapses_and_overloads_nothing(policy
 
 
 def overloading(engine):
-    return set(CapacityUsage.of(engine.problem).flights_in_overloads())
+    """Return the flights in windows beyond their ceiling, which is the limit if there is none."""
+    usage, ceiling = CapacityUsage.of(engine.problem), engine.problem.settings.ceiling
+    beyond = (each for each, entries in usage.overloaded_entries() if entries > each.most(ceiling))
+    return set(usage.holders_in(*beyond))
 
 
 def note_offers(offers, revision):

@@ -89,12 +89,12 @@ def test_a_minimum_interval_is_never_exceeded():
 
 
 def test_an_issued_slot_in_an_excess_can_still_be_improved():
-    # One flight too many makes all from 10:55 on wait 5 minutes, until it is cancelled.
+    # With one flight too many in the first hour, F11 waits from 10:55 to 11:00.
     driver = full_queue("A", more=[entering("MORE", 0)], excess_cost_min=0)
-    driver.delay("A", 77).revise()
-    assert waits_min(driver)["F15"] == 5
-    assert any(each.start <= at("11:20") < each.end for each in driver.revision.overloads)
-    assert ("SRM", "F15", "10:25") in driver.cancel("MORE").revise()
+    driver.delay("A", 37).revise()
+    assert waits_min(driver)["F11"] == 5
+    assert ("SRM", "F11", "10:05") in driver.cancel("MORE").cancel("F00").revise()
+    assert any(each.start <= at("10:55") < each.end for each in driver.revision.overloads)
 
 
 def verified(joining, may_exceed, **settings):

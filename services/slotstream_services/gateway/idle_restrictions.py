@@ -82,7 +82,7 @@ class RestrictionChecker:
 
     def _period_notes(self, regulation: Regulation) -> Iterator[str]:
         short = [period for period in regulation.periods if period.rate and not period.slot_count]
-        if short and self.capacity_model != "rolling":
+        if short and self.capacity_rule.model != "rolling":
             first = format_utc(short[0].start)
             which = f"the sub-period from {first} is"
             if len(short) > 1:

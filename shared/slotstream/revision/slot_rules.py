@@ -275,7 +275,7 @@ def _place_provisional(run: RunState, flight_id: str, slot_state: SlotState) -> 
         run.set_alarm(flight_id, seen_at if concerned else None)
         return
     delayed_when_due = run.now >= issue_at and run.reviewed.get(flight_id) in _DELAYS
-    if settings.ceiling and (was_told or delayed_when_due):
+    if settings.ceiling and (slot_state.ctot is not None or delayed_when_due):
         demand = demand._replace(may_exceed=True)
     # Starting from the same take-off leaves the neighbours' slots as they are.
     delay_s = ceil_to(max(earliest_s, (slot_state.take_off or 0) - filing.etot), settings.step_s)

@@ -227,8 +227,8 @@ def test_the_fairness_settings_apply(fairness):
         assert np.maximum(fair - turns, 0).sum() < np.maximum(plain - turns, 0).sum()
 
 
-def test_a_search_cut_short_goes_on_in_the_background(day):
-    problem, optimiser = static_problem(day, BALANCED), Optimiser()
+def test_a_search_cut_short_goes_on_in_the_background():
+    problem, optimiser = static_problem(many_crossings(), BALANCED), Optimiser()
     hurried = optimiser.revise(problem, everything(problem), deadline_s=0)
     put_in_force(problem, hurried)
     assert hurried.stopped_by == "deadline"
@@ -238,8 +238,9 @@ def test_a_search_cut_short_goes_on_in_the_background(day):
         time.sleep(0.05)
         solution = optimiser.revise(problem, Changes([], []), deadline_s=60)
         put_in_force(problem, solution)
+    assert solution.stopped_by == "effort"
     assert solution.cost_min < hurried.cost_min
-    assert solution.lower_bound_min >= 0.96 * solution.cost_min
+    assert solution.lower_bound_min >= 0.99 * afresh(problem, "cg").lower_bound_min
 
 
 def test_a_replay_needs_no_fallback_and_keeps_the_rule():

@@ -14,7 +14,7 @@ MASTER_TEMPERATURES = 24.0
 # Columns are generated up to so many times what pricing needs now, and so many minutes more.
 REACH_FACTOR, REACH_MIN = 1.5, 30.0
 # A round's change in the bound, in temperatures for each flight: a rise below the first is steady,
-# and a fall beyond the second is an overshoot. Descent that are not steady may add up to so many
+# and a fall beyond the second is an overshoot. Rounds that are not steady may add up to so many
 # times those that are.
 STEADY, OVERSHOT, PATIENCE = 0.2, 1.5, 3
 # The part of a deadline spent on prices. The rest is needed to make use of them.
@@ -71,7 +71,7 @@ WITH_MARGIN = Descent(12, (5.0, 0.3), pace=0.02)
 
 
 class Attempt(NamedTuple):
-    """Descent of pricing, and then a negotiation on each thread.
+    """Rounds of pricing, and then a negotiation on each thread.
 
     These have so many `stages` on a day where each flight meets one limit, and leave out the
     hottest part if they start `cooled`. An attempt takes at least so much `effort`, and is made
