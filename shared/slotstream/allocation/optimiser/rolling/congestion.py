@@ -59,12 +59,12 @@ class Congestion(NamedTuple):
 
     @classmethod
     def of(
-        cls, part: Part, strips: Strips, prices: Floats, scale: Floats, strip: Ints, taken: Ints
+        cls, part: Part, strips: Strips, penalties: Floats, scale: Floats, strip: Ints, taken: Ints
     ) -> "Congestion":
-        """Book the columns `taken`, of each flight's `strip`."""
+        """Book the columns `taken`, of each flight's `strip`. `penalties` are the least."""
         a, entries = part.a, strips.entries[: strips.strips["end_entry"][-1]]
         most_series = (a.limits["end_series"] - a.limits["first_series"]).max()
-        unpaid = (tuning.PRICE_AS_PENALTY * prices).astype(np.float32)
+        unpaid = penalties.astype(np.float32)
         self = cls(
             first_track=ints(len(strips.strips) + 1),
             tracks=np.empty(most_series * len(entries), _TRACK),

@@ -68,14 +68,16 @@ class Negotiation:
     def __init__(
         self, part: Part, pricing: Pricing, fits: Floats, start: Ints | None, longest_s: int
     ) -> None:
-        self._part, self._prices, self._scales = part, pricing.prices, pricing.scales
+        self._part, self._scales = part, pricing.scales
+        unpaid = min(tuning.UNPAID * pricing.scales.limits_per_flight**0.5, tuning.MOST_UNPAID)
+        self._penalties = tuning.UNPAID_AS_PENALTY * unpaid * pricing.prices
         strips = pricing.columns_up_to(np.maximum(pricing.valued.least, fits))
         value, self._base, cheapest = valued = valuation(strips, pricing.row_prices)
         self._strips = restricted(strips, valued, tuning.SLACK_MIN * pricing.scales.flight)
         columns = cheapest if start is None else strips.columns_of(start)
         self._start = np.where(columns < 0, cheapest, columns)
         counts = np.diff(strips.strips["end_column"][strips.first[1:] - 1], prepend=0)
-        energy = tuning.PRICE_SHARE * value + (1 - tuning.PRICE_SHARE) * strips.cost
+        energy = (1 - unpaid) * value + unpaid * strips.cost
         waits_s = strips.choices_of(np.arange(len(value))) & DELAY_MASK
         beyond = waits_s / max(longest_s, tuning.SHORT_WAIT_S) - 1
         energy[beyond > 0] += tuning.BEYOND_LONGEST * strips.cost[beyond > 0] * beyond[beyond > 0]
@@ -100,7 +102,7 @@ class Negotiation:
             random=np.random.default_rng(seed).integers(1, 1 << 62, 1),
         )
         congestion = Congestion.of(
-            part, strips, self._prices, self._scales.limit, flights.strip, flights.taken
+            part, strips, self._penalties, self._scales.limit, flights.strip, flights.taken
         )
         schedule, overloaded = deadline.part(tuning.TIME_FOR_STAGES), True
         while done < len(stages):

@@ -20,8 +20,9 @@ STEADY, OVERSHOT, PATIENCE = 0.2, 1.5, 3
 # The part of a deadline spent on prices. The rest is needed to make use of them.
 TIME_FOR_PRICES = 0.4
 
-# Negotiation. Every entry pays the first part of a price, and only one too many pays the second.
-PRICE_SHARE, PRICE_AS_PENALTY = 0.8, 0.15
+# Negotiation. Prices say less where flights meet more limits. So this part of each, times the root
+# of their number, is not paid by every entry. Most of it is a penalty for one too many instead.
+UNPAID, MOST_UNPAID, UNPAID_AS_PENALTY = 0.09, 0.3, 0.75
 LEAST_PENALTY = 0.1
 # A wait that is a tenth longer than any in the LP seems dearer by so many tenths, unless it is
 # short anyway.
