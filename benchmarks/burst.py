@@ -59,7 +59,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", type=Path, help="default: a generated day")
     parser.add_argument("--delays", type=int, default=200)
-    parser.add_argument("--rates", type=float, nargs="+", default=[2, 20], help="delays a second")
+    parser.add_argument("--rates", type=float, nargs="+", default=[5, 20], help="delays a second")
     arguments = parser.parse_args()
     collect_rarely()
     day = load_scenario(arguments.scenario) if arguments.scenario else generate(all_entries=False)

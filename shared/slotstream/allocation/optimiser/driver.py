@@ -1,5 +1,7 @@
 """A revision: the neighbourhood of what changed, and the whole day only if that is not enough."""
 
+import math
+import time
 from functools import cache
 from importlib import import_module
 
@@ -37,6 +39,9 @@ from slotstream.network.regulations import Regulation, SubPeriod
 NEIGHBOURHOODS = 3
 # A day with no more flights that can move is always solved whole.
 FEW_FLIGHTS = 300
+# Flights wait for a live revision's answer. After a search of the whole day on sliding windows,
+# neighbourhoods must therefore do until so many times its length has passed.
+REST = 30
 
 
 class Optimiser:
@@ -49,7 +54,7 @@ class Optimiser:
 
     def __init__(self, reporter: ProgressReporter | None = None) -> None:
         _warm_up()
-        self.was_local = False
+        self.was_local, self._rests_until = False, -math.inf
         self._reporter, self._cut_short = reporter, False
         self._day, self._balance, self._accepted = Day(), OperatorBalance(), AcceptedGap()
         self._background: BackgroundSearch | None = None
@@ -77,11 +82,15 @@ class Optimiser:
             search = self._solve_around(changed, disturbed, settings, deadline)
         self.was_local = search is not None
         if search is None:
+            began = time.monotonic()
             search = self._solve_all(problem, changes, deadline, finished)
+            if deadline_s is not None and day.table.layout.slides:
+                self._rests_until = began + REST * min(time.monotonic() - began, deadline_s)
 
         reason = stop_reason(search)
         if self._background is None:
-            self._accepted.note(search, int(day.awake.sum()))
+            if search.done or not self.was_local:
+                self._accepted.note(search, int(day.awake.sum()))
             if reason == "deadline" and unfinished:
                 self._background = BackgroundSearch(search)
         elif reason != "gap":  # more time is still being spent on it
@@ -113,7 +122,8 @@ class Optimiser:
             try:
                 search = self._search(part, part.a.flights["present"].copy(), settings, deadline)
                 search.solve_locally()
-                if done := search.done:
+                resting = deadline.left_s < math.inf and time.monotonic() < self._rests_until
+                if done := search.done or resting:
                     search.finish()
             except NoPlace:
                 break
