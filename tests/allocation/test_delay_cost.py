@@ -125,3 +125,9 @@ def test_a_faulty_curve_is_refused_with_its_place(tmp_path, text, says):
     path.write_text(path.read_text().replace("5:50 5:20000", text))
     with pytest.raises(InputError, match=f"line 2, field cost_curve: .*{says}"):
         load_scenario(tmp_path / "day")
+
+
+@pytest.mark.parametrize("hours", [1, 2, 3, 5])
+def test_on_the_common_curve_two_equal_waits_beat_a_short_and_a_long_one(hours):
+    cost_eur, wait_s = common_curve().cost_eur, 3600 * hours
+    assert 2 * cost_eur(wait_s) < 0.99 * (cost_eur(wait_s - 3600) + cost_eur(wait_s + 3600))

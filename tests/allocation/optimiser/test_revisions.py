@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tracemalloc
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -56,10 +57,13 @@ def test_warm_and_cold_agree_within_the_gap_and_warm_stays_local(seed):
     assert any(local)
 
 
+@pytest.mark.parametrize("curve", [(), ((30, 10), (60, 900))], ids=["minutes", "cheap-curve"])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_bound_from_a_neighbourhood_is_the_one_that_its_prices_prove(seed, monkeypatch):
+def test_the_bound_from_a_neighbourhood_is_the_one_that_its_prices_prove(seed, curve, monkeypatch):
     monkeypatch.setattr(driver, "FEW_FLIGHTS", 0)
     world = World(seed, 80, sectors=6, windows=6, gap=0.05)
+    for name, demand in list(world.problem.demands.items())[::2]:
+        world.problem.demands[name] = demand._replace(plan=replace(demand.plan, cost_curve=curve))
     problem, allocator, checked = world.problem, started(world), 0
     for _ in range(12):
         solution = allocator.revise(problem, world.change(2, regulations=0))

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from slotstream.allocation.limits import windows_over
-from slotstream.allocation.optimiser import driver
+from slotstream.allocation.optimiser import driver, stopping
 from slotstream.allocation.optimiser.driver import Optimiser
 from slotstream.allocation.optimiser.rolling import tuning
 from slotstream.allocation.problem import ON_TIME, Changes, Decision, Demand, Problem
@@ -115,6 +115,18 @@ def test_a_live_revision_after_many_changes_is_about_as_good_as_starting_afresh(
         problem.demands[name] = problem.demands[name]._replace(shift_s=1200)
     put_in_force(problem, warm := optimiser.revise(problem, Changes(names, []), deadline_s=60))
     assert warm.cost_min <= 1.04 * afresh(problem, "cg").cost_min
+
+
+@pytest.mark.parametrize("rest, local", [(1e6, True), (0, False)])
+def test_a_live_run_rests_between_searches_of_the_whole_day(day, rest, local, monkeypatch):
+    monkeypatch.setattr(driver, "REST", rest)
+    monkeypatch.setattr(stopping, "GROWTH", 0)
+    problem = static_problem(day, named_settings({"policy": "balanced", "gap": 1e-4}))
+    monkeypatch.setattr(driver, "FEW_FLIGHTS", 0)
+    optimiser = Optimiser()
+    put_in_force(problem, optimiser.revise(problem, everything(problem), deadline_s=60))
+    put_in_force(problem, optimiser.revise(problem, Changes([], []), deadline_s=60))
+    assert optimiser.was_local == local
 
 
 def longest_min(outcome):
