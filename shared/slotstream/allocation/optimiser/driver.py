@@ -132,12 +132,24 @@ class Optimiser:
                 if not beats_planned_order(day, search.cost, search.bound):
                     break
                 self._freed = ~part.repriced & (free <= 0) & (search.allocation.free > 0)
-                return search
+                return (
+                    search
+                    if search.done or not self._freed.any()
+                    else self._advanced(search, settings)
+                )
             # Where flights cross many full windows, a wider neighbourhood is most of the day.
             if search.accepted_gap or (strained := search.strained()) is None:
                 break
             disturbed = disturbed | strained
         return None
+
+    def _advanced(self, local: Search, settings: Settings) -> Search:
+        """Let flights outside a neighbourhood take the room that it made, without a search."""
+        day, part = self._day, self._day.whole()
+        search = self._search(part, part.a.flights["present"].copy(), settings, local.deadline)
+        search.bound, search.least = local.bound, day.least[part.numbers]
+        day.adopt(part.numbers, search.allocation, search.least, search.prices)
+        return search
 
     def _solve_all(
         self,
