@@ -79,7 +79,11 @@ def test_an_unreachable_database_is_a_clear_error(slotstream, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("release", RELEASES[:2], ids=lambda folder: folder.name)
+@pytest.mark.parametrize(
+    "release",
+    [each for each in RELEASES if each.name in ("0001", "0004")],
+    ids=lambda folder: folder.name,
+)
 def test_runs_of_other_slot_rules_export_and_verify(slotstream, release, database_url, tmp_path):
     tables = restore(release, database_url)
     assert slotstream("verify").count("no revision rebuilt") == len(tables["runs"])
