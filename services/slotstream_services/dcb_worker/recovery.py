@@ -62,8 +62,7 @@ def retrace(
         return None
     engine = Engine(run.run_id, run.settings, new_allocator)
     for time, events, decided in history(connection, run.run_id):
-        revision = engine.revise(time, events)
-        if revision.decisions != decided.decisions:
+        if engine.revise(time, events).decisions != decided.decisions:
             log.info("the solver now decides otherwise", extra={"revision": engine.number})
             return None
     return engine

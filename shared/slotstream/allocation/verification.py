@@ -48,10 +48,12 @@ def verify(problem: Problem, usage: CapacityUsage, flight_ids: Iterable[str]) ->
             verify_decision(problem, flight_id, problem.decisions.get(flight_id, ON_TIME))
     if not problem.settings.traits.keeps_limits:
         return
-    demands = problem.demands
-    if all(demands[flight_id].fixed for flight_id in usage.flights_in_overloads()):
+    overloading = set(usage.flights_in_overloads())
+    movable = [name for name in overloading if not problem.demands[name].fixed]
+    if not movable:
         return
-    entered, entitled = _overloading(problem, usage), _entitled(problem, usage)
+    entered = _by_limit(row for name in movable for row in usage.rows(name))
+    entitled = _entitled(problem, usage, overloading)
     for window, entries in usage.overloaded_entries():
         if _among(entered, window) and entries > min(
             window.most(problem.settings.ceiling), _among(entitled, window)
@@ -62,18 +64,10 @@ def verify(problem: Problem, usage: CapacityUsage, flight_ids: Iterable[str]) ->
             )
 
 
-def _overloading(problem: Problem, usage: CapacityUsage) -> _RowsByLimit:
-    """Return the entries of the flights in overloads that are not fixed."""
-    movable = (
-        name for name in set(usage.flights_in_overloads()) if not problem.demands[name].fixed
-    )
-    return _by_limit(row for name in movable for row in usage.rows(name))
-
-
-def _entitled(problem: Problem, usage: CapacityUsage) -> _RowsByLimit:
+def _entitled(problem: Problem, usage: CapacityUsage, overloading: set[str]) -> _RowsByLimit:
     """Return the entries that may make up an excess: those issued, and those that `may_exceed`."""
     rows: list[Row] = []
-    for name in set(usage.flights_in_overloads()):
+    for name in overloading:
         demand = problem.demands[name]
         if demand.may_exceed or demand.held == problem.decisions.get(name, ON_TIME):
             rows += usage.rows(name)

@@ -75,6 +75,11 @@ class Layout:
         _add_up(self.series, np.asarray(by_window, np.float64), totals)
         return totals
 
+    def limits_with(self, windows: Flags) -> Flags:
+        """Return which limits have any of these windows. Padding does not count."""
+        starts = self.series["first_window"][self.limits["first_series"]]
+        return np.logical_or.reduceat(windows & self.real, starts)
+
     def carried(self, before: "Layout", prices: Floats) -> Floats:
         """A limit keeps its prices, and one that replaces it takes those of the same times."""
         carried = np.zeros(len(self.capacity))

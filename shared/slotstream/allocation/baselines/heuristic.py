@@ -19,8 +19,8 @@ class Heuristic(ABC):
         self.revise(Problem(Settings()), Changes((), ()))
 
     @abstractmethod
-    def _choose(self, a: Arrays, settings: Settings) -> Ints:
-        """Return a choice for each flight. They are in order of id."""
+    def _choose(self, a: Arrays, numbers: Ints, settings: Settings) -> Ints:
+        """Return a choice for each flight. They are in order of id, with their `numbers`."""
 
     def revise(
         self, problem: Problem, changes: Changes, deadline_s: float | None = None
@@ -28,7 +28,7 @@ class Heuristic(ABC):
         self._catch_up(problem, changes)
         numbers = self._table.flying()
         a = self._table.arrays.only(numbers)
-        choices = self._choose(a, problem.settings)
+        choices = self._choose(a, numbers, problem.settings)
         self._table.decide(numbers, choices)
         movable = int(np.count_nonzero(a.flights["fixed"] == 0))
         cost_min = movable_cost_min(a, choices)

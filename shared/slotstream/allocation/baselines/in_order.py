@@ -16,7 +16,7 @@ class FirstPlannedFirstServed(Heuristic):
     the optimising alone.
     """
 
-    def _choose(self, a: Arrays, settings: Settings) -> Ints:
+    def _choose(self, a: Arrays, numbers: Ints, settings: Settings) -> Ints:
         order = in_order_of(self._times(a), a, np.arange(len(a.flights)))
         return serve_in_order(self._table, a, order)
 

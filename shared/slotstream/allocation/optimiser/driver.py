@@ -99,7 +99,7 @@ class Optimiser:
         return Solution(
             day.table.take_decisions(),
             fixed_cost + search.cost,
-            fixed_cost + min(max(search.bound, 0.0), search.cost),
+            fixed_cost + search.reported_bound,
             flights_reoptimised=len(search.least),
             prices=PriceList(day.table.layout, day.prices),
             stopped_by=reason,

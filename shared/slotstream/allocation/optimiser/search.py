@@ -98,6 +98,11 @@ class Search(ABC):
     def cost(self) -> float:
         return self.part.other_cost + self.allocation.cost_min
 
+    @property
+    def reported_bound(self) -> float:
+        """The bound, kept between 0 and the cost."""
+        return min(max(self.bound, 0.0), self.cost)
+
     def within(self, share: float = 1.0) -> bool:
         """Whether this share of the gap is met."""
         return meets(self.cost, self.bound, share * self.gap + self.accepted_gap)
@@ -201,4 +206,4 @@ class Search(ABC):
             self.allocation = self._place(merged)
 
     def _report(self, stage: str) -> None:
-        self.deadline.reporter.report(stage, self.cost, min(max(self.bound, 0.0), self.cost))
+        self.deadline.reporter.report(stage, self.cost, self.reported_bound)

@@ -68,9 +68,9 @@ class Casa(Heuristic):
             times = [known.get(key, NO_SLOT) for key in keys]
             self._packed[number] = np.array(times, np.int64).tobytes()
 
-    def _choose(self, a: Arrays, settings: Settings) -> Ints:
+    def _choose(self, a: Arrays, numbers: Ints, settings: Settings) -> Ints:
         table, flights, (crossed, owners) = self._table, a.flights, a.crossed()
-        numbers, remembered = table.flying(), ints(len(a.crossings))
+        remembered = ints(len(a.crossings))
         packed = b"".join(map(self._packed.__getitem__, numbers.tolist()))
         remembered[crossed] = np.frombuffer(packed, np.int64)
 

@@ -73,14 +73,11 @@ def _is_open(a: Arrays, slots: Slots, s: SlotAssignment, crossing: int, slot: in
 @subroutine
 def _find_slot(a: Arrays, slots: Slots, s: SlotAssignment, crossing: int, delay_s: int) -> int:
     """Return the open slot nearest the entry in its window, else the first after, or `NO_SLOT`."""
-    limit, entry, before = (
-        a.crossings[crossing]["limit"],
-        a.crossings[crossing]["eto"] + delay_s,
-        NO_SLOT,
-    )
+    limit, eto = a.crossings[crossing]["limit"], a.crossings[crossing]["eto"]
+    entry, before = eto + delay_s, NO_SLOT
     earliest = entry - s.tolerance_s[limit]
     if s.only_later[s.flight[crossing]]:
-        earliest = max(earliest, a.crossings[crossing]["eto"])
+        earliest = max(earliest, eto)
     for slot in range(_first_from(slots, limit, earliest), slots.first[limit + 1]):
         if before != NO_SLOT and slots.time[slot] - entry >= entry - slots.time[before]:
             break

@@ -19,7 +19,7 @@ class HeuristicRepair(Heuristic):
     stops an unlucky search from undoing a good one.
     """
 
-    def _choose(self, a: Arrays, settings: Settings) -> Ints:
+    def _choose(self, a: Arrays, numbers: Ints, settings: Settings) -> Ints:
         present, lowest_s = a.flights["present"], a.flights["lowest_s"].copy()
         flies = (present != NO_CHOICE) & (present != CANCEL)
         delay_s = np.clip(flies * (present & DELAY_MASK), lowest_s, a.flights["highest_s"])

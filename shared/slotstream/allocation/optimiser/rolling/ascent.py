@@ -58,10 +58,9 @@ class Ascent(NamedTuple):
         cls, part: Part, room: Floats, prices: Floats, row_prices: Floats, pace: float
     ) -> "Ascent":
         a, repriced = part.a, part.repriced & part.layout.real
-        starts = a.series["first_window"][a.limits["first_series"]]
         pull, step = np.zeros((2, len(prices)))
         return cls(
-            limits=np.flatnonzero(np.logical_or.reduceat(repriced, starts)),
+            limits=np.flatnonzero(part.layout.limits_with(repriced)),
             pace=np.full(len(a.limits), pace),
             prices=prices.copy(),
             ahead=prices.copy(),

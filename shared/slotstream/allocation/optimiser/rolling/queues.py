@@ -17,9 +17,7 @@ from slotstream.allocation.optimiser.day import Part
 def with_queue_prices(part: Part, prices: Floats) -> Floats:
     """Return the same array if no limit gains a price."""
     a, lowest_s = part.a, part.a.flights["lowest_s"]
-    starts = a.series["first_window"][a.limits["first_series"]]
-    unpriced = np.maximum.reduceat(prices, starts) == 0
-    unpriced &= np.logical_or.reduceat(part.repriced & part.layout.real, starts)
+    unpriced = part.layout.limits_with(part.repriced) & ~part.layout.limits_with(prices > 0)
     routes = a.routes.take(a.flights["first_route"])
     crossings = spans(routes["first_crossing"], routes["end_crossing"])
     flights = np.repeat(np.arange(len(routes)), routes["end_crossing"] - routes["first_crossing"])
