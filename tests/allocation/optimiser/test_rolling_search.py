@@ -239,6 +239,12 @@ def test_the_fairness_settings_apply(fairness):
         assert np.maximum(fair - turns, 0).sum() < np.maximum(plain - turns, 0).sum()
 
 
+def test_a_hurried_search_of_an_ordinary_day_ends_near_its_bound(day):
+    problem, optimiser = static_problem(day, BALANCED), Optimiser()
+    solution = optimiser.revise(problem, everything(problem), deadline_s=0)
+    assert solution.lower_bound_min >= 0.96 * solution.cost_min
+
+
 def test_a_search_cut_short_goes_on_in_the_background():
     problem, optimiser = static_problem(many_crossings(), BALANCED), Optimiser()
     hurried = optimiser.revise(problem, everything(problem), deadline_s=0)
