@@ -4,6 +4,8 @@ import re
 import shlex
 import subprocess
 import sys
+from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 import slotstream
+from slotstream.formats.scenario import save_scenario
 from slotstream.network.scenario import Scenario
 from slotstream_services.cli.app import create_app
 from support.builders import flight, regulation
@@ -87,3 +90,37 @@ def test_frames_keep_ids_as_text_and_times_in_utc():
 def test_a_faulty_argument_is_named(call, message):
     with pytest.raises(slotstream.InputError, match=message):
         call()
+
+
+def test_every_public_name_is_documented():
+    assert slotstream.__version__ == version("slotstream")
+    for name in set(slotstream.__all__) - {"__version__"}:
+        # A dataclass without a docstring is given its signature as one.
+        assert not getattr(slotstream, name).__doc__.startswith(f"{name}("), name
+
+
+@pytest.mark.parametrize("name", ["solve", "compare"])
+def test_the_library_warns_of_whatever_the_command_warns_of(name, tmp_path):
+    spaced = replace(DAY.regulations[0], min_interval_min=2)
+    idle = [regulation(f"IDLE{n}", f"NOWHERE{n}", "12:00", "13:00", 6) for n in range(5)]
+    day = tmp_path / "day"
+    save_scenario(replace(DAY, regulations=(spaced, *idle)), day)
+    (day / "delay.csv").write_text("flight_id")
+    flags = ["--method", "casa", "--set", "reroute=true", "--out", tmp_path / "out"]
+    command = [sys.executable, "-m", "slotstream_services", name, day, *flags]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    with pytest.warns(UserWarning) as caught:
+        method = "casa" if name == "solve" else ["casa"]
+        getattr(slotstream, name)(day, method, options={"reroute": True})
+    warned = [str(each.message) for each in caught]
+    assert warned == re.findall("^warning: (.*)", printed, re.MULTILINE)
+    assert {each.filename for each in caught} == {__file__}
+    for words in (
+        "delays.csv?",
+        "IDLE0",
+        "2 more",
+        "another route",
+        "minimum int",
+        "filed route",
+    ):
+        assert sum(words in text for text in warned) == 1, words

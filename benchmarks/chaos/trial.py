@@ -17,6 +17,7 @@ import httpx
 from benchmarks.chaos import fault_injector
 from benchmarks.chaos.servers import PATIENCE_S, FailoverPostgres
 from slotstream.network.times import format_utc
+from slotstream.revision.settings import values_of
 from slotstream_services.bus.messages import Message
 from slotstream_services.bus.publisher import Publisher
 from slotstream_services.bus.topics import REVISION_REQUESTS
@@ -199,7 +200,7 @@ def open_trial(
             trial.start(kind)
         supervisor.wait_until_ready()
         if live:
-            settings = json.loads(script.settings.model_dump_json())
+            settings = values_of(script.settings)
             trial.call(
                 "PUT", "/run", {"start": format_utc(script.ticks[0].time), "settings": settings}
             )

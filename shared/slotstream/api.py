@@ -1,11 +1,13 @@
 """The library's public face: load a day, then solve, replay or compare. See `slotstream`."""
 
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import astuple, fields
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -18,19 +20,20 @@ from slotstream.analysis.cautions import cautions
 from slotstream.analysis.comparing import comparison_folder
 from slotstream.analysis.comparing.results import Comparison, Setting
 from slotstream.analysis.comparing.running import compare as run_comparison
+from slotstream.analysis.preparation import PreparedDay, prepare_day
 from slotstream.analysis.result_folder import summarise, write_results
 from slotstream.errors import InputError
+from slotstream.formats.reading import Reading
 from slotstream.formats.results import ALLOCATION_COLUMNS, SLOT_COLUMNS, allocation_row, slot_rows
-from slotstream.formats.scenario import load_scenario
+from slotstream.formats.scenario import read_scenario
 from slotstream.network.rules import RuleSet
 from slotstream.network.scenario import Scenario
 from slotstream.network.updates import CtotUpdate
-from slotstream.planning.detours import with_detours
 from slotstream.revision import static
 from slotstream.revision.policies import PolicyName
 from slotstream.revision.replay import replay as replay_in_memory
 from slotstream.revision.results import Outcome, RevisionStats
-from slotstream.revision.settings import RunSettings, with_arguments
+from slotstream.revision.settings import given_values, named_settings
 
 Day = Scenario | str | PathLike[str]
 Options = Mapping[str, object]
@@ -40,13 +43,6 @@ AnyMethod = Method | object
 _TIMES = frozenset(
     ("eobt", "etot", "ctot", "cto", "slot_time", "entry_time", "start", "end", "time", "issued_at")
 )
-
-
-class _DefaultMethod(str):
-    """Equal to the method's name, but told apart from one that the caller wrote."""
-
-
-_CG = _DefaultMethod("cg")
 
 
 class Result:
@@ -148,12 +144,16 @@ def load(folder: str | PathLike[str]) -> Scenario:
     Raises:
         InputError: A file is faulty. The message names the file, line and field.
     """
-    return load_scenario(folder)
+    reading = Reading()
+    scenario = read_scenario(Path(folder), reading)
+    _warn(map(str, reading.warnings))
+    reading.raise_faults("; `slotstream validate` lists them all")
+    return scenario
 
 
 def solve(
     day: Day,
-    method: AnyMethod = _CG,
+    method: AnyMethod | None = None,
     *,
     reactionary_weight: float | None = None,
     deadline_s: float | None = None,
@@ -164,8 +164,9 @@ def solve(
 
     Args:
         day: A scenario, or the path of its folder.
-        method: `cg` (the optimiser), `casa`, `fpfs`, `chronological`, `repair`, or your own:
-            a function that takes an `AllocationProblem`, or an object with such an `allocate`.
+        method: `cg` (the optimiser, and the default), `casa`, `fpfs`, `chronological`, `repair`,
+            or your own: a function that takes an `AllocationProblem`, or an object with such an
+            `allocate`.
         reactionary_weight: The cost of a minute of knock-on delay, in minutes of primary delay.
             By default it is the policy's.
         deadline_s: Seconds after which `cg` stops searching and returns its best allocation.
@@ -180,19 +181,26 @@ def solve(
     """
     if deadline_s is not None and not deadline_s >= 0:
         raise InputError("expected a number of seconds from 0", field="deadline_s")
-    with _named([method]) as (name,):
-        settings = _settings(name, reactionary_weight, policy, options)
-        outcome = static.solve(_scenario(day, settings), settings, deadline_s)
+    with _named_if_given(method) as name:
+        scenario, settings, _ = _prepared(
+            day,
+            options,
+            None,
+            method=name,
+            reactionary_weight=reactionary_weight,
+            policy=policy,
+        )
+        outcome = static.solve(scenario, settings, deadline_s)
         _warn(cautions(outcome))
     return Result(outcome)
 
 
 def replay(
     day: Day,
-    method: AnyMethod = _CG,
+    method: AnyMethod | None = None,
     *,
     reactionary_weight: float | None = None,
-    rules: RuleSet = "operational",
+    rules: RuleSet | None = None,
     options: Options | None = None,
     policy: PolicyName | None = None,
 ) -> Result:
@@ -200,11 +208,12 @@ def replay(
 
     Args:
         day: A scenario, or the path of its folder.
-        method: `cg` (the optimiser), `casa`, `fpfs`, `chronological`, `repair`, or your own:
-            a function that takes an `AllocationProblem`, or an object with such an `allocate`.
+        method: `cg` (the optimiser, and the default), `casa`, `fpfs`, `chronological`, `repair`,
+            or your own: a function that takes an `AllocationProblem`, or an object with such an
+            `allocate`.
         reactionary_weight: The cost of a minute of knock-on delay, in minutes of primary delay.
             By default it is the policy's.
-        rules: `operational`, or `paper`, under which an issued CTOT is never improved.
+        rules: `operational`, the default, or `paper`, which never improves an issued CTOT.
         options: Settings by the names that `slotstream settings` lists, such as `tis_min`.
         policy: `balanced`, the default, or `paper`. Other settings override it.
 
@@ -214,9 +223,16 @@ def replay(
     Raises:
         InputError: The folder or a setting is faulty, or `options` contradicts an argument.
     """
-    with _named([method]) as (name,):
-        settings = _settings(name, reactionary_weight, policy, options, rules)
-        outcome = replay_in_memory(_scenario(day, settings), settings)
+    with _named_if_given(method) as name:
+        scenario, settings, _ = _prepared(
+            day,
+            options,
+            rules,
+            method=name,
+            reactionary_weight=reactionary_weight,
+            policy=policy,
+        )
+        outcome = replay_in_memory(scenario, settings)
         _warn(cautions(outcome))
     return Result(outcome)
 
@@ -228,7 +244,7 @@ def compare(
     reactionary_weights: Sequence[float] | None = None,
     settings: Sequence[Setting] | None = None,
     fairness: bool = False,
-    rules: RuleSet = "operational",
+    rules: RuleSet | None = None,
     options: Options | None = None,
     policy: PolicyName | None = None,
     jobs: int = 1,
@@ -242,7 +258,7 @@ def compare(
         reactionary_weights: The weights at which methods that price knock-on delay are run.
         settings: Which of the study's settings to run, such as `static` or `reactionary`.
         fairness: Compare the fairness settings of `cg` instead of methods.
-        rules: `operational`, or `paper`, under which an issued CTOT is never improved.
+        rules: `operational`, the default, or `paper`, which never improves an issued CTOT.
         options: Settings by the names that `slotstream settings` lists, such as `tis_min`.
         policy: `balanced`, the default, or `paper`. Other settings override it.
         jobs: Runs at a time. More than one starts processes, so a script must then call this
@@ -256,10 +272,10 @@ def compare(
     Raises:
         InputError: The folder, a method or a setting is faulty.
     """
-    base = with_arguments(options or {}, {"policy": policy} if policy else {}, rules)
+    scenario, base, _ = _prepared(day, options, rules, policy=policy)
     with _named(methods or ()) as names:
         comparison = run_comparison(
-            _scenario(day, base),
+            scenario,
             base,
             methods=names,
             weights=None if reactionary_weights is None else list(map(float, reactionary_weights)),
@@ -273,8 +289,12 @@ def compare(
 
 
 def _warn(texts: Iterable[str]) -> None:
+    """Warn at the caller's line, however many of this module's functions lie between."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals is globals():
+        frame, level = frame.f_back, level + 1
     for text in texts:
-        warnings.warn(text, stacklevel=3)
+        warnings.warn(text, stacklevel=level)
 
 
 @contextmanager
@@ -289,21 +309,21 @@ def _named(methods: Sequence[AnyMethod]) -> Iterator[list[Method]]:
         yield names
 
 
-def _settings(
-    method: Method,
-    weight: float | None,
-    policy: PolicyName | None,
-    options: Options | None,
-    rules: RuleSet = "operational",
-) -> RunSettings:
-    arguments = {"method": method, "reactionary_weight": weight, "policy": policy}
-    given = {name: v for name, v in arguments.items() if v is not None and v is not _CG}
-    return with_arguments(options or {}, given, rules)
+@contextmanager
+def _named_if_given(method: AnyMethod | None) -> Iterator[Method | None]:
+    with _named([] if method is None else [method]) as names:
+        yield names[0] if names else None
 
 
-def _scenario(day: Day, settings: RunSettings) -> Scenario:
-    scenario = day if isinstance(day, Scenario) else load(day)
-    return with_detours(scenario) if settings.allocation.reroute else scenario
+def _prepared(
+    day: Day, options: Options | None, rules: RuleSet | None, **arguments: object
+) -> PreparedDay:
+    stated = {name: value for name, value in arguments.items() if value is not None}
+    given = given_values(options or {}, stated, rules)
+    named_settings(given)  # so that a mistake is refused before the day is read
+    prepared = prepare_day(day if isinstance(day, Scenario) else load(day), given)
+    _warn(prepared.cautions)
+    return prepared
 
 
 def _records(kind: Any, records: Iterable[Any]) -> pd.DataFrame:

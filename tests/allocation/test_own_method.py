@@ -82,7 +82,7 @@ def test_the_view_has_all_that_a_built_in_method_knows(options):
 
 
 def test_an_entry_point_is_a_name_even_for_the_gateway(tmp_path, monkeypatch):
-    from slotstream_services.gateway.models import NewRun
+    from slotstream.revision.settings import named_settings
 
     info = tmp_path / "mine-1.dist-info"
     info.mkdir()
@@ -93,7 +93,7 @@ def test_an_entry_point_is_a_name_even_for_the_gateway(tmp_path, monkeypatch):
     )
     monkeypatch.syspath_prepend(tmp_path)
     assert slotstream.solve(DAY, "late").summary["primary_delay_min"] == 120
-    assert NewRun(settings={"method": "late"}).settings.allocation.method == "late"
+    assert named_settings({"method": "late"}, own_code=False).allocation.method == "late"
 
 
 @pytest.mark.parametrize(

@@ -26,10 +26,14 @@ def values(settings):
     return {each.name: each.value for each in list_settings(settings)}
 
 
+def settings_of(context):
+    return named_settings(options.given_settings(context))
+
+
 @pytest.mark.parametrize("name", ARGUMENTS)
 def test_the_defaults_in_the_help_are_those_that_apply(name):
     context = context_of(name)
-    assert options.settings_of(context) == named_settings({"policy": "balanced"})
+    assert settings_of(context) == named_settings({"policy": "balanced"})
     usual = values(default_settings()) | {"policy": "balanced"}
     paper = values(named_settings({"policy": "paper"}))
     for parameter in options.SETTING_OF.keys() & context.params.keys():
@@ -44,7 +48,7 @@ def test_the_defaults_in_the_help_are_those_that_apply(name):
 
 @pytest.mark.parametrize("name", ARGUMENTS)
 def test_a_flag_overrides_only_its_own_value_of_the_policy(name):
-    given = values(options.settings_of(context_of(name, "--capacity-model", "intervals")))
+    given = values(settings_of(context_of(name, "--capacity-model", "intervals")))
     assert given == values(named_settings({"policy": "balanced"})) | {"capacity.model": "intervals"}
 
 
@@ -54,7 +58,7 @@ def test_every_option_reaches_its_setting():
         " --capacity-model frames --max-delay 90 --no-reactionary --no-delays --cold"
     )
     given, usual = (
-        values(options.settings_of(context_of("replay", *typed.split()))),
+        values(settings_of(context_of("replay", *typed.split()))),
         default_settings(),
     )
     assert dict(given.items() - values(usual).items()) == {

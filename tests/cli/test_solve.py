@@ -100,8 +100,8 @@ def test_progress_reaches_a_log_and_ctrl_c_keeps_the_best_allocation(tmp_path):
     with python("-m", "slotstream_services", *arguments, stderr=subprocess.PIPE) as process:
         assert re.search(r"best cost [\d,]+, bound [\d,]+, gap [\d.]+%", process.stderr.readline())
         process.send_signal(signal.SIGINT)
-        printed, errors = process.communicate(timeout=120)
+        _, errors = process.communicate(timeout=120)
     assert process.returncode == 0, errors
-    assert "because the search was interrupted" in printed
+    assert "because the search was interrupted" in errors
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert (summary["stopped_by"], summary["overload"]) == ("interrupt", 0)

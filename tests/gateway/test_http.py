@@ -163,7 +163,7 @@ def test_a_clock_moves_only_forward_and_only_in_a_run_that_has_its_own(http):
 
 
 def test_a_sandbox_has_its_own_settings_and_leaves_nothing_behind(stack, http):
-    with Sandbox(stack, iso("08:00"), {"rules": {"slot_issue_min": 30}}) as sandbox:
+    with Sandbox(stack, iso("08:00"), {"slot_issue_min": 30}) as sandbox:
         sandbox.send(regulated(), fpl())
         with pytest.raises(AssertionError, match="its CTOT is provisional"):
             sandbox.wait_for_ctot("TST1", timeout_s=0)

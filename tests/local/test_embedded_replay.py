@@ -6,7 +6,7 @@ import pytest
 from slotstream.errors import InputError
 from slotstream.network.events import INPUT_TOPICS, decode_event
 from slotstream.revision.replay import replay
-from slotstream_services.cli.options import run_settings
+from slotstream.revision.settings import named_settings
 from slotstream_services.dcb_worker.audit import audit
 from slotstream_services.dcb_worker.writer import RunWriter
 from slotstream_services.local.embedded import POLICY, Embedded
@@ -20,7 +20,7 @@ from slotstream_services.store.stored_run import describe, load_outcome
 from slotstream_services.store.tables import metadata
 from support.live import filed, run_of, sql, updates_of
 
-SETTINGS = run_settings(tick_min=20)
+SETTINGS = named_settings({"tick_min": 20})
 ONE_BY_ONE = replace(POLICY, group_s=0)
 
 
@@ -52,7 +52,7 @@ def history(database):
 
 @pytest.mark.parametrize("method", ["cg", "casa"])
 def test_the_store_holds_what_the_engine_made_at_every_revision(database, small_day, method):
-    settings, steps = run_settings(tick_min=20, method=method), []
+    settings, steps = named_settings({"tick_min": 20, "method": method}), []
     run_id = Embedded(database).replay(small_day, settings)
     expected = replay(small_day, settings, run_id, lambda revision, _: steps.append(revision))
     with database.read() as connection:
@@ -164,7 +164,7 @@ def test_the_default_run_id_stands_for_the_day_and_its_settings(small_day, scrip
     fewer = replace(small_day, delays=small_day.delays[1:])
     others = [
         ReplayScript.of(fewer, SETTINGS),
-        ReplayScript.of(small_day, run_settings(tick_min=20, gap=0)),
+        ReplayScript.of(small_day, named_settings({"tick_min": 20, "gap": 0})),
     ]
     assert ReplayScript.of(small_day, SETTINGS).run_id == script.run_id
     assert len({script.run_id, *(other.run_id for other in others)}) == 3
@@ -181,7 +181,7 @@ def test_another_run_of_the_same_id_is_replaced_only_when_asked(database, small_
         embedded.play(ReplayScript.of(day, SETTINGS, "mine"), Playback(reuse=reuse))
         tokens.append(run_of(database, "mine").token)
     assert tokens[0] != tokens[1] == tokens[2]
-    other = ReplayScript.of(day, run_settings(method="fpfs", tick_min=20), "mine")
+    other = ReplayScript.of(day, named_settings({"method": "fpfs", "tick_min": 20}), "mine")
     with pytest.raises(InputError, match="--force"):
         embedded.play(other, Playback())
     embedded.play(other, Playback(replace=True))
@@ -198,7 +198,7 @@ def test_ticks_follow_the_speed(script, database, monkeypatch):
 
 def test_verifying_finds_every_kind_of_damage_and_deleting_leaves_nothing(database, small_day):
     # Under the rolling rule a slot is a minute, which several flights may hold.
-    script = ReplayScript.of(small_day, run_settings(tick_min=20, policy="paper"))
+    script = ReplayScript.of(small_day, named_settings({"tick_min": 20, "policy": "paper"}))
     Embedded(database).play(script, Playback())
     run = run_of(database, script.run_id)
     held = "FROM allocations WHERE until_revision IS NULL AND slots <> '[]'"

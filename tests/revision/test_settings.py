@@ -1,39 +1,59 @@
 """A setting has one flat name, which works wherever settings are taken."""
 
+import json
+from dataclasses import replace
+
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import slotstream
 from slotstream.errors import InputError
-from slotstream.revision.settings import RunSettings, list_settings, named_settings, to_text
-from slotstream_services.cli.options import run_settings
-from slotstream_services.gateway.models import NewRun
+from slotstream.formats.scenario import save_scenario
+from slotstream.revision.recording import replayable_settings
+from slotstream.revision.settings import (
+    LIVE_DEFAULTS,
+    RunSettings,
+    given_values,
+    named_settings,
+    to_text,
+    values_of,
+)
 from support.builders import flight
 
 DAY = slotstream.Scenario((flight("A", "09:00"),))
-FLAT = {"tis_min": 5, "capacity.model": "frames", "cold": True}
-NESTED = {"rules": {"tis_min": 5}, "allocation": {"capacity": {"model": "frames"}}, "cold": True}
-MIXED = {"rules": {"tis_min": 5}, "capacity.model": "frames", "cold": True}
+UNUSUAL = {
+    "tis_min": 5,
+    "capacity.model": "frames",
+    "cost": "aircraft",
+    "cold": True,
+    "gap": 0.0123456789,
+    "reactionary_weight": "inf",
+    "atfm_area": ("E", "L"),
+    "max_delay_min": 90,
+    "improve_issued": False,
+}
+SOME = st.sets(st.sampled_from(sorted(UNUSUAL))).map(lambda names: {n: UNUSUAL[n] for n in names})
 
 
-@pytest.mark.parametrize("values", [FLAT, NESTED, MIXED])
-def test_flat_and_nested_names_mean_the_same(values):
-    for settings in (named_settings(values), NewRun(settings=values).settings):
-        found = settings.rules.tis_min, settings.allocation.capacity.model, settings.cold
-        assert found == (5, "frames", True)
+@given(SOME)
+def test_every_name_is_taken_as_text_and_as_json(values):
+    settings = named_settings(values)
+    stated = values_of(settings)
+    assert named_settings(json.loads(json.dumps(stated, allow_nan=False))) == settings
+    assert named_settings({name: to_text(value) for name, value in stated.items()}) == settings
 
 
-def test_every_name_is_taken_as_text_and_as_a_value():
-    known = list(list_settings(RunSettings()))
-    for values in ({s.name: s.value for s in known}, {s.name: to_text(s.value) for s in known}):
-        assert named_settings(values) == NewRun(settings=values).settings == RunSettings()
+@given(SOME, SOME, st.sampled_from(["paper", "balanced"]))
+def test_values_laid_over_a_base_change_nothing_else(below, above, policy):
+    base = named_settings({"policy": policy, **below})
+    assert values_of(named_settings(above, base)) == values_of(base) | above
 
 
-def test_two_forms_of_one_name_must_agree():
-    twice = {"tis_min": 5, "rules": {"tis_min": 6}}
-    with pytest.raises(InputError, match="tis_min is given twice"):
-        named_settings(twice)
-    with pytest.raises(ValueError, match="tis_min is given twice"):
-        NewRun(settings=twice)
+@pytest.mark.parametrize("values", [{"rules": {"tis_min": 5}}, {"capacity": {"model": "frames"}}])
+def test_nested_settings_are_refused_with_the_form_to_use(values):
+    with pytest.raises(InputError, match="by its flat name, such as tis_min"):
+        named_settings(values)
 
 
 @pytest.mark.parametrize("run", [slotstream.solve, slotstream.replay])
@@ -44,23 +64,24 @@ def test_an_option_never_overrides_an_argument(run):
         with pytest.raises(InputError, match=f"method is given twice, as {method} and as fpfs"):
             run(DAY, method, options={"method": "fpfs"})
     with pytest.raises(InputError, match="reactionary_weight is given twice"):
-        run(DAY, reactionary_weight=1.0, options={"allocation": {"reactionary_weight": "2"}})
+        run(DAY, reactionary_weight=1.0, options={"reactionary_weight": "2"})
 
 
-def test_set_never_overrides_a_flag():
-    assert run_settings(["gap=0.05"], gap=0.01).allocation.gap == 0.05
-    with pytest.raises(InputError, match="method is given twice"):
-        run_settings(["method=fpfs"], method="casa")
+def test_a_set_of_rules_gives_way_to_a_setting_and_resets_no_other():
+    base = named_settings({"tis_min": 5, "improve_issued": False})
+    rules = named_settings(given_values({}, {}, "operational"), base).rules
+    assert (rules.improve_issued, rules.tis_min) == (True, 5)
+    assert named_settings(
+        given_values({"improve_issued": "true"}, {}, "paper")
+    ).rules.improve_issued
 
 
-def test_a_policy_is_a_name_everywhere_and_gives_way_to_any_setting():
-    values = {"policy": "balanced", "allocation": {"cost": "aircraft"}}
-    for settings in (named_settings(values), NewRun(settings=values).settings):
-        assert (settings.allocation.capacity.model, settings.allocation.cost) == (
-            "rolling",
-            "aircraft",
-        )
+def test_a_policy_replaces_another_whole_and_gives_way_to_any_setting():
+    allocation = named_settings({"policy": "balanced", "cost": "aircraft"}).allocation
+    assert (allocation.capacity.model, allocation.cost) == ("rolling", "aircraft")
     assert named_settings({"policy": "paper"}) == RunSettings()
+    laid = named_settings({"policy": "paper"}, named_settings({"tis_min": 5}))
+    assert laid == named_settings({"policy": "paper", "tis_min": 5})
     assert slotstream.solve(DAY, policy="paper").summary["overload_rule"] == "10-min intervals"
     with pytest.raises(InputError, match="policy: expected paper or balanced"):
         named_settings({"policy": "fair"})
@@ -69,13 +90,23 @@ def test_a_policy_is_a_name_everywhere_and_gives_way_to_any_setting():
 
 
 def test_a_new_run_is_balanced_and_stored_settings_keep_their_meaning():
-    balanced = named_settings({"policy": "balanced"}).allocation
-    assert named_settings({}).allocation == NewRun(settings={}).settings.allocation == balanced
+    assert named_settings({}) == named_settings({"policy": "balanced"})
     stored = RunSettings.model_validate_json('{"allocation": {"method": "cg"}}').allocation
     assert (stored.capacity.model, stored.cost) == ("intervals", "minutes")
 
 
-def test_the_gateway_never_takes_a_method_that_names_code():
-    for values in ({"method": "os:getcwd"}, {"allocation": {"method": "os:getcwd"}}):
-        with pytest.raises(ValueError, match="expected one of cg, casa"):
-            NewRun(settings=values)
+@pytest.mark.parametrize("run", [slotstream.solve, slotstream.replay])
+def test_a_recorded_day_runs_with_its_own_settings_unless_others_are_given(run, tmp_path):
+    values = {"policy": "paper", "method": "fpfs", "improve_issued": False}
+    settings = replayable_settings(named_settings(LIVE_DEFAULTS | values))
+    save_scenario(replace(DAY, settings=settings), tmp_path / "day")
+    for options in ({}, {"tis_min": 5}, {"method": "casa"}, {"policy": "balanced"}):
+        used = run(tmp_path / "day", options=options).summary["settings"]
+        assert used == named_settings(values | options).model_dump(mode="json")
+
+
+def test_a_scenario_never_names_code_to_run(tmp_path):
+    assert "method" not in replayable_settings(named_settings({"method": "os:getcwd"}))
+    save_scenario(replace(DAY, settings={"method": "os:getcwd"}), tmp_path / "day")
+    with pytest.raises(InputError, match=r"scenario\.json: setting method: expected one of cg"):
+        slotstream.load(tmp_path / "day")

@@ -2,13 +2,16 @@
 
 import json
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from slotstream.errors import InputError
 from slotstream.network import events as ev
 from slotstream.network.updates import CTOT_UPDATES
 from slotstream.revision.checkpoint import RULES_VERSION
+from slotstream.revision.settings import named_settings
 from slotstream_services.dcb_worker.audit import audit, sequence_faults
 from slotstream_services.local.embedded import Embedded
 from slotstream_services.replay.player import Playback
@@ -113,6 +116,10 @@ def test_its_open_proposal_is_accepted_and_its_interrupted_replay_resumes(databa
         answer = event(ev.ProposalAnswered, "09:00", flight_id="D2", accepted=True, event_id="new")
         embedded.send([answer])
         last = updates_of(database)[-1]
+        other_day = replace(DAY, flights=DAY.flights[1:])
+        for day, settings in ((other_day, HOURLY), (DAY, named_settings({"cold": True}, HOURLY))):
+            with pytest.raises(InputError, match="another day or other settings"):
+                embedded.play(ReplayScript.of(day, settings, "interrupted"), Playback())
         embedded.play(ReplayScript.of(DAY, HOURLY, "interrupted"), Playback(tell=told.append))
         resumed, unbroken = (
             [(u.type, u.flight_id, u.ctot) for u in updates_of(database, run_id)]

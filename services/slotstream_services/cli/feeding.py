@@ -5,6 +5,7 @@ import secrets
 import sys
 import time
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,7 @@ from slotstream.errors import InputError
 from slotstream.formats.scenario import load_scenario
 from slotstream.network.scenario import Scenario, main_day
 from slotstream.network.times import format_utc, parse_clock_time, parse_utc
-from slotstream.revision.settings import RunSettings, default_settings
+from slotstream.revision.settings import named_settings, to_text
 from slotstream_services.bus.publisher import Publisher
 from slotstream_services.cli.feed_progress import expected_length, showing_feed
 from slotstream_services.cli.live import connect, named_gateway
@@ -38,7 +39,7 @@ class FeedRequest:
     start: str | None
     until: str | None
     keep_times: bool
-    settings: RunSettings | None
+    settings: Mapping[str, object]
     faults: Faults | None
 
 
@@ -48,7 +49,7 @@ def run_feed(folder: Path, request: FeedRequest) -> None:
     script = write_script(
         scenario,
         run_id,
-        request.settings or default_settings(),
+        named_settings(request.settings, own_code=False),
         now=None if request.keep_times else int(time.time()),
         start=_scenario_time(scenario, request.start, "--start"),
         until=_scenario_time(scenario, request.until, "--until"),
@@ -113,7 +114,7 @@ def _prepare(client: Client, scenario: Scenario, script: FeedScript, request: Fe
             raise
     else:
         raise InputError(f"the run {client.run_id} has been fed before; use a new run")
-    settings = request.settings and json.loads(request.settings.model_dump_json())
+    settings = {name: to_text(value) for name, value in request.settings.items()}
     start = format_utc(script.start) if marks else None
     wanted = {"name": scenario.name[:100], "synthetic": scenario.synthetic}
     client.call("PUT", "/run", {**wanted, "start": start, "settings": settings})

@@ -1,6 +1,6 @@
 """Options that several commands share, and the settings that they stand for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -11,13 +11,8 @@ from slotstream.allocation.delay_cost import CostModel
 from slotstream.allocation.traits import METHODS, Method
 from slotstream.errors import InputError
 from slotstream.network.rules import RuleSet
-from slotstream.revision.policies import DEFAULT_POLICY, PolicyName
-from slotstream.revision.settings import (
-    RunSettings,
-    default_settings,
-    list_settings,
-    with_arguments,
-)
+from slotstream.revision.policies import PolicyName
+from slotstream.revision.settings import given_values, named_settings
 
 # The headings of `slotstream --help`.
 DAYS = "Prepare a day"
@@ -110,31 +105,21 @@ SETTING_OF = {
 }
 
 
-def settings_of(
-    context: typer.Context, defaults: Mapping[str, object] | None = None
-) -> RunSettings:
-    """Read a command's options. One that was not typed gives way to `--set` and the policy."""
-    given, flags = context.params, {}
-    for parameter, name in SETTING_OF.items():
-        source = context.get_parameter_source(parameter)
-        if source and source.name == "COMMANDLINE":
-            flags[name] = False if parameter.startswith("no_") else given[parameter]
-    values = {**(defaults or {}), **split_assignments(given["assignments"])}
-    return with_arguments(values, flags, given.get("rules", "operational"))
-
-
-def run_settings(
-    assignments: Sequence[str] | None = None,
-    rules: RuleSet = "operational",
-    defaults: Mapping[str, object] | None = None,
-    **flags: object,
-) -> RunSettings:
-    """Build settings from `--set` and from flags by name. One at its default gives way."""
-    usual = {each.name: each.value for each in list_settings(default_settings())}
-    usual["policy"] = DEFAULT_POLICY
-    named = {SETTING_OF.get(flag, flag): value for flag, value in flags.items()}
-    changed = {name: value for name, value in named.items() if value != usual[name]}
-    return with_arguments({**(defaults or {}), **split_assignments(assignments)}, changed, rules)
+def given_settings(context: typer.Context) -> dict[str, object]:
+    """Return the settings that a command was given, by name. An untyped option gives none."""
+    typed = {
+        parameter: value
+        for parameter, value in context.params.items()
+        if (source := context.get_parameter_source(parameter)) and source.name == "COMMANDLINE"
+    }
+    flags = {
+        name: False if parameter.startswith("no_") else typed[parameter]
+        for parameter, name in SETTING_OF.items()
+        if parameter in typed
+    }
+    given = given_values(split_assignments(typed.get("assignments")), flags, typed.get("rules"))
+    named_settings(given)  # so that a mistake is refused before any work
+    return given
 
 
 def split_assignments(assignments: Sequence[str] | None) -> dict[str, str]:

@@ -4,7 +4,7 @@ import io
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
@@ -16,13 +16,12 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from slotstream.allocation.registry import load_method
 from slotstream.allocation.traits import Method
+from slotstream.analysis.preparation import PreparedDay
 from slotstream.errors import InputError, SlotstreamError
 from slotstream.garbage_collection import collector_paused
-from slotstream.network.scenario import Scenario
 from slotstream.network.times import format_utc
 from slotstream.revision.replay import replay as replay_in_memory
 from slotstream.revision.results import Outcome
-from slotstream.revision.settings import RunSettings
 from slotstream_services.cli import hints
 from slotstream_services.cli.days import load_day_to_keep
 from slotstream_services.cli.results import check_destination, deliver
@@ -42,7 +41,7 @@ _SWITCH_EVERY_S = 0.001
 
 @dataclass(frozen=True)
 class ReplayRequest:
-    settings: RunSettings
+    given: Mapping[str, object]
     via: Via
     speed: float | None
     beside: Method | None
@@ -51,7 +50,7 @@ class ReplayRequest:
     skip_finished: bool
 
 
-def replay_one(day: Scenario, out: Path, request: ReplayRequest) -> None:
+def replay_one(day: PreparedDay, out: Path, request: ReplayRequest) -> None:
     # A thread that talks to a server would wait 5 ms for its turn after each answer.
     sys.setswitchinterval(_SWITCH_EVERY_S)
     with ThreadPoolExecutor(1) as thread, ExitStack() as stack:
@@ -60,11 +59,13 @@ def replay_one(day: Scenario, out: Path, request: ReplayRequest) -> None:
         def get_ready() -> tuple[Config, Tend]:
             started = stack.enter_context(venue(request.via))
             if request.via == "embedded":
-                load_method(request.settings.allocation.method)
+                load_method(day.settings.allocation.method)
             return started
 
         with collector_paused():
-            script = ReplayScript.of(day, request.settings, request.run_id, meanwhile=get_ready)
+            script = ReplayScript.of(
+                day.scenario, day.settings, request.run_id, meanwhile=get_ready
+            )
             config, tend = get_ready()
             keep_until_exit(script)
         with _if_interrupted(f"The same command resumes run {script.run_id}."):
@@ -109,8 +110,8 @@ def replay_many(paths: Sequence[Path], out: Path, request: ReplayRequest, worker
 def _job(path: Path, out: Path, request: ReplayRequest, config: Config) -> str:
     """Replay a day in another process, and return what it would have printed."""
     with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
-        day = load_day_to_keep(path, request.settings)
-        script = ReplayScript.of(day, request.settings, request.run_id)
+        day = load_day_to_keep(path, request.given)
+        script = ReplayScript.of(day.scenario, day.settings, request.run_id)
         _finish(script, _replay(script, request, config, lambda: None, logged=False), out, request)
     return printed.getvalue()
 

@@ -10,7 +10,6 @@ from rich.table import Table
 from slotstream.allocation.delay_cost import cost_unit
 from slotstream.allocation.progress import relative_gap
 from slotstream.analysis.cautions import cautions
-from slotstream.analysis.open_gap import open_gap_note
 from slotstream.analysis.peaks import WINDOWS_MIN
 from slotstream.analysis.result_folder import RESULT_FILES, summarise, write_results
 from slotstream.formats.output import check_output
@@ -70,8 +69,6 @@ def deliver(outcome: Outcome, out: Path, force: bool, beside: Outcome | None = N
         console.print(_PEAKS_NOTE)
     if outcome.cost_min is not None:
         console.print(_quality(outcome, outcome.cost_min))
-    if note := open_gap_note(outcome):
-        console.print(note)
     print_warnings([text for run in (outcome, beside) if run for text in cautions(run)])
     console.print(f"Results: {out}\nReport:  {(out / 'report.html').resolve().as_uri()}")
 

@@ -175,6 +175,6 @@ def serve(config: Config, policy: Policy) -> None:
             signal.signal(number, lambda *_: service.stopping.set())
         with (
             serve_health(service.health, config),
-            beating(database, "worker", instance, service.progress),
+            beating(database, "worker", instance, service.progress, policy.live_settings),
         ):
             service.run()

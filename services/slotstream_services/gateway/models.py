@@ -2,14 +2,13 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field
 
 from slotstream.network.events import ImprovementMode
 from slotstream.network.fields import Text
 from slotstream.network.regulations import Regulation
 from slotstream.network.times import Instant
 from slotstream.network.updates import Suspension
-from slotstream.revision.settings import LIVE_DEFAULTS, RunSettings, settings_tree
 
 RegulationUpdateType = Literal[
     "regulation_created", "regulation_changed", "regulation_cancelled", "regulation_expired"
@@ -105,14 +104,9 @@ class NewRun(BaseModel):
     )
     name: Text = ""
     synthetic: bool = False
-    settings: RunSettings | None = Field(
-        None, description="By their flat names, such as tis_min. Without them, the worker's apply"
+    settings: dict[str, Any] | None = Field(
+        None, description="By name, such as tis_min. All others are the worker's"
     )
-
-    @field_validator("settings", mode="before", json_schema_input_type=dict[str, Any] | None)
-    @classmethod
-    def _for_a_live_run(cls, settings: object) -> object:
-        return settings_tree(LIVE_DEFAULTS | settings) if isinstance(settings, dict) else settings
 
 
 class ClockChange(BaseModel):

@@ -16,6 +16,7 @@ from slotstream.formats.messages.model import FlightMessage
 from slotstream.geo.navigation import Navigation
 from slotstream.network import events as ev
 from slotstream.network.times import DAY, format_utc
+from slotstream.revision.settings import RunSettings, named_settings
 from slotstream_services.bus.publisher import Publisher
 from slotstream_services.bus.topics import REVISION_REQUESTS
 from slotstream_services.gateway.airspaces import AirspaceCache, read_upload
@@ -26,7 +27,7 @@ from slotstream_services.gateway.ifplids import ifplid
 from slotstream_services.gateway.limits import Limits, RateLimit, TooLarge, TryLater
 from slotstream_services.gateway.lookups import existing_run
 from slotstream_services.gateway.models import Accepted, AirspacesLoaded, NewRun, Receipt, RunStatus
-from slotstream_services.store import accepted, regulation_changes, runs
+from slotstream_services.store import accepted, heartbeats, regulation_changes, runs
 from slotstream_services.store.database import Database
 from slotstream_services.store.runs import DEFAULT_LIVE_RUN, Run
 
@@ -91,8 +92,12 @@ class Submissions:
         """Create a run, or find it as it is wanted."""
         with self._turn():
             run = self._open(run_id, wanted)
-            if wanted.settings is not None and wanted.settings != run.settings:
-                raise Conflict(f"the run {run_id} exists, with other settings", field="settings")
+            if wanted.settings:
+                with self._database.read() as connection:
+                    present = run.settings if run.settings_json else _worker_settings(connection)
+                if _laid_over(present, wanted.settings) != present:
+                    problem = f"the run {run_id} exists, with other settings"
+                    raise Conflict(problem, field="settings")
             if wanted.start is not None:
                 self._mark(run, wanted.start, "start")
         return self.status(run_id)
@@ -179,12 +184,18 @@ class Submissions:
             if len(runs.running_runs(connection, kind="live")) >= self._limits.live_runs:
                 problem = f"the limit is {self._limits.live_runs} live runs"
                 raise Conflict(f"{problem}; `slotstream runs delete` removes one", field="run")
+            settings: RunSettings | None
+            if wanted.settings:
+                settings = _laid_over(_worker_settings(connection), wanted.settings)
+            else:
+                # Without a worker, the first to take the run up gives it its own.
+                settings = heartbeats.worker_settings(connection)
             return runs.create_run(
                 connection,
                 run_id,
                 lanes=lanes,
                 clock_source="wall" if wanted.start is None else "marks",
-                settings=wanted.settings,
+                settings=settings,
                 name=wanted.name or run_id,
                 synthetic=wanted.synthetic,
             )
@@ -200,6 +211,20 @@ class Submissions:
             problem = f"the clock shows {format_utc(now)}, and moves only forward"
             raise Conflict(f"{problem}, by {MAX_JUMP_DAYS} days at most", field=field)
         self.backlog.publish_mark(run.run_id, time)
+
+
+def _worker_settings(connection: Connection) -> RunSettings:
+    settings = heartbeats.worker_settings(connection)
+    if settings is None:
+        raise TryLater("no worker is running, and a run's settings are laid over the worker's")
+    return settings
+
+
+def _laid_over(base: RunSettings, values: Mapping[str, object]) -> RunSettings:
+    try:
+        return named_settings(values, base, own_code=False)
+    except InputError as error:
+        raise InputError(error.problem, field="settings") from None
 
 
 def _taking_events(run: Run) -> Run:

@@ -5,13 +5,17 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.metadata import version
 from itertools import zip_longest
+
+from sqlalchemy import Connection
 
 from slotstream.errors import InputError
 from slotstream_services.bus.messages import Message, mark_messages
 from slotstream_services.replay.script import ReplayScript, ScriptedTick
 from slotstream_services.store import runs
 from slotstream_services.store.database import Database
+from slotstream_services.store.log import read_events
 from slotstream_services.store.runs import Run
 
 _MESSAGES_TOGETHER = 10_000
@@ -48,13 +52,14 @@ def open_run(
                 time.sleep(0.5)
         with database.write() as connection:
             run = runs.find_run(connection, script.run_id)
-            if run is not None and _resumable(run, script, lanes):
+            same = run is not None and _is_of(connection, run, script)
+            if run and same and run.status == "running" and (run.lane is None) == (lanes is None):
                 playback.tell(f"Resuming run {run.run_id} after revision {run.revision}.")
-            elif run is not None and playback.reuse and _done(run, script):
+            elif run and same and run.status == "finished" and playback.reuse:
                 playback.tell(f"Run {run.run_id} is finished already.")
             else:
                 if run is not None:
-                    _check_replaceable(run, script, playback.replace)
+                    _check_replaceable(run, same or playback.replace)
                     runs.delete_run(connection, run.run_id)
                 run = runs.create_run(
                     connection,
@@ -73,19 +78,25 @@ def open_run(
         yield run
 
 
-def _resumable(run: Run, script: ReplayScript, lanes: int | None) -> bool:
-    same_way = (run.lane is None) == (lanes is None)
-    return run.status == "running" and same_way and script.made(run)
+def _is_of(connection: Connection, run: Run, script: ReplayScript) -> bool:
+    """Whether a stored run is of this day and these settings."""
+    if run.kind != "replay" or run.release == version("slotstream"):
+        return run.fingerprint == script.fingerprint
+    # Fingerprints differ between releases, so the log tells.
+    logged = {event.event_id: event for event in read_events(connection, run.run_id)}
+    scripted = {
+        event.event_id: event
+        for tick in script.ticks
+        for event in tick.events
+        if run.status == "finished" or tick.time <= (run.watermark or 0) or event.event_id in logged
+    }
+    return run.settings == script.settings and logged == scripted
 
 
-def _done(run: Run, script: ReplayScript) -> bool:
-    return run.status == "finished" and script.made(run)
-
-
-def _check_replaceable(run: Run, script: ReplayScript, replace: bool) -> None:
+def _check_replaceable(run: Run, replace: bool) -> None:
     if run.kind == "live":
         raise InputError(f"run {run.run_id} is a live run; choose another --run-id")
-    if not replace and not script.made(run):
+    if not replace:
         raise InputError(
             f"run {run.run_id} holds another day or other settings;"
             " choose another --run-id, or replace it with --force"

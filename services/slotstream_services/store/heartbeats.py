@@ -10,9 +10,10 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 from uuid import uuid4
 
-from sqlalchemy import Connection, delete, func, select
+from sqlalchemy import ColumnElement, Connection, delete, func, select
 from sqlalchemy.dialects.postgresql import insert
 
+from slotstream.revision.settings import RunSettings
 from slotstream_services.runtime.threads import in_background
 from slotstream_services.store.database import Database, StoreUnavailable
 from slotstream_services.store.tables import heartbeats
@@ -46,11 +47,20 @@ def instance_name(service: str) -> str:
     return f"{service}@{socket.gethostname()[:32]}:{os.getpid()}-{uuid4().hex[:4]}"
 
 
-def beat(connection: Connection, service: str, instance: str, progress: Progress) -> None:
+def beat(
+    connection: Connection,
+    service: str,
+    instance: str,
+    progress: Progress,
+    settings: RunSettings | None = None,
+) -> None:
     lag, idle_s = progress
     now = func.clock_timestamp()
     values = {"seen_at": now, "progressed_at": now - timedelta(seconds=idle_s), "lag": lag}
-    statement = insert(heartbeats).values(instance=instance, service=service, **values)
+    stated = settings.model_dump_json() if settings else None
+    statement = insert(heartbeats).values(
+        instance=instance, service=service, settings=stated, **values
+    )
     connection.execute(statement.on_conflict_do_update(index_elements=["instance"], set_=values))
     gone = (heartbeats.c.service == service) & (heartbeats.c.seen_at < now - _FORGOTTEN)
     connection.execute(delete(heartbeats).where(gone))
@@ -58,15 +68,26 @@ def beat(connection: Connection, service: str, instance: str, progress: Progress
 
 def running_instances(connection: Connection, service: str) -> list[str]:
     """Return the instances of a service that have been heard from lately."""
-    lately = heartbeats.c.seen_at > func.clock_timestamp() - timedelta(seconds=SILENT_S)
-    query = select(heartbeats.c.instance).where(lately, heartbeats.c.service == service)
+    query = select(heartbeats.c.instance).where(_heard(SILENT_S), heartbeats.c.service == service)
     return list(connection.scalars(query))
+
+
+def worker_settings(connection: Connection) -> RunSettings | None:
+    """Return what a new live run gets: the settings of the running worker that started last."""
+    query = select(heartbeats.c.settings).where(
+        _heard(SILENT_S), heartbeats.c.settings.is_not(None)
+    )
+    stated = connection.scalar(query.order_by(heartbeats.c.started_at.desc()).limit(1))
+    return None if stated is None else RunSettings.model_validate_json(stated)
+
+
+def _heard(within_s: float) -> ColumnElement[bool]:
+    return heartbeats.c.seen_at > func.clock_timestamp() - timedelta(seconds=within_s)
 
 
 def has_caught_up(connection: Connection, service: str) -> bool:
     """Whether a service is running, and none of its instances has messages waiting."""
-    lately = heartbeats.c.seen_at > func.clock_timestamp() - timedelta(seconds=2 * BEAT_S)
-    query = select(heartbeats.c.lag).where(lately, heartbeats.c.service == service)
+    query = select(heartbeats.c.lag).where(_heard(2 * BEAT_S), heartbeats.c.service == service)
     return set(connection.scalars(query)) == {0}
 
 
@@ -87,14 +108,18 @@ def beating(
     service: str,
     instance: str,
     progress: Callable[[], Progress] = lambda: (None, 0.0),
+    settings: RunSettings | None = None,
 ) -> Iterator[None]:
-    """Beat from a thread while the block runs. Only a clean end removes the row."""
+    """Beat from a thread while the block runs. Only a clean end removes the row.
+
+    A worker states the `settings` that it gives to live runs.
+    """
 
     def run(stop: threading.Event) -> None:
         while not stop.is_set():
             try:
                 with database.write() as connection:
-                    beat(connection, service, instance, progress())
+                    beat(connection, service, instance, progress(), settings)
             except StoreUnavailable as error:
                 log.debug("no heartbeat: %s", error)
             stop.wait(BEAT_S)

@@ -320,4 +320,5 @@ heartbeats = Table(
     _stamp("seen_at"),
     _stamp("progressed_at"),
     Column("lag", BigInteger),
+    Column("settings", Text),
 )

@@ -1,4 +1,4 @@
-"""What a run's figures do not show: unheld capacities, waits owed to its grid, an idle setting."""
+"""What a run's figures do not show. The library and the command both warn of all of it."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -6,18 +6,52 @@ from functools import cache
 
 from slotstream.allocation.capacity import OVERLAP_INTERVAL_S, volume_limits
 from slotstream.allocation.limits import Limit
+from slotstream.analysis.open_gap import open_gap_note
 from slotstream.formats.reading import counted, quoted
+from slotstream.formats.scenario.checks import idle_restrictions
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
+from slotstream.network.scenario import Scenario
 from slotstream.network.times import MINUTE
 from slotstream.revision.results import FlightAllocation, Outcome
+from slotstream.revision.settings import RunSettings
+
+_IDLE_SHOWN = 3
 
 # Whether a flight could not enter a traffic volume at a time, even with no other traffic.
 _Bars = Callable[[FlightPlan, str, int], bool]
 
 
+def cautions_ahead(scenario: Scenario, settings: RunSettings) -> list[str]:
+    """What holds for any method, and can be said before the work starts."""
+    texts = list(idle_restrictions(scenario))
+    if (more := len(texts) - _IDLE_SHOWN) > 0:
+        texts[_IDLE_SHOWN:] = [f"and {more:,} more; slotstream validate lists them all"]
+    if settings.allocation.reroute and not any(plan.routes for plan in scenario.flights):
+        texts.append(
+            "no flight has another route; add routes.csv, or airspaces.geojson for detours"
+        )
+    return texts
+
+
 def cautions(outcome: Outcome) -> list[str]:
-    return [*_unheld_capacities(outcome), *_grid_waits(outcome), *_idle_exponent(outcome)]
+    """What holds for one finished run."""
+    checks = (_beyond_the_method, _unheld_capacities, _grid_waits, _idle_exponent, _open_gap)
+    return [text for check in checks for text in check(outcome)]
+
+
+def _beyond_the_method(outcome: Outcome) -> Iterator[str]:
+    settings = outcome.settings.allocation
+    spaced = any(each.min_interval_min for each in outcome.scenario.regulations)
+    if spaced and not settings.traits.keeps_limits:
+        yield f"{settings.method} does not keep minimum intervals"
+    if settings.reroute and not settings.traits.reroutes:
+        yield f"{settings.method} keeps every flight on its filed route"
+
+
+def _open_gap(outcome: Outcome) -> Iterator[str]:
+    if note := open_gap_note(outcome):
+        yield note
 
 
 def _idle_exponent(outcome: Outcome) -> Iterator[str]:

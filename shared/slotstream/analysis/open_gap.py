@@ -29,10 +29,10 @@ def open_gap_note(outcome: Outcome) -> str | None:
         )
     match outcome.stopped_by:
         case "effort":
-            return f"This gap is above {asked}. {advice}"
+            return f"The proven gap is above {asked}. {advice}"
         case "deadline":
-            return f"This gap is above {asked}, because the deadline came first."
+            return f"The proven gap is above {asked}, because the deadline came first."
         case "interrupt":
-            return f"This gap is above {asked}, because the search was interrupted."
+            return f"The proven gap is above {asked}, because the search was interrupted."
         case "gap" | None:
             return None

@@ -37,6 +37,9 @@ class Scenario:
 
     `filed_at` is by flight id. `announced_at` is by regulation id and the start of a sub-period.
     Whatever they leave out is known from the start.
+
+    `settings`, by name, are those of the run that the day was recorded from. They take the place
+    of the defaults when it is solved or replayed.
     """
 
     flights: tuple[FlightPlan, ...] = field(repr=False)
@@ -49,6 +52,7 @@ class Scenario:
     announced_at: Mapping[tuple[str, int], int] = field(default_factory=dict, repr=False)
     name: str = ""
     synthetic: bool = False
+    settings: Mapping[str, object] = field(default_factory=dict, repr=False)
 
     def final_capacities(self) -> tuple[Capacity, ...]:
         """Return the capacities with every update known, each after those it overrides."""

@@ -17,6 +17,7 @@ from slotstream.network.state import (
     RegulationState,
 )
 from slotstream.network.times import MINUTE, ceil_to, to_datetime
+from slotstream.revision.settings import RunSettings, values_of
 
 
 def record(events: Iterable[ev.Event]) -> tuple[Scenario, Counter[str]]:
@@ -69,6 +70,17 @@ def record(events: Iterable[ev.Event]) -> tuple[Scenario, Counter[str]]:
         announced_at={key: announced[key] for key in periods},
     )
     return scenario, left_out
+
+
+def replayable_settings(settings: RunSettings) -> dict[str, object]:
+    """Return a run's settings by name, but for those that belong to a live run or name code."""
+    values = values_of(settings)
+    del values["retention_h"]
+    if not settings.allocation.reroute:
+        del values["propose_reroutes"]
+    if settings.allocation.traits.own:
+        del values["method"]
+    return values
 
 
 def _with_own_id(filing: Filing) -> tuple[str, Filing]:

@@ -1,9 +1,11 @@
 """Everything that decides a run's results, apart from its events."""
 
 from collections.abc import Iterator, Mapping
-from copy import deepcopy
 from difflib import get_close_matches
-from typing import Any, NamedTuple
+from functools import reduce
+from math import inf
+from operator import getitem
+from typing import Any, NamedTuple, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -73,95 +75,93 @@ def list_settings(group: BaseModel, path: tuple[str, ...] = ()) -> Iterator[Sett
             yield Setting(".".join(here[1:]) or name, here, value, field.description or "")
 
 
-def settings_tree(values: Mapping[str, object], own_code: bool = False) -> dict[str, Any]:
-    """Nest values that are given by their flat names, as `RunSettings` has them.
+_FIELD_DEFAULTS = {each.name: each for each in list_settings(RunSettings())}
 
-    Values that are nested already, and names that are not known, stay where they are. Text is
-    converted, and lists may be separated by commas. `policy` fills in what is not given. Only a
-    caller who may run `own_code` can name a method that is neither built in nor installed.
+
+def values_of(settings: RunSettings) -> dict[str, Any]:
+    """Return every setting by its name, as JSON can hold it."""
+    return {
+        each.name: to_text(each.value) if each.value == inf else each.value
+        for each in list_settings(settings)
+    }
+
+
+def named_settings(
+    values: Mapping[str, object], base: RunSettings | None = None, own_code: bool = True
+) -> RunSettings:
+    """Lay values over `base`, or over the defaults. Only `own_code` lets a method be MODULE:NAME.
+
+    Text is converted, and lists may be separated by commas. A `policy` stands for all the settings
+    in which policies differ, and gives way to those that are named as well.
     """
-    known, values = {each.name: each for each in list_settings(RunSettings())}, dict(values)
-    policy = values.pop("policy", DEFAULT_POLICY)
-    if not isinstance(policy, str) or policy not in POLICIES:
-        raise ValueError(f"policy: expected {' or '.join(POLICIES)}")
-    tree = deepcopy({name: value for name, value in values.items() if name not in known})
-    for name, given in {**POLICIES[policy], **values}.items():
-        if name in known:
-            value = from_text(given, known[name].value)
-            stated = _set_default(tree, known[name].path, value)
-            if name in values and stated is not value and stated != value:
-                raise ValueError(f"{name} is given twice, as {value!r} and as {stated!r}")
-    allocation = tree.get("allocation")
-    if isinstance(allocation, dict) and isinstance(method := allocation.get("method"), str):
-        check_method(method, own_code)
-    return tree
-
-
-def _set_default(tree: dict[str, Any], path: tuple[str, ...], value: object) -> object:
-    for group in path[:-1]:
-        tree = tree.setdefault(group, {})
-        if not isinstance(tree, dict):
-            raise ValueError(f"expected {group} to hold settings by name")
-    return tree.setdefault(path[-1], value)
-
-
-def named_settings(values: Mapping[str, object], rules: RuleSet = "operational") -> RunSettings:
-    """Build settings from values by their flat names, or nested."""
-    values, names = _flattened(values), [each.name for each in list_settings(RunSettings())]
-    for name in values:
-        if name not in names and name != "policy":
-            near = get_close_matches(name, names, n=1)
-            hint = f"did you mean {near[0]}?" if near else "`slotstream settings` lists them"
-            raise InputError(f"there is no setting {name!r}; {hint}")
+    values = dict(values)
+    if base is None or "policy" in values:
+        values = _policy_values(values.pop("policy", DEFAULT_POLICY)) | values
+    tree = (base or RunSettings()).model_dump()
+    for name, value in values.items():
+        if name not in _FIELD_DEFAULTS:
+            raise InputError(_no_such_setting(name, value))
+        setting = _FIELD_DEFAULTS[name]
+        reduce(getitem, setting.path[:-1], tree)[setting.path[-1]] = from_text(value, setting.value)
     try:
-        tree = settings_tree(values, own_code=True)
-        tree["rules"] = Rules.named(rules).model_dump() | tree.get("rules", {})
-        return RunSettings.model_validate(tree)
+        settings = RunSettings.model_validate(tree)
+        if "method" in values:
+            check_method(settings.allocation.method, own_code)
     except ValidationError as error:
         fault = first_fault(error)
         name = (fault.field or "").removeprefix("allocation.").removeprefix("rules.")
         raise InputError(f"setting {name}: {fault.problem}") from None
     except ValueError as error:
         raise InputError(f"setting {error}") from None
+    return settings
 
 
 def default_settings() -> RunSettings:
     return named_settings({})
 
 
-def with_arguments(
-    values: Mapping[str, object], arguments: Mapping[str, object], rules: RuleSet = "operational"
-) -> RunSettings:
-    """Build settings from values by name and from the arguments or flags that the user gave.
+def _policy_values(policy: object) -> dict[str, object]:
+    if not isinstance(policy, str) or policy not in POLICIES:
+        raise InputError(f"setting policy: expected {' or '.join(POLICIES)}")
+    governed = {name: _FIELD_DEFAULTS[name].value for each in POLICIES.values() for name in each}
+    return governed | dict(POLICIES[policy])
 
-    Neither overrides the other: a setting that both give must have one value.
+
+def _no_such_setting(name: str, value: object) -> str:
+    if isinstance(value, Mapping):
+        hint = "give each setting by its flat name, such as tis_min or capacity.model"
+    elif near := get_close_matches(name, [*_FIELD_DEFAULTS, "policy"], n=1):
+        hint = f"did you mean {near[0]}?"
+    else:
+        hint = "`slotstream settings` lists them"
+    return f"there is no setting {name[:100]!r}; {hint}"
+
+
+def given_values(
+    values: Mapping[str, object], arguments: Mapping[str, object], rules: RuleSet | None = None
+) -> dict[str, object]:
+    """Join values by name with the arguments or flags that the user gave, and with a set of rules.
+
+    The rules give way to both. A setting that the other two both give must have one value.
     """
-    values = _flattened(values)
-    settings = named_settings({**values, **arguments}, rules)
-    twice = [name for name in arguments if name in values]
-    other = named_settings({**arguments, **values}, rules) if twice else settings
-    final, given = ({s.name: s.value for s in list_settings(each)} for each in (settings, other))
-    final["policy"], given["policy"] = arguments.get("policy"), values.get("policy")
-    for name in twice:
-        if given[name] != final[name]:
+    for name in sorted(arguments.keys() & values.keys()):
+        one, other = arguments[name], values[name]
+        if named_settings({name: one}) != named_settings({name: other}):
             raise InputError(
-                f"setting {name} is given twice, as {to_text(final[name])} and as "
-                f"{to_text(given[name])}; give it once"
+                f"setting {name} is given twice, as {to_text(one)} and as {to_text(other)}; "
+                "give it once"
             )
-    return settings
+    return {**({} if rules is None else _rule_values(rules)), **values, **arguments}
 
 
-def _flattened(values: Mapping[str, object], prefix: str = "") -> dict[str, object]:
-    flat: dict[str, object] = {}
-    for name, value in values.items():
-        inner = {prefix + name: value}
-        if isinstance(value, Mapping):
-            # The two outer groups are no part of a setting's flat name.
-            inner = _flattened(value, "" if name in ("allocation", "rules") else f"{prefix}{name}.")
-        for twice in (name for name in inner if flat.get(name, inner[name]) != inner[name]):
-            raise InputError(f"setting {twice} is given twice; give it once")
-        flat |= inner
-    return flat
+def _rule_values(rules: RuleSet) -> dict[str, object]:
+    """Return the settings in which the sets of rules differ."""
+    others = [Rules.named(each) for each in get_args(RuleSet)]
+    return {
+        name: value
+        for name, value in Rules.named(rules)
+        if any(getattr(each, name) != value for each in others)
+    }
 
 
 def from_text(value: object, default: object) -> object:
@@ -175,5 +175,5 @@ def to_text(value: object) -> str:
     if isinstance(value, tuple):
         return ",".join(map(str, value))
     if isinstance(value, float):
-        return f"{value:g}"
+        return f"{value:.15g}"
     return value if isinstance(value, str) else str(value).lower()

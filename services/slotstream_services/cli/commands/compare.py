@@ -83,12 +83,13 @@ def compare(
     from slotstream_services.cli.days import load_day
     from slotstream_services.cli.reading import print_warnings
 
-    base = options.settings_of(context)
+    given = options.given_settings(context)
     numbers = [_weight(text) for text in _listed(weights)]
     check_output(out, force, COMPARISON_FILES)
+    day = load_day(scenario, given)
     comparison = run_comparison(
-        load_day(scenario, base),
-        base,
+        day.scenario,
+        day.settings,
         methods=_listed(methods),
         weights=numbers,
         settings=_listed(settings),

@@ -6,7 +6,6 @@ import typer
 
 from slotstream.errors import InputError
 from slotstream.network.rules import RuleSet
-from slotstream.revision.settings import LIVE_DEFAULTS
 from slotstream_services.cli import options
 from slotstream_services.cli.live import GatewayOption
 
@@ -25,6 +24,7 @@ def _share(what: str, default: float) -> typer.models.OptionInfo:
 
 
 def feed(
+    context: typer.Context,
     scenario: options.ScenarioArgument,
     speed: Annotated[
         float, typer.Option(metavar="X", help="Times real time, or inf for as fast as possible.")
@@ -76,9 +76,7 @@ def feed(
     stated = {name: share for name, share in shares.items() if share is not None}
     if stated and seed is None:
         raise InputError(f"--{next(iter(stated))} needs --seed, so that the feed can be repeated")
-    settings = None
-    if rules or assignments:
-        settings = options.run_settings(assignments, rules or "operational", defaults=LIVE_DEFAULTS)
+    settings = options.given_settings(context)
     faults = None if seed is None else Faults(seed, **stated)
     run_feed(
         scenario, FeedRequest(to, gateway, run, speed, start, until, keep_times, settings, faults)

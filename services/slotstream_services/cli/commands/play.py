@@ -22,6 +22,7 @@ def register(app: typer.Typer) -> None:
 
 
 def play(
+    context: typer.Context,
     scenario: Annotated[
         Path | None,
         typer.Argument(
@@ -50,7 +51,7 @@ def play(
     from slotstream.formats.scenario import load_scenario, save_scenario
     from slotstream.network.scenario import main_day
     from slotstream.network.times import parse_clock_time
-    from slotstream.revision.settings import LIVE_DEFAULTS
+    from slotstream.revision.settings import named_settings
     from slotstream.synthetic.day import generate
     from slotstream_services.cli.feeding import FeedRequest, run_feed
     from slotstream_services.feed.script import write_script
@@ -60,8 +61,7 @@ def play(
 
     if not speed > 0:
         raise InputError("--speed: expected a number above 0, such as 60 for an hour a minute")
-    watched = [f"policy={policy}", "capacity.hold_declared=false", *(assignments or ())]
-    settings = options.run_settings(watched, defaults=LIVE_DEFAULTS)
+    settings = {"capacity.hold_declared": False, **options.given_settings(context)}
     run_id, start = f"play-{secrets.token_hex(3)}", start or (None if scenario else _START)
     # A fault in the day or in --start is reported before anything starts.
     day = load_scenario(scenario) if scenario else generate(seed=_SEED, preset=_PRESET)
@@ -69,7 +69,7 @@ def play(
         first = None if start is None else parse_clock_time(start, main_day(day))
     except ValueError as error:
         raise InputError(f"--start: {error}") from None
-    write_script(day, run_id, settings, now=None, start=first)
+    write_script(day, run_id, named_settings(settings, own_code=False), now=None, start=first)
 
     def feed(urls: Mapping[str, str]) -> None:
         print(f"Open {urls['monitor']}{Links(run_id).to('hotspots')}", flush=True)

@@ -19,7 +19,7 @@ def record(
     run_id: Annotated[str, typer.Argument(metavar="[RUN]", help="A run's id.")] = "live",
     force: options.ForceOption = False,
 ) -> None:
-    """Save what a live run has been told so far as a scenario that replays."""
+    """Save what a live run has been told so far as a scenario that replays, with its settings."""
     from slotstream.formats.output import check_output
     from slotstream.formats.scenario import save_scenario
     from slotstream.formats.scenario.layout import FILES
@@ -35,13 +35,18 @@ def record(
         airspaces = load_airspaces(connection, run_id)
     if not day.flights:
         raise InputError(f"the run {run_id} has no flight plans to record")
-    save_scenario(
-        replace(day, airspaces=airspaces, name=run.name, synthetic=run.synthetic), out, force
+    settings = recording.replayable_settings(run.settings)
+    day = replace(
+        day, airspaces=airspaces, name=run.name, synthetic=run.synthetic, settings=settings
     )
+    save_scenario(day, out, force)
     print(
         f"Recorded {len(day.flights):,} flights, {len(day.regulations):,} regulations and "
         f"{len(day.delays):,} delays in {out}"
     )
+    if "method" not in settings:
+        method = run.settings.allocation.method
+        print(f"A scenario names no code to run: replay it with --method {method}", file=sys.stderr)
     if left_out:
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in sorted(left_out.items()))
         print(f"A scenario has no place for these events: {kinds}", file=sys.stderr)

@@ -12,6 +12,7 @@ import typer
 from slotstream.allocation.traits import Method
 from slotstream.errors import InputError
 from slotstream.revision.policies import DEFAULT_POLICY
+from slotstream.revision.settings import named_settings
 from slotstream_services.cli import options
 from slotstream_services.runtime.memory import collect_rarely
 
@@ -87,9 +88,9 @@ def replay(
     """
     if speed is not None and not (0 < speed < math.inf):
         raise InputError("--speed: expected a number above 0, such as 60 for an hour a minute")
-    settings = options.settings_of(context)
+    given = options.given_settings(context)
     if beside is not None:
-        options.run_settings(method=beside)  # an unknown one is refused before the replay
+        named_settings({"method": beside})  # an unknown one is refused before the replay
     collect_rarely()
     from slotstream_services.cli.days import load_day_to_keep
     from slotstream_services.cli.results import check_destination
@@ -99,11 +100,11 @@ def replay(
         check_destination(out, force)
         # Importing the services takes as long as parsing a day's tables.
         meanwhile = partial(import_module, "slotstream_services.cli.replaying")
-        day = load_day_to_keep(scenarios[0], settings, meanwhile)
+        day = load_day_to_keep(scenarios[0], given, meanwhile)
     from slotstream_services.cli.replaying import ReplayRequest, replay_many, replay_one
     from slotstream_services.local.stack import interruptible
 
-    request = ReplayRequest(settings, via, speed, beside, force, run_id, skip_finished)
+    request = ReplayRequest(given, via, speed, beside, force, run_id, skip_finished)
     with interruptible():
         if day is not None:
             replay_one(day, out, request)

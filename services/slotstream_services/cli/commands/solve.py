@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from slotstream.revision.policies import DEFAULT_POLICY
+from slotstream.revision.settings import named_settings
 from slotstream_services.cli import options
 from slotstream_services.runtime.memory import collect_rarely, keep_until_exit
 
@@ -50,13 +51,12 @@ def solve(
     from slotstream_services.cli.results import check_destination, deliver
     from slotstream_services.cli.solver_progress import showing_progress
 
-    settings = options.settings_of(context)
+    given = options.given_settings(context)
+    method = named_settings(given).allocation.method
     check_destination(out, force)
     with collector_paused():
-        day = load_day(
-            scenario, settings, meanwhile=lambda: load_method(settings.allocation.method)
-        )
+        day = load_day(scenario, given, meanwhile=lambda: load_method(method))
         with showing_progress(ProgressReporter, quiet_s=1.0) as reporter:
-            outcome = static.solve(day, settings, deadline, reporter)
+            outcome = static.solve(day.scenario, day.settings, deadline, reporter)
         deliver(outcome, out, force)
         keep_until_exit(outcome)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from slotstream.revision.policies import DEFAULT_POLICY
-from slotstream.revision.settings import LIVE_DEFAULTS
+from slotstream.revision.settings import LIVE_DEFAULTS, named_settings
 from slotstream_services.cli import options
 
 
@@ -43,7 +43,7 @@ def worker(
     It needs SLOTSTREAM_KAFKA and SLOTSTREAM_DATABASE_URL. Several share the runs.
     The settings go to new live runs: a run keeps those that it started with.
     """
-    settings = options.settings_of(context, LIVE_DEFAULTS)
+    settings = named_settings(LIVE_DEFAULTS | options.given_settings(context))
     from slotstream_services.dcb_worker.reviser import Policy
     from slotstream_services.dcb_worker.service import serve
     from slotstream_services.runtime.config import Config

@@ -62,10 +62,11 @@ def flows(
     from slotstream.planning.flows.study import explain_failures, plan_flows
     from slotstream.planning.flows.tactical import replay_both
     from slotstream.planning.runner import ScipRunner
+    from slotstream.revision.settings import named_settings
     from slotstream_services.cli.solver_progress import showing_progress
 
     if replay is not None:
-        options.run_settings(method=replay)  # an unknown one is refused before the planning
+        named_settings({"method": replay})  # an unknown one is refused before the planning
     flags = {"start": start, "end": end, "gap": gap, "time_limit_s": time_limit}
     settings = validated(FlowSettings, assigned(FlowSettings, flags, assignments))
     chosen = [name for name in MODELS if name in (models or MODELS)]

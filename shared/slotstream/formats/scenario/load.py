@@ -22,6 +22,7 @@ from slotstream.geo.airports import find_airport
 from slotstream.network.flights import arrivals, departures
 from slotstream.network.run_size import RunSize
 from slotstream.network.scenario import Scenario
+from slotstream.revision.settings import named_settings
 from slotstream.text import printable
 
 _DESCRIPTION_TYPES = {
@@ -30,8 +31,9 @@ _DESCRIPTION_TYPES = {
     "synthetic": bool,
     "encoding": str,
     "date_order": str,
+    "settings": dict,
 }
-_EXPECTED = {int: "a whole number", str: "text", bool: "true or false"}
+_EXPECTED = {int: "a whole number", str: "text", bool: "true or false", dict: "an object"}
 
 
 def load_scenario(
@@ -86,6 +88,7 @@ def read_scenario(
         filed_at=traffic.filed_at,
         name=about.get("name", printable(folder.resolve().name[:128])),
         synthetic=about.get("synthetic", False),
+        settings=about.get("settings", {}),
     )
     size = RunSize()
     if "regulations.csv" in files:
@@ -197,6 +200,7 @@ def _read_description(path: Path, reading: Reading) -> dict[str, Any]:
         problem = f"version {about['format']} is newer than {layout.FORMAT}; upgrade Slotstream"
         raise InputError(problem, file=path, field="format")
     try:
+        named_settings(about.get("settings", {}), own_code=False)
         reading.assume(about.get("encoding"), about.get("date_order"))
         if "name" in about:
             about["name"] = cells.text(" ".join(Cleaner(path, reading)(about["name"]).split()))

@@ -65,6 +65,8 @@ def write_scenario(scenario: Scenario, folder: Path) -> None:
     if scenario.airspaces:
         write_geojson(scenario.airspaces, folder / layout.AIRSPACES)
     about = {"format": layout.FORMAT, "name": scenario.name, "synthetic": scenario.synthetic}
+    if scenario.settings:
+        about["settings"] = dict(scenario.settings)
     (folder / layout.DESCRIPTION).write_text(json.dumps(about, indent=2) + "\n", encoding="utf-8")
 
 
