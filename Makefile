@@ -40,7 +40,8 @@ chaos: .venv/.dev install  ## Replay a day under a seeded schedule of faults
 
 docs: .venv/.dev  ## Rewrite the pages and schemas that come from the code
 	$(BIN)/python -m docs.generate
-	$(BIN)/slotstream export schemas --out docs/schemas --force
+	rm -rf docs/schemas
+	$(BIN)/slotstream export schemas --out docs/schemas
 
 pins:  ## Move constraints.txt to the newest versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear build/pins

@@ -90,7 +90,7 @@ def test_export_writes_a_folders_messages_and_names_a_damaged_line(outcome, tmp_
 
 
 def test_the_published_schemas_are_current():
-    """`slotstream export schemas --out docs/schemas --force` renews them."""
+    """`make docs` renews them."""
     folder = Path(__file__).parents[2] / "docs/schemas"
     assert {path.name: path.read_text() for path in folder.glob("[!.]*")} == schema_files()
 

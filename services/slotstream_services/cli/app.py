@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from slotstream.errors import InputError, SlotstreamError
+from slotstream.formats.output import sparing_inputs
 from slotstream.garbage_collection import collector_paused
 from slotstream_services.cli import commands
 from slotstream_services.runtime.redaction import redact
@@ -50,7 +51,8 @@ def main() -> None:
     try:
         with collector_paused():
             app = create_app(only="".join(sys.argv[1:2]))
-        app(prog_name="slotstream")
+        with sparing_inputs():
+            app(prog_name="slotstream")
     except (SlotstreamError, OSError) as error:
         print(f"error: {redact(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -148,10 +148,11 @@ def run_import(
     from slotstream.formats.importers.assemble import RegulationFiles, assemble
     from slotstream.formats.importers.b2b_regulations import RateOptions
     from slotstream.formats.importers.job import Job
-    from slotstream.formats.output import check_output
+    from slotstream.formats.output import check_output, note_inputs
     from slotstream.formats.scenario.layout import FILES
 
     day, area, paths = _day(common.date), _area(common.area), list(dict.fromkeys(files))
+    note_inputs(*paths, *common.airspace or (), *common.regulations or ())
     if not may_lack_flights:
         check_output(common.out, common.force, FILES)
     with shared.watched_reading(common.encoding, common.date_order) as reading:

@@ -2,27 +2,22 @@
 
 import csv
 import filecmp
-import hashlib
-import json
 import os
-import secrets
-import shutil
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import TextIO
 
 from slotstream.errors import InputError
+from slotstream.formats import staging
 from slotstream.formats.text.formulas import escape_formula
-
-# Lists what Slotstream wrote, with checksums, so that a second run may replace just that.
-MANIFEST = ".slotstream-files.json"
 
 _ROWS_AT_ONCE = 10_000
 
-_Written = dict[str, dict[str, str]]
+# For each open `sparing_inputs`, the files that were read in it, by any thread.
+_inputs: list[set[tuple[int, int]]] = []
 
 
 def write_csv(
@@ -67,6 +62,21 @@ def _cell(value: object) -> str:
     return "" if value is None else str(value)
 
 
+@contextmanager
+def sparing_inputs() -> Iterator[None]:
+    """Within this block no output replaces or removes a file that was read, even by force."""
+    _inputs.append(set())
+    try:
+        yield
+    finally:
+        _inputs.pop()
+
+
+def note_inputs(*paths: Path) -> None:
+    for inputs in _inputs:
+        inputs.update(filter(None, map(_identity, paths)))
+
+
 def check_output(path: str | PathLike[str], force: bool = False, names: Iterable[str] = ()) -> None:
     """Refuse now, before long work, what `output_folder` would refuse for these file names."""
     folder = Path(path)
@@ -75,18 +85,20 @@ def check_output(path: str | PathLike[str], force: bool = False, names: Iterable
         raise InputError("is a file; expected a folder to write to", file=existing)
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError("is not writable; choose another folder", file=existing)
-    written = _read_manifest(folder)
+    staging.recover(folder)
+    written = staging.read_manifest(folder)
     in_the_way = []
     for name in sorted(set(names)):
         target = folder / name
         if target.is_dir() or any((folder / p).is_file() for p in Path(name).parents):
             raise InputError("cannot be written, as a folder or file is in the way", file=target)
-        if os.path.lexists(target) and not force and not _is_ours(folder, name, written):
+        _refuse_input(target)
+        if os.path.lexists(target) and not force and not staging.is_ours(folder, name, written):
             in_the_way.append(name)
     if in_the_way:
         raise InputError(
             f"holds {', '.join(in_the_way)}, which Slotstream did not write or which changed "
-            "since; choose another folder, or overwrite with --force",
+            "since; choose another folder, or let --force move what is in the way to a subfolder",
             file=folder,
         )
 
@@ -98,29 +110,34 @@ def output_folder(
     """Give an empty folder to fill, whose files move to `path` if the block ends without error.
 
     Unchanged files that an earlier run wrote are replaced, and those of the same `kind` that this
-    run did not write are removed. Any other file in the way needs `force`; the rest are left
-    alone. `names` are the files that would be taken for a part of this output: they are checked
-    on entry, and do not survive from before.
+    run did not write are removed. Any other file in the way needs `force`, and is then moved to a
+    subfolder; the rest are left alone. `names` are the files that would be taken for a part of this
+    output: they are checked on entry, and do not stay from before.
     """
     folder = Path(path)
     check_output(folder, force, names)
-    with _staging(folder if folder.is_dir() else folder.absolute().parent) as staging:
-        new = staging / "new"
-        new.mkdir()
+    inside = folder.is_dir()
+    with staging.staging_in(folder if inside else folder.absolute().parent) as new:
         yield new
-        files = sorted(p.relative_to(new).as_posix() for p in new.rglob("*") if p.is_file())
+        files = staging.files_in(new)
         check_output(folder, force, [*files, *names])
-        earlier = _read_manifest(folder)
-        ours = {name: entry for name, entry in earlier.items() if _is_ours(folder, name, earlier)}
-        stale = {*names, *(name for name, entry in ours.items() if entry.get("kind") == kind)}
-        written = {name: entry for name, entry in ours.items() if name not in stale}
-        written |= {name: {"kind": kind, "sha256": _digest(new / name)} for name in files}
-        manifest = json.dumps({"format": 1, "files": written}, indent=1, sort_keys=True)
-        (new / MANIFEST).write_text(manifest + "\n", encoding="utf-8")
-        if folder.is_dir():
-            _exchange(folder, new, staging / "old", [*files, MANIFEST], stale)
-        else:
+        arriving = {name: {"kind": kind, "sha256": staging.digest(new / name)} for name in files}
+        earlier = staging.read_manifest(folder)
+        ours = {name: earlier[name] for name in earlier if staging.is_ours(folder, name, earlier)}
+        stale = (n for n in ours if ours[n].get("kind") == kind and not _is_input(folder / n))
+        leaving = {name for name in (*files, *names, *stale) if os.path.lexists(folder / name)}
+        staying = {name: ours[name] for name in ours.keys() - leaving}
+        staging.write_manifest(new / staging.MANIFEST, staying | arriving)
+        if not folder.is_dir():
             new.rename(folder)
+            return
+        # A file that the new one equals is not worth keeping.
+        others = {n for n in leaving - ours.keys() if not staging.is_ours(folder, n, arriving)}
+        if inside:
+            staging.exchange(new, arriving, leaving - others, others)
+        else:  # It was made meanwhile.
+            with staging.staging_in(folder) as nearer:
+                staging.exchange(new.replace(nearer), arriving, leaving - others, others)
 
 
 @contextmanager
@@ -130,69 +147,29 @@ def output_file(path: str | PathLike[str], force: bool = False) -> Iterator[Path
     if target.exists() and not target.is_file():
         raise InputError("is a folder or device; expected the name of a file", file=target)
     check_output(target.parent)
-    with _staging(target.absolute().parent) as staging:
-        new = staging / target.name
+    with staging.staging_in(target.absolute().parent) as folder:
+        new = folder / target.name
         yield new
+        _refuse_input(target)
         if target.exists() and not force and not filecmp.cmp(new, target, shallow=False):
             raise InputError("exists; choose another name, or overwrite with --force", file=target)
         new.replace(target)
 
 
-@contextmanager
-def _staging(parent: Path) -> Iterator[Path]:
-    """Make a hidden folder on the target's file system, where a rename is atomic."""
-    created = [folder for folder in (parent, *parent.parents) if not folder.exists()]
-    staging = parent / f".slotstream-partial-{secrets.token_hex(4)}"
+def _refuse_input(target: Path) -> None:
+    if _is_input(target):
+        problem = "is an input of this command, and is never replaced; choose another --out"
+        raise InputError(problem, file=target)
+
+
+def _is_input(path: Path) -> bool:
+    return any(_identity(path) in inputs for inputs in _inputs)
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    """The same for a file by whatever link or spelling it is named."""
     try:
-        staging.mkdir(parents=True)
-        yield staging
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
-        for folder in created:
-            with suppress(OSError):  # It holds the output, unless that failed.
-                folder.rmdir()
-
-
-def _exchange(folder: Path, new: Path, old: Path, files: list[str], stale: set[str]) -> None:
-    """Move the old files out and the new ones in, or put everything back."""
-    leaving = [name for name in sorted({*files, *stale}) if os.path.lexists(folder / name)]
-    moves = [(folder / name, old / name) for name in leaving]
-    moves += [(new / name, folder / name) for name in files]
-    begun = []
-    try:
-        for source, target in moves:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            begun.append((source, target))
-            source.rename(target)
-    except BaseException:
-        for source, target in reversed(begun):
-            if not os.path.lexists(source):
-                target.rename(source)
-        raise
-    for name in leaving:
-        for parent in Path(name).parents[:-1]:
-            with suppress(OSError):
-                (folder / parent).rmdir()
-
-
-def _read_manifest(folder: Path) -> _Written:
-    try:
-        files = json.loads((folder / MANIFEST).read_bytes())["files"]
-        # A folder may come from somebody else, and must not name files outside itself.
-        return {
-            name: dict(entry)
-            for name, entry in files.items()
-            if (folder / name).resolve() == folder.resolve() / name and not Path(name).is_absolute()
-        }
-    except (OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError):
-        return {}
-
-
-def _is_ours(folder: Path, name: str, written: _Written) -> bool:
-    file = folder / name
-    return name in written and file.is_file() and _digest(file) == written[name].get("sha256")
-
-
-def _digest(file: Path) -> str:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from slotstream.errors import InputError
 from slotstream.formats.reading import Reading, quoted
+from slotstream.formats.staging import recover
 from slotstream.formats.table import Column, optional, read_table
 from slotstream.formats.text import moments
 from slotstream.formats.text.decoding import open_lines
@@ -30,6 +31,7 @@ class FlightResult(NamedTuple):
 
 
 def read_allocations(folder: Path) -> list[FlightResult]:
+    recover(folder)
     path = folder / ALLOCATIONS
     if not path.is_file():
         raise InputError(f"has no {ALLOCATIONS}; expected a result folder", file=folder)

@@ -77,7 +77,7 @@ def flows(
         study = plan_flows(day, settings, chosen, earlier, runner)
         replays = None if replay is None else replay_both(study, replay, runner)
         runner.report("Writing the plan")
-        with output_folder(out, force, names=FLOW_PLAN_FILES) as folder:
+        with output_folder(out, force, "flow plan", FLOW_PLAN_FILES) as folder:
             write_study(study, replays, folder)
             (folder / "report.html").write_text(render_flows(study, replays), encoding="utf-8")
     _show(study, replays, out)

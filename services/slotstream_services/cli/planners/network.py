@@ -57,7 +57,7 @@ def network(
     with showing_progress(ScipRunner) as runner:
         study = plan_network(day, settings, runner, practice=current_practice)
         runner.report("writing the plan")
-        with output_folder(out, force, names=NETWORK_PLAN_FILES) as folder:
+        with output_folder(out, force, "network plan", NETWORK_PLAN_FILES) as folder:
             write_plan(study, folder)
             (folder / "report.html").write_text(render_network(study), encoding="utf-8")
     _show(study, out)

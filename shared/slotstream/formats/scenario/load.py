@@ -9,11 +9,13 @@ from typing import Any
 
 from slotstream.errors import InputError
 from slotstream.formats.airspace.geojson import read_geojson
+from slotstream.formats.output import note_inputs
 from slotstream.formats.reading import Reading, closest, quoted
 from slotstream.formats.scenario import layout
 from slotstream.formats.scenario.joint_volumes import with_joint_entries
 from slotstream.formats.scenario.restrictions import read_capacities, read_regulations
 from slotstream.formats.scenario.traffic import FlightRowCollector
+from slotstream.formats.staging import recover
 from slotstream.formats.table.ahead import parse_ahead
 from slotstream.formats.text import cells
 from slotstream.formats.text.decoding import Cleaner, read_json
@@ -156,6 +158,7 @@ def find_files(folder: Path, reading: Reading) -> dict[str, Path]:
                 "is a file; expected a scenario folder, as `slotstream import` makes of a file"
             )
         raise InputError(problem, file=folder)
+    recover(folder)
     try:
         present = sorted(folder.iterdir())
     except OSError as error:
@@ -183,6 +186,7 @@ def find_files(folder: Path, reading: Reading) -> dict[str, Path]:
             )
     if "flights.csv" not in files:
         raise InputError("is not a scenario: it has no flights.csv", file=folder)
+    note_inputs(*files.values())
     return files
 
 

@@ -28,7 +28,7 @@ def save_scenario(
     force: bool = False,
     extra_files: Mapping[str, str] | None = None,
 ) -> None:
-    """Write the whole folder or nothing. `force` overwrites files that Slotstream did not write.
+    """Write the whole folder or nothing. `force` moves the user's files out of the way.
 
     `extra_files` holds the text of files to put beside the scenario's own, by name.
     """

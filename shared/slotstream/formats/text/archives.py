@@ -14,6 +14,7 @@ from typing import IO, Any
 
 from slotstream.errors import InputError
 from slotstream.formats import limits
+from slotstream.formats.output import note_inputs
 from slotstream.formats.reading import Progress, quoted
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -48,6 +49,7 @@ def open_file(path: Path) -> IO[bytes]:
             raise InputError("is a folder; expected a file", file=path)
         if path.exists() and not path.is_file():
             raise InputError("is a pipe or device; expected a file", file=path)
+        note_inputs(path)
         return path.open("rb")
     except FileNotFoundError:
         raise InputError("there is no such file", file=path) from None
