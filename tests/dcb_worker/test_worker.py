@@ -23,7 +23,7 @@ from slotstream_services.store.database import StoreUnavailable
 from slotstream_services.store.outbox import read_outbox
 from slotstream_services.store.revisions import RunLost, claim_run
 from slotstream_services.store.runs import create_run, delete_run
-from slotstream_services.store.stored_run import load_scenario
+from slotstream_services.store.state import load_plans
 from support.builders import at, flight
 from support.live import FULL_DISK, event, filed, queue, run_of, sql, updates_of
 
@@ -238,7 +238,7 @@ def test_a_run_that_goes_on_for_days_keeps_a_bounded_store(database):
     assert [update.type for update in updates_of(database)] == ["SAM"] * 3
     assert faults(database) == []
     with database.read() as connection:
-        assert len(load_scenario(connection, "live").flights) == 3
+        assert len(load_plans(connection, "live")) == 3
 
 
 def test_a_worker_keeps_to_its_lanes_and_a_broken_run_stops_no_other(database):

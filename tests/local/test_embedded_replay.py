@@ -5,6 +5,7 @@ import pytest
 
 from slotstream.errors import InputError
 from slotstream.network.events import INPUT_TOPICS, decode_event
+from slotstream.network.times import format_utc
 from slotstream.revision.replay import replay
 from slotstream.revision.settings import named_settings
 from slotstream_services.dcb_worker.audit import audit
@@ -65,6 +66,7 @@ def test_the_store_holds_what_the_engine_made_at_every_revision(database, small_
             assert state.load_overloads(connection, run_id, number) == list(step.overloads)
     assert any(update.type == "SRM" for update in expected.updates)
     assert (stored.updates, stored.allocations) == (expected.updates, expected.allocations)
+    assert stored.incomplete is None
     assert stored.scenario.flights == small_day.flights
     assert stored.scenario.regulations == small_day.regulations
     assert set(stored.scenario.delays) == set(small_day.delays)
@@ -77,6 +79,8 @@ def test_an_interrupted_replay_resumes_and_publishes_what_an_unbroken_one_does(d
     interrupt(database, script, 30)
     with database.read() as connection:
         assert describe(connection, run_of(database, script.run_id))["status"] == "interrupted"
+        stopped = format_utc(script.ticks[29].time)
+        assert f"was interrupted at {stopped}" in load_outcome(connection, script.run_id).incomplete
     first_half, told = sql(database, "SELECT committed_at FROM revisions ORDER BY number"), []
     Embedded(database).play(script, Playback(tell=told.append))
     assert told == [f"Resuming run {script.run_id} after revision 30."]

@@ -55,7 +55,12 @@ def check_destination(out: Path, force: bool) -> None:
 
 
 def deliver(outcome: Outcome, out: Path, force: bool, beside: Outcome | None = None) -> None:
-    summary = write_results(outcome, out, force)
+    print_results(outcome, write_results(outcome, out, force), out, beside)
+
+
+def print_results(
+    outcome: Outcome, summary: dict[str, Any], out: Path, beside: Outcome | None = None
+) -> None:
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     scenario = outcome.scenario
     name = scenario.name or "Scenario"

@@ -1,10 +1,10 @@
 """Reading a run's state: the present one, or the one after a given revision."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import starmap
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Row, Table, func, select
+from sqlalchemy import ColumnElement, Connection, Table, func, select
 
 from slotstream.allocation.problem import Slot
 from slotstream.network.flights import FlightPlan
@@ -82,7 +82,7 @@ def load_allocations(
     return {each.flight_id: each for each in map(to_allocation, connection.execute(query).all())}
 
 
-def to_allocation(row: Row[Any]) -> FlightAllocation:
+def to_allocation(row: Sequence[Any]) -> FlightAllocation:
     """Convert a row that starts with `ALLOCATION_COLUMNS`."""
     values = list(row[: len(ALLOCATION_COLUMNS)])
     values[_REGULATIONS] = tuple(values[_REGULATIONS])

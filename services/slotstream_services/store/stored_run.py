@@ -5,9 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sqlalchemy import Connection, func, select
-from sqlalchemy.dialects.postgresql import distinct_on
 
-from slotstream.formats.result_reading import FlightResult
 from slotstream.network import events as ev
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
@@ -15,39 +13,68 @@ from slotstream.network.scenario import CapacityUpdate, Delay, Scenario
 from slotstream.network.times import MINUTE, ceil_to, format_utc
 from slotstream.revision.results import Outcome
 from slotstream_services.store import state
+from slotstream_services.store.history import History, load_history
 from slotstream_services.store.log import events_where
 from slotstream_services.store.outbox import read_updates
 from slotstream_services.store.runs import Run, get_run, is_reserved, load_airspaces
-from slotstream_services.store.tables import allocations, as_of, events, flights
+from slotstream_services.store.tables import events, flights, revisions
 
 _PLAN_TYPES = ev.type_names(ev.PlanStatement)
 
 
 def load_outcome(connection: Connection, run_id: str, scenario: Scenario | None = None) -> Outcome:
-    """Return a run as it stands. A caller that has the replay's scenario saves reading it."""
+    """Return all that the store has of a run. Given a replay's scenario, that is not read."""
     run = get_run(connection, run_id)
-    scenario = scenario or load_scenario(connection, run_id)
-    allocated = state.load_allocations(connection, run_id)
-    revisions = state.load_stats(connection, run_id)
+    if scenario is not None and run.settings.retention_h is None:
+        allocated = state.load_allocations(connection, run_id)
+        overloads = state.load_overloads(connection, run_id)
+    else:
+        history = load_history(connection, run)
+        scenario = scenario or _scenario(connection, run, history)
+        allocated, overloads = history.allocations, history.overloads
+    stats = state.load_stats(connection, run_id)
     return Outcome(
         kind="replay",
         scenario=scenario,
         settings=run.settings,
         allocations=[allocated[plan.flight_id] for plan in scenario.flights],
-        overloads=state.load_overloads(connection, run_id),
-        solve_s=sum(stats.solve_s for stats in revisions),
+        overloads=overloads,
+        solve_s=sum(each.solve_s for each in stats),
         prices=state.load_prices(connection, run_id),
         updates=read_updates(connection, run_id),
-        revisions=revisions,
+        revisions=stats,
+        incomplete=why_incomplete(connection, run),
     )
 
 
-def load_scenario(connection: Connection, run_id: str) -> Scenario:
-    """Return the present plans and regulations, with what the log says of when each was known.
+def why_incomplete(connection: Connection, run: Run) -> str | None:
+    """Say what the store lacks of a run: its end, or a beginning that has been pruned."""
+    status, texts = _status(connection, run), []
+    if status != "finished":
+        how = {"running": "is still running", "interrupted": "was interrupted"}.get(status, status)
+        when = "before its first revision" if run.clock is None else f"at {format_utc(run.clock)}"
+        if run.clock is not None and run.last_tick is not None:
+            when += f", on its way to {format_utc(run.last_tick)}"
+        texts.append(
+            f"The {'live run' if run.kind == 'live' else 'replay'} is unfinished: it {how} {when}. "
+            "Later events are missing, and flights that had not left may yet get other times."
+        )
+    if run.pruned_revision:
+        first = select(func.min(revisions.c.time)).where(revisions.c.run_id == run.run_id)
+        texts.append(
+            f"Its history before {format_utc(connection.scalar(first) or run.clock or 0)} has been "
+            f"pruned (--keep-days): {run.pruned_revision:,} of {run.revision:,} revisions, their "
+            "messages, and the flights, regulations and events that were no longer needed by then."
+        )
+    return " ".join(texts) or None
+
+
+def _scenario(connection: Connection, run: Run, history: History) -> Scenario:
+    """Return the last plans and regulations, with what the log says of when each was known.
 
     A scenario has no form for earlier versions of a plan, cancellations and controllers' actions.
     """
-    run = get_run(connection, run_id)
+    run_id, plans, regulations = run.run_id, history.plans, history.regulations
     applied = (events.c.position <= run.applied) & (events.c.due_at <= (run.clock or 0))
     # The plans are in their own table, so only the envelopes of their events are read.
     query = select(events.c.key, events.c.occurred_at, events.c.event_id)
@@ -57,8 +84,6 @@ def load_scenario(connection: Connection, run_id: str) -> Scenario:
     others = ev.canonical_order(
         events_where(connection, run_id, applied, events.c.type.not_in(_PLAN_TYPES))
     )
-    plans = state.load_plans(connection, run_id)
-    regulations = state.load_regulations(connection, run_id)
     if run.kind == "replay":
         # A replay numbers its events in the order of the scenario's files.
         order = {filing.key: filing.event_id for filing in filings}
@@ -127,29 +152,23 @@ def _delays(
         yield Delay(event.flight_id, event.occurred_at, delay_min)
 
 
-def load_last_results(connection: Connection, run_id: str) -> list[FlightResult]:
-    """Flights that a live run has since forgotten count with their last allocation."""
-    query = select(*(allocations.c[name] for name in FlightResult._fields))
-    query = query.where(allocations.c.run_id == run_id).ext(distinct_on(allocations.c.flight_id))
-    query = query.order_by(allocations.c.flight_id, allocations.c.from_revision.desc())
-    return [FlightResult(*row) for row in connection.execute(query)]
+def _status(connection: Connection, run: Run) -> str:
+    playing = run.kind == "replay" and run.status == "running"
+    return "interrupted" if playing and not is_reserved(connection, run) else run.status
 
 
 def describe(connection: Connection, run: Run) -> dict[str, Any]:
     """Return the facts by which a user knows a run, as JSON values."""
-    present = select(func.count()).where(flights.c.run_id == run.run_id, as_of(flights))
-    abandoned = (
-        run.kind == "replay" and run.status == "running" and not is_reserved(connection, run)
-    )
+    ids = select(func.count(flights.c.flight_id.distinct())).where(flights.c.run_id == run.run_id)
     return {
         "run_id": run.run_id,
         "name": run.name,
         "kind": run.kind,
-        "status": "interrupted" if abandoned else run.status,
+        "status": _status(connection, run),
         "error": run.error,
         "synthetic": run.synthetic,
         "method": json.loads(run.settings_json or "{}").get("allocation", {}).get("method"),
-        "flights": connection.scalar(present),
+        "flights": connection.scalar(ids),
         "revisions": run.revision,
         "clock": None if run.clock is None else format_utc(run.clock),
         "created_at": format_utc(int(run.created_at.timestamp())),

@@ -1,5 +1,6 @@
 """A run's summary, and the folder that holds it with the data files and the report."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from os import PathLike
 from typing import Any
@@ -39,6 +40,7 @@ def summarise(outcome: Outcome, measured: Measurements | None = None) -> dict[st
         "kind": outcome.kind,
         "scenario": outcome.scenario.name,
         "synthetic": outcome.scenario.synthetic,
+        "incomplete": outcome.incomplete,
         "method": outcome.settings.allocation.method,
         **{name: _tidy(value) for name, value in figures.items()},
         "settings": outcome.settings.model_dump(mode="json"),
@@ -46,15 +48,21 @@ def summarise(outcome: Outcome, measured: Measurements | None = None) -> dict[st
 
 
 def write_results(
-    outcome: Outcome, folder: str | PathLike[str], force: bool = False
+    outcome: Outcome,
+    folder: str | PathLike[str],
+    force: bool = False,
+    extra_files: Mapping[str, Iterable[str]] | None = None,
 ) -> dict[str, Any]:
-    """Write every file or none, and return the summary."""
+    """Write every file or none, and return the summary. `extra_files` has lines by file name."""
     measured = Measurements(outcome)
     summary = summarise(outcome, measured)
     with output_folder(folder, force, names=RESULT_FILES) as staging:
         write_data_files(outcome, summary, staging)
         write_reroutes(outcome, staging)
         (staging / "report.html").write_text(render_report(outcome, measured), encoding="utf-8")
+        for name, lines in (extra_files or {}).items():
+            with (staging / name).open("w", encoding="utf-8", newline="\n") as file:
+                file.writelines(line + "\n" for line in lines)
     return summary
 
 

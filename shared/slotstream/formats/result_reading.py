@@ -10,7 +10,7 @@ from slotstream.formats.reading import Reading, quoted
 from slotstream.formats.staging import recover
 from slotstream.formats.table import Column, optional, read_table
 from slotstream.formats.text import moments
-from slotstream.formats.text.decoding import open_lines
+from slotstream.formats.text.decoding import open_lines, read_json
 from slotstream.network.fields import first_fault
 from slotstream.network.updates import UPDATE_JSON, CtotUpdate
 
@@ -52,6 +52,13 @@ def read_allocations(folder: Path) -> list[FlightResult]:
             )
         flights[row[0]] = FlightResult(*row)
     return list(flights.values())
+
+
+def why_incomplete(folder: Path) -> str | None:
+    """Return what the summary of an exported run says that it lacks."""
+    path = folder / "summary.json"
+    summary = read_json(path, Reading()) if path.is_file() else None
+    return summary.get("incomplete") if isinstance(summary, dict) else None
 
 
 def read_updates(folder: Path) -> list[CtotUpdate] | None:

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import Field, StrictBool, with_config
 
@@ -122,6 +122,11 @@ class Regulation:
     @property
     def end(self) -> int:
         return self.periods[-1].end
+
+    def until(self, end: int) -> Self | None:
+        """Return what applied of it if it was cancelled at this time."""
+        periods = tuple(replace(p, end=min(p.end, end)) for p in self.periods if p.start < end)
+        return replace(self, periods=periods) if periods else None
 
 
 @with_config(CLOSED)

@@ -5,18 +5,23 @@ One flight has an id at a time. A later one that is filed early waits until that
 
 from bisect import insort
 from collections.abc import Callable, Sequence
-from typing import assert_never
+from dataclasses import replace
+from typing import TypeVar, assert_never
 
 from slotstream.network import events as ev
+from slotstream.network.fields import MAX_TEXT
 from slotstream.network.flights import FlightPlan
+from slotstream.network.regulations import Regulation
 from slotstream.network.state import EarlierFlight, Filing, NetworkState, OwnDelay
-from slotstream.network.times import HOUR
+from slotstream.network.times import HOUR, to_datetime
 
 # Off-block times this far apart are those of two flights.
 APART_S = 12 * HOUR
 # A flight keeps its id this long after landing, since its delay still passes to its aircraft's next
 # leg and its entries still count in windows that are open. The next needs as long for its slot.
 HANDOVER_S = 2 * HOUR
+
+_Named = TypeVar("_Named", FlightPlan, Regulation)
 
 
 def apply_to_its_flight(network: NetworkState, event: ev.FlightEvent) -> Filing | None:
@@ -77,6 +82,18 @@ def end_earlier_regulation(network: NetworkState, event: ev.RegulationEvent) -> 
         at = event.occurred_at
         if known.stamp.at < at and known.regulation.end <= min(at, event.regulation.start):
             known.cancel(at - 1)
+
+
+def as_earlier(named: _Named) -> _Named:
+    """Add its EOBT or start to the id of one that is listed beside a later one of that id."""
+    if isinstance(named, FlightPlan):
+        return replace(named, flight_id=_with_time(named.flight_id, named.eobt))
+    return replace(named, regulation_id=_with_time(named.regulation_id, named.start))
+
+
+def _with_time(name: str, time: int) -> str:
+    ending = f"-{to_datetime(time):%y%m%d-%H%M}"
+    return name[: MAX_TEXT - len(ending)] + ending
 
 
 def _plan(filing: Filing) -> FlightPlan:

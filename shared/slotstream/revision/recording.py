@@ -8,7 +8,7 @@ from typing import assert_never
 
 from slotstream.network import events as ev
 from slotstream.network import reused_ids
-from slotstream.network.fields import MAX_DELAY_MIN, MAX_TEXT
+from slotstream.network.fields import MAX_DELAY_MIN
 from slotstream.network.regulations import Regulation
 from slotstream.network.scenario import CapacityUpdate, Delay, Scenario
 from slotstream.network.state import (
@@ -16,7 +16,7 @@ from slotstream.network.state import (
     NetworkState,
     RegulationState,
 )
-from slotstream.network.times import MINUTE, ceil_to, to_datetime
+from slotstream.network.times import MINUTE, ceil_to
 from slotstream.revision.settings import RunSettings, values_of
 
 
@@ -24,19 +24,28 @@ def record(events: Iterable[ev.Event]) -> tuple[Scenario, Counter[str]]:
     """Return the scenario, and by type the events for which it has no form.
 
     It holds the last version of each plan and regulation, known from when it was first announced.
-    Of flights that share an id, the last keeps it, and the others have their EOBT added to it.
+    Of those that share an id, the last keeps it, and the others have their time added to it.
     """
     network, left_out = NetworkState(), Counter[str]()
     announced: dict[tuple[str, int], int] = {}
     earlier: list[Filing] = []
+    earlier_regulations: dict[str, Regulation] = {}
     for event in events:
         if isinstance(event, ev.FlightEvent):
             while ended := reused_ids.hand_over_id(network, event.key, event.occurred_at):
                 earlier.append(ended)
             reused_ids.apply_to_its_flight(network, event)
         elif isinstance(event, ev.RegulationEvent):
+            known = network.regulations.get(event.key)
+            before = known and _as_applied(known)
             reused_ids.end_earlier_regulation(network, event)
+            over = known and known.cancelled
             network.apply_to_regulation(event)
+            if before and over and network.regulations[event.key].in_force:
+                renamed = reused_ids.as_earlier(before)
+                earlier_regulations[renamed.regulation_id] = renamed
+                for start in (period.start for period in before.periods):
+                    announced[renamed.regulation_id, start] = announced.pop((event.key, start))
         elif isinstance(event, ev.CapacityDeclared):
             network.declare_capacity(event)
         elif isinstance(event, ev.SlotRequest):
@@ -56,7 +65,7 @@ def record(events: Iterable[ev.Event]) -> tuple[Scenario, Counter[str]]:
     flights = network.flights | dict(map(_with_own_id, earlier))
     filings = {key: f for key, f in sorted(flights.items()) if f.plan and not f.cancelled}
     applied = (_as_applied(network.regulations[key]) for key in sorted(network.regulations))
-    regulations = tuple(filter(None, applied))
+    regulations = (*earlier_regulations.values(), *filter(None, applied))
     periods = (
         (each.regulation_id, period.start) for each in regulations for period in each.periods
     )
@@ -85,18 +94,15 @@ def replayable_settings(settings: RunSettings) -> dict[str, object]:
 
 def _with_own_id(filing: Filing) -> tuple[str, Filing]:
     assert filing.plan is not None
-    ending = f"-{to_datetime(filing.plan.eobt):%y%m%d-%H%M}"
-    flight_id = filing.plan.flight_id[: MAX_TEXT - len(ending)] + ending
-    return flight_id, replace(filing, plan=replace(filing.plan, flight_id=flight_id))
+    plan = reused_ids.as_earlier(filing.plan)
+    return plan.flight_id, replace(filing, plan=plan)
 
 
 def _as_applied(state: RegulationState) -> Regulation | None:
     """A cancelled regulation ends when it was cancelled."""
-    regulation, end = state.regulation, state.cancelled_at or 0
-    if regulation is None or not state.cancelled:
-        return regulation
-    periods = tuple(replace(p, end=min(p.end, end)) for p in regulation.periods if p.start < end)
-    return replace(regulation, periods=periods) if periods else None
+    if state.regulation is None or not state.cancelled:
+        return state.regulation
+    return state.regulation.until(state.cancelled_at or 0)
 
 
 def _delays(filing: Filing) -> Iterator[Delay]:

@@ -181,7 +181,10 @@ class Revision:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A finished solve or replay. `allocations` follows the order of `scenario.flights`."""
+    """A solve or replay. `allocations` follows the order of `scenario.flights`.
+
+    `incomplete` says why, if it is a stored run that has not finished or has been pruned.
+    """
 
     kind: Literal["solve", "replay"]
     scenario: Scenario
@@ -195,3 +198,4 @@ class Outcome:
     updates: Sequence[CtotUpdate] = field(default=(), repr=False)
     revisions: Sequence[RevisionStats] = field(default=(), repr=False)
     stopped_by: StopReason | None = None
+    incomplete: str | None = None

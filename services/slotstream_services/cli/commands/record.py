@@ -24,15 +24,20 @@ def record(
     from slotstream.formats.scenario import save_scenario
     from slotstream.formats.scenario.layout import FILES
     from slotstream.revision import recording
+    from slotstream_services.cli.reading import print_warnings
     from slotstream_services.cli.stored import open_store
     from slotstream_services.store.log import read_events
     from slotstream_services.store.runs import get_run, load_airspaces
+    from slotstream_services.store.stored_run import why_incomplete
 
     check_output(out, force, FILES)
     with open_store() as database, database.read() as connection:
         run = get_run(connection, run_id)
         day, left_out = recording.record(read_events(connection, run_id))
         airspaces = load_airspaces(connection, run_id)
+        # Of a live run, only what it has been told so far is expected.
+        if run.pruned_revision or run.kind == "replay":
+            print_warnings([*filter(None, [why_incomplete(connection, run)])])
     if not day.flights:
         raise InputError(f"the run {run_id} has no flight plans to record")
     settings = recording.replayable_settings(run.settings)

@@ -11,7 +11,7 @@ from slotstream_services.cli import options
 
 RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="A run's id.", show_default=False)]
 
-LOG_FILES = ("events.jsonl", "run.json")
+EVENTS, FACTS = "events.jsonl", "run.json"
 
 
 def register(app: typer.Typer) -> None:
@@ -49,28 +49,30 @@ def list_(
 
 
 def export(run_id: RunArgument, out: options.OutOption, force: options.ForceOption = False) -> None:
-    """Write a run's result files, its event log and its settings."""
-    from slotstream.formats.output import check_output, output_folder
-    from slotstream_services.cli.results import check_destination, deliver
+    """Write all that the store has of a run: its results, its event log and its settings."""
+    from slotstream.analysis.result_folder import RESULT_FILES, write_results
+    from slotstream.formats.output import check_output
+    from slotstream_services.cli.reading import print_warnings
+    from slotstream_services.cli.results import print_results
     from slotstream_services.cli.stored import open_store
     from slotstream_services.store.log import read_bodies
     from slotstream_services.store.runs import get_run
     from slotstream_services.store.stored_run import describe, load_outcome
 
-    check_destination(out, force)
-    check_output(out, force, LOG_FILES)
+    check_output(out, force, (*RESULT_FILES, EVENTS, FACTS))
     with open_store() as database, database.read() as connection:
         run = get_run(connection, run_id)
         outcome = load_outcome(connection, run_id)
-        facts = {"format": 1, **describe(connection, run)}
+        facts = {"format": 1, **describe(connection, run), "flights": len(outcome.allocations)}
+        facts["incomplete"] = outcome.incomplete
         facts["settings"] = json.loads(run.settings.model_dump_json())
-        with output_folder(out, force, "log", LOG_FILES) as staging:
-            with (staging / "events.jsonl").open("w", encoding="utf-8", newline="\n") as file:
-                # In valid JSON a line break can only be white space between values.
-                for body in read_bodies(connection, run_id):
-                    file.write(body.replace("\n", " ").replace("\r", " ") + "\n")
-            (staging / "run.json").write_text(json.dumps(facts, indent=2) + "\n", encoding="utf-8")
-            deliver(outcome, out, force)
+        # In valid JSON a line break can only be white space between values.
+        log = (b.replace("\n", " ").replace("\r", " ") for b in read_bodies(connection, run_id))
+        beside = {EVENTS: log, FACTS: [json.dumps(facts, indent=2)]}
+        summary = write_results(outcome, out, force, beside)
+    print_results(outcome, summary, out)
+    if outcome.incomplete:
+        print_warnings([outcome.incomplete])
 
 
 def delete(
