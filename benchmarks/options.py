@@ -24,12 +24,7 @@ VARIANTS: dict[Setting, dict[str, dict[str, object]]] = {
         },
     },
     "reactionary": {"cg": {}, "whole rotation": {"knock_on_legs": 20}},
-    "disturbed": {
-        "cg": {},
-        "whole rotation": {"knock_on_legs": 20},
-        **{f"buffer {n} min": {"margin_buffer_min": n} for n in (5, 15)},
-        "rotation and buffer 15 min": {"knock_on_legs": 20, "margin_buffer_min": 15},
-    },
+    "disturbed": {"cg": {}, "whole rotation": {"knock_on_legs": 20}},
 }
 FIGURES = {
     "Primary": "primary_delay_min",

@@ -98,7 +98,9 @@ def test_progress_reaches_a_log_and_ctrl_c_keeps_the_best_allocation(tmp_path):
     save_scenario(many_crossings(), tmp_path / "day")
     arguments = ["solve", tmp_path / "day", "--out", tmp_path / "out", "--effort", "1000"]
     with python("-m", "slotstream_services", *arguments, stderr=subprocess.PIPE) as process:
-        assert re.search(r"best cost [\d,]+, bound [\d,]+, gap [\d.]+%", process.stderr.readline())
+        assert re.search(
+            r"cost [\d,]+ euros, bound [\d,]+ euros, gap [\d.]+%", process.stderr.readline()
+        )
         process.send_signal(signal.SIGINT)
         _, errors = process.communicate(timeout=120)
     assert process.returncode == 0, errors

@@ -57,7 +57,7 @@ def test_reactionary_can_be_switched_off():
 
 @pytest.mark.parametrize(
     ("allocation", "margins_min"),
-    [({}, [7]), ({"knock_on_legs": 5}, [7, 19]), ({"margin_buffer_min": 10}, [0])],
+    [({}, [7]), ({"knock_on_legs": 5}, [7, 19])],
 )
 def test_the_margins_priced_are_what_is_left_of_them(allocation, margins_min):
     driver = EngineDriver(allocation=allocation).file(*LEGS).delay("1", 5)

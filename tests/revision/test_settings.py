@@ -1,13 +1,17 @@
 """A setting has one flat name, which works wherever settings are taken."""
 
 import json
+import re
 from dataclasses import replace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from typer.testing import CliRunner
 
 import slotstream
+from slotstream.allocation.settings import Settings
+from slotstream.analysis.report.pages import setting_rows
 from slotstream.errors import InputError
 from slotstream.formats.scenario import save_scenario
 from slotstream.revision.recording import replayable_settings
@@ -19,6 +23,7 @@ from slotstream.revision.settings import (
     to_text,
     values_of,
 )
+from slotstream_services.cli.app import create_app
 from support.builders import flight
 
 DAY = slotstream.Scenario((flight("A", "09:00"),))
@@ -91,7 +96,7 @@ def test_a_policy_replaces_another_whole_and_gives_way_to_any_setting():
 
 def test_a_new_run_is_balanced_and_stored_settings_keep_their_meaning():
     assert named_settings({}) == named_settings({"policy": "balanced"})
-    stored = RunSettings.model_validate_json('{"allocation": {"method": "cg"}}').allocation
+    stored = RunSettings.from_stored('{"allocation": {"method": "cg"}}').allocation
     assert (stored.capacity.model, stored.cost) == ("intervals", "minutes")
 
 
@@ -110,3 +115,33 @@ def test_a_scenario_never_names_code_to_run(tmp_path):
     save_scenario(replace(DAY, settings={"method": "os:getcwd"}), tmp_path / "day")
     with pytest.raises(InputError, match=r"scenario\.json: setting method: expected one of cg"):
         slotstream.load(tmp_path / "day")
+
+
+def test_a_retired_setting_is_refused_with_what_to_do():
+    with pytest.raises(InputError, match=r"order_penalty has been removed: fairness\.max_extra"):
+        named_settings({"fairness.order_penalty": 0})
+
+
+def test_a_stored_run_still_says_which_retired_settings_it_used():
+    stored = {"margin_buffer_min": 5, "fairness": {"order_penalty": 0.0, "operator_balance": 1}}
+    settings = RunSettings.from_stored(json.dumps({"allocation": stored}))
+    assert settings.allocation == Settings(fairness={"operator_balance": 1})
+    assert json.loads(settings.model_dump_json())["retired"] == {"margin_buffer_min": 5}
+    assert RunSettings.from_stored(settings.model_dump_json()) == settings
+    assert ("margin_buffer_min", "5", True) in [row[:3] for row in setting_rows(settings)]
+    assert "retired" not in RunSettings().model_dump()
+
+
+def test_a_report_marks_only_the_settings_that_were_changed():
+    rows = setting_rows(named_settings({"cost": "minutes"}))
+    assert [name for name, _, changed, _ in rows if changed] == ["cost"]
+
+
+def test_the_command_lists_a_dozen_settings_and_all_on_request():
+    every = {"policy", *values_of(RunSettings())}
+    few, listed = (
+        set(re.findall(r"^  (\S+)", CliRunner().invoke(create_app(), words).output, re.MULTILINE))
+        for words in (["settings"], ["settings", "--all"])
+    )
+    assert len(few & every) == 12
+    assert listed == every | {"Setting"}

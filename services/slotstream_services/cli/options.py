@@ -89,7 +89,7 @@ OwnSetOption = Annotated[
 SetOption = Annotated[
     list[str] | None,
     typer.Option(
-        "--set", metavar="NAME=VALUE", help="Any setting listed by `slotstream settings`."
+        "--set", metavar="NAME=VALUE", help="Any setting listed by `slotstream settings --all`."
     ),
 ]
 

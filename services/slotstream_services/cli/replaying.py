@@ -149,7 +149,9 @@ def _state_of(database: Database, run: Run) -> str:
     figures = []
     with suppress(StoreUnavailable), database.read() as connection:
         for stats in load_stats(connection, run.run_id, since=run.revision)[:1]:
-            figures = describe_gap(stats.cost_min, stats.lower_bound_min)
+            figures = describe_gap(
+                stats.cost_min, stats.lower_bound_min, run.settings.allocation.cost
+            )
     return ", ".join([format_utc(run.clock), *figures])
 
 

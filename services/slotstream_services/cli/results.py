@@ -7,7 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from slotstream.allocation.delay_cost import cost_unit
+from slotstream.allocation.delay_cost import cost_text
 from slotstream.allocation.progress import relative_gap
 from slotstream.analysis.cautions import cautions
 from slotstream.analysis.peaks import WINDOWS_MIN
@@ -98,7 +98,8 @@ def _table(summary: dict[str, Any], other: dict[str, Any] | None) -> Table:
 
 
 def _quality(outcome: Outcome, cost_min: float) -> str:
-    unit = cost_unit(outcome.settings.allocation.cost)
-    text = f"Cost {cost_min:,.1f} {unit} in {outcome.solve_s:.2f} s"
+    model = outcome.settings.allocation.cost
+    priced = " on the common curve" if model == "common" else ""
+    text = f"Cost {cost_text(cost_min, model)}{priced}, in {outcome.solve_s:.2f} s"
     gap = relative_gap(cost_min, outcome.lower_bound_min)
     return text if gap is None else f"{text}, proven within {gap:.2%} of the optimum"

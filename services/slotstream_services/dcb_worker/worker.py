@@ -101,6 +101,8 @@ class Worker:
             log.info("took up the run", extra=facts | {"took_s": took_s})
             if run.kind == "live" and claimed.settings != self._policy.live_settings:
                 log.warning("the run keeps the settings that it started with, not this worker's")
+            for name in claimed.settings.retired:
+                log.warning("the run goes on without %s, which this release does not have", name)
         return True
 
     def _record_failure(self, run_id: str, error: Exception) -> None:

@@ -78,7 +78,7 @@ def worker_settings(connection: Connection) -> RunSettings | None:
         _heard(SILENT_S), heartbeats.c.settings.is_not(None)
     )
     stated = connection.scalar(query.order_by(heartbeats.c.started_at.desc()).limit(1))
-    return None if stated is None else RunSettings.model_validate_json(stated)
+    return None if stated is None else RunSettings.from_stored(stated)
 
 
 def _heard(within_s: float) -> ColumnElement[bool]:

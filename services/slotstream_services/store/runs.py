@@ -88,7 +88,7 @@ class Run:
         if self.settings_json is None:
             return default_settings()
         try:
-            return RunSettings.model_validate_json(self.settings_json)
+            return RunSettings.from_stored(self.settings_json)
         except ValidationError as error:
             raise SlotstreamError(
                 f"run {self.run_id} was made by Slotstream {self.release}, with settings that this"

@@ -13,8 +13,9 @@ CostModel = Literal["minutes", "common", "aircraft"]
 EUR_PER_MIN = common_curve().cost_eur(MINUTE)
 
 
-def cost_unit(model: CostModel) -> str:
-    return "min" if model == "minutes" else f"units of {EUR_PER_MIN:g} euros"
+def cost_text(cost_min: float, model: CostModel) -> str:
+    """Word a cost for people: in euros wherever a curve prices the delay."""
+    return f"{cost_min:,.0f} min" if model == "minutes" else f"{cost_min * EUR_PER_MIN:,.0f} euros"
 
 
 def curve_of(model: CostModel, plan: FlightPlan, shift_s: int) -> CostCurve | None:

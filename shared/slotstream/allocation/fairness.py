@@ -4,7 +4,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 
 class Fairness(BaseModel):
-    """Only `cg` heeds the last three. Its cost and bound then include their penalties."""
+    """Only `cg` heeds the last two. Its cost and bound then include the operators' weights."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -17,17 +17,6 @@ class Fairness(BaseModel):
         le=100_000,
         description="No flight waits this much longer than under first planned, first served",
     )
-    order_penalty: float = Field(
-        0.0,
-        ge=0,
-        le=1000,
-        description="Cost of each minute that a flight waits beyond its turn in the planned order",
-    )
     operator_balance: float = Field(
         0.0, ge=0, le=4, description="How strongly delay per flight is evened out among operators"
     )
-
-    @property
-    def follows_plan(self) -> bool:
-        """Whether a flight's turn under first planned, first served has a bearing."""
-        return self.max_extra_delay_min is not None or self.order_penalty > 0

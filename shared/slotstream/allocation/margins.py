@@ -26,7 +26,7 @@ def priced_margins_s(
     `planned_s` starts with the margin after this flight, which is already `shift_s` late.
     `own_delays_s` starts with this flight too: a later leg's own delay uses up its margin.
     """
-    margins_s, total_s = [], -shift_s - settings.margin_buffer_min * MINUTE
+    margins_s, total_s = [], -shift_s
     for leg, ahead_s in enumerate(planned_s[: settings.knock_on_legs]):
         total_s += max(0, ahead_s - own_delays_s[leg]) if 0 < leg < len(own_delays_s) else ahead_s
         margins_s.append(total_s if total_s > 0 else 0)

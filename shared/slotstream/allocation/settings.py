@@ -37,7 +37,6 @@ class Settings(BaseModel):
     )
     turnaround_min: int = Field(53, ge=0, description="Least time from arrival to next off-block")
     knock_on_legs: int = Field(1, ge=1, le=20, description="Later legs whose knock-on is priced")
-    margin_buffer_min: int = Field(0, ge=0, description="Knock-on is priced this much earlier")
     reroute: bool = Field(False, description="Choose route and delay together")
     max_delay_min: int | None = Field(
         None, ge=0, description="A flight that would wait longer is cancelled"

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from functools import reduce
 from math import inf
 from operator import getitem
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -15,6 +15,7 @@ from slotstream.errors import InputError
 from slotstream.network.fields import first_fault
 from slotstream.network.rules import Rules, RuleSet
 from slotstream.revision.policies import DEFAULT_POLICY, POLICIES
+from slotstream.revision.retired_settings import RETIRED, in_present_form
 
 
 class RunSettings(BaseModel):
@@ -45,6 +46,15 @@ class RunSettings(BaseModel):
     retention_h: int | None = Field(
         None, ge=1, description="Flights and regulations are forgotten this long after they end"
     )
+    retired: dict[str, float] = Field(
+        {},
+        exclude_if=lambda used: not used,
+        description="Settings of an earlier release that a stored run was made with",
+    )
+
+    @classmethod
+    def from_stored(cls, stored_json: str) -> Self:
+        return cls.model_validate(in_present_form(stored_json))
 
     @property
     def unfolding_allocation(self) -> Settings:
@@ -71,7 +81,7 @@ def list_settings(group: BaseModel, path: tuple[str, ...] = ()) -> Iterator[Sett
         value, here = getattr(group, name), (*path, name)
         if isinstance(value, BaseModel):
             yield from list_settings(value, here)
-        else:
+        elif name != "retired":
             yield Setting(".".join(here[1:]) or name, here, value, field.description or "")
 
 
@@ -128,12 +138,14 @@ def _policy_values(policy: object) -> dict[str, object]:
 
 
 def _no_such_setting(name: str, value: object) -> str:
+    if name in RETIRED:
+        return f"setting {name} has been removed: {RETIRED[name].advice}"
     if isinstance(value, Mapping):
         hint = "give each setting by its flat name, such as tis_min or capacity.model"
     elif near := get_close_matches(name, [*_FIELD_DEFAULTS, "policy"], n=1):
         hint = f"did you mean {near[0]}?"
     else:
-        hint = "`slotstream settings` lists them"
+        hint = "`slotstream settings --all` lists them"
     return f"there is no setting {name[:100]!r}; {hint}"
 
 

@@ -47,8 +47,6 @@ OVERTAKING = [flight("L", "09:00", {"S": "10:00"}), flight("H", "09:00", {"S": "
         ({}, True),
         ({"max_extra_delay_min": 10}, True),
         ({"max_extra_delay_min": 9}, False),
-        ({"order_penalty": 1.3}, True),
-        ({"order_penalty": 1.5}, False),
     ],
 )
 def test_overtaking_stops_where_the_setting_says(fairness, overtakes):

@@ -222,7 +222,6 @@ def test_a_small_change_leaves_most_of_the_day_alone(day):
     "fairness",
     [
         {"fairness.max_extra_delay_min": 2},
-        {"fairness.order_penalty": 4},
         {"fairness.operator_balance": 2},
     ],
 )
@@ -235,8 +234,6 @@ def test_the_fairness_settings_apply(fairness):
     assert (plain != fair).any()
     if "fairness.max_extra_delay_min" in fairness:
         assert (fair - turns).max() <= 120 < (plain - turns).max()
-    if "fairness.order_penalty" in fairness:
-        assert np.maximum(fair - turns, 0).sum() < np.maximum(plain - turns, 0).sum()
 
 
 def test_a_hurried_search_of_an_ordinary_day_ends_near_its_bound(day):

@@ -69,7 +69,7 @@ def test_a_method_that_fails_is_not_measured_by_its_fallback(day, monkeypatch):
 
 
 def test_each_fairness_run_changes_one_setting_and_the_users_mix_is_added():
-    base = RunSettings(allocation={"fairness": {"delay_exponent": 1.1, "order_penalty": 2}})
+    base = RunSettings(allocation={"fairness": {"delay_exponent": 1.1, "operator_balance": 3}})
     cases = {c.label: c.settings.allocation.fairness for c in study.fairness_cases(base, "static")}
     assert cases.pop("as set") == base.allocation.fairness
     changed = {label: each.model_dump(exclude_defaults=True) for label, each in cases.items()}

@@ -56,7 +56,9 @@ def solve(
     check_destination(out, force)
     with collector_paused():
         day = load_day(scenario, given, meanwhile=lambda: load_method(method))
-        with showing_progress(ProgressReporter, quiet_s=1.0) as reporter:
+        with showing_progress(
+            ProgressReporter, quiet_s=1.0, model=day.settings.allocation.cost
+        ) as reporter:
             outcome = static.solve(day.scenario, day.settings, deadline, reporter)
         deliver(outcome, out, force)
         keep_until_exit(outcome)

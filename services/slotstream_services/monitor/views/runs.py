@@ -75,8 +75,12 @@ def compare(connection: Connection, query: CompareQuery) -> CompareView:
     in_a, in_b = ({r.regulation.regulation_id: r.delay_min for r in s.regulations} for s in seen)
     pairs = [RegulationPair(name, in_a.get(name), in_b.get(name)) for name in in_a | in_b]
     pairs.sort(key=lambda pair: -abs((pair.a_delay_min or 0) - (pair.b_delay_min or 0)))
-    settings = zip(setting_rows(a.run.settings), setting_rows(b.run.settings), strict=True)
-    differing = [SettingPair(one[0], one[1], other[1]) for one, other in settings if one != other]
+    of_a, of_b = ({row[0]: row[1] for row in setting_rows(s.run.settings)} for s in (a, b))
+    differing = [
+        SettingPair(name, of_a.get(name, "none"), of_b.get(name, "none"))
+        for name in of_a | of_b
+        if of_a.get(name) != of_b.get(name)
+    ]
     return CompareView(_side(a, seen[0]), _side(b, seen[1]), pairs, differing)
 
 

@@ -6,7 +6,7 @@ from itertools import islice
 from pydantic import Field
 
 from slotstream.allocation.capacity import CapacityModel
-from slotstream.allocation.delay_cost import cost_unit
+from slotstream.allocation.delay_cost import EUR_PER_MIN
 from slotstream.analysis import traffic as passing
 from slotstream.analysis.charts import load
 from slotstream.analysis.effects import Effect, Totals
@@ -69,7 +69,8 @@ class WhatIfView:
     """`as_of` is the run's time, or None if any flight of a whole day may be moved.
 
     `savings` has the best window of each regulation, the best of all first. If they were not
-    waited for and are not known yet, `has_savings` is false.
+    waited for and are not known yet, `has_savings` is false. Costs are on the scale of `cost_min`:
+    times `eur_per_cost_unit` they are euros, and where that is None they are minutes.
     """
 
     run: RunInfo
@@ -80,6 +81,7 @@ class WhatIfView:
     has_savings: bool
     capacity_model: CapacityModel
     cost_unit: str
+    eur_per_cost_unit: float | None
     answer: Answer | None = None
 
 
@@ -102,10 +104,20 @@ def what_if(
     # A page shows its answer at once, whereas a program gets all that it asks for.
     waits = query.wait_for_savings and (answer is None or patience_s is None)
     found = prices.work_out(snapshot, day, patience_s) if waits else prices.known(snapshot)
-    savings = _savings(found or []), found is not None
     settings = snapshot.run.settings.allocation
-    rule = settings.capacity_rule.model, cost_unit(settings.cost)
-    return WhatIfView(info, snapshot.now, day.totals, traffic.regulations, *savings, *rule, answer)
+    in_minutes = settings.cost == "minutes"
+    return WhatIfView(
+        info,
+        snapshot.now,
+        day.totals,
+        traffic.regulations,
+        _savings(found or []),
+        has_savings=found is not None,
+        capacity_model=settings.capacity_rule.model,
+        cost_unit="min" if in_minutes else f"{EUR_PER_MIN:g} EUR",
+        eur_per_cost_unit=None if in_minutes else EUR_PER_MIN,
+        answer=answer,
+    )
 
 
 def _answer(day: WhatIfDay, change: Change, capacities: Capacities) -> Answer:

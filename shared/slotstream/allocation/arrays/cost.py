@@ -1,4 +1,4 @@
-"""What a choice costs: `Problem.cost_min` compiled, with the terms that fairness adds."""
+"""What a choice costs: `Problem.cost_min` compiled, with the emphasis that fairness adds."""
 
 import numpy as np
 
@@ -32,9 +32,7 @@ def cost_of(a: Arrays, f: int, choice: int) -> float:
         if terms.delay_exponent != 1:
             plain **= terms.delay_exponent
         cost = emphasis * plain + weighted_s / 60
-    beyond_turn_min = max(0, delay_s - flight["turn_s"]) / 60
-    cost += route["detour_min"] + terms.order_penalty * beyond_turn_min
-    return float(flight["weight"] * cost)
+    return float(flight["weight"] * (cost + route["detour_min"]))
 
 
 @inlined

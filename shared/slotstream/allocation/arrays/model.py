@@ -29,11 +29,11 @@ def record(whole: str, real: str = "") -> np.dtype[Any]:
 
 # Any step from `lowest_s` to `highest_s` is open, and so is `held`, the choice already issued.
 # `present` is the choice in force. The `anchor` choices of all flights fit together. Fairness
-# charges for a wait beyond `turn_s`, and multiplies the cost of the wait itself by `emphasis`.
+# multiplies the cost of a wait by `emphasis`.
 FLIGHT = record(
     "first_route end_route first_crossing end_crossing first_margin end_margin first_piece "
     "end_piece etot late may_exceed fixed lowest_s highest_s may_cancel "
-    "held present anchor turn_s",
+    "held present anchor",
     "weight emphasis",
 )
 # `longer_s` is the flying time that a route adds to the filed one.
@@ -54,7 +54,6 @@ class Terms(NamedTuple):
     delay_exponent: float
     knock_on_weight: float
     cancellation_cost_min: float
-    order_penalty: float
 
 
 class Arrays(NamedTuple):

@@ -86,7 +86,7 @@ class FlightReader:
         flights["present"] = _array(map(_choice, present, routes))
         flights["held"] = _array(map(_choice, map(attrgetter("held"), demands), routes))
         flights["may_cancel"] = (flights["held"] == NO_CHOICE) & (longest_s != NEVER)
-        flights["anchor"], flights["turn_s"], flights["emphasis"] = flights["held"], NEVER, 1.0
+        flights["anchor"], flights["emphasis"] = flights["held"], 1.0
         return flights, routes
 
     def renumber(self, before: Layout, after: Layout) -> None:

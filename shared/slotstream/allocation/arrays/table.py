@@ -51,7 +51,7 @@ class Table:
         self.in_use: Flags = np.zeros(0, np.bool_)
         self.layout = Layout({})
         self._reader, self._replaced = FlightReader(), 0
-        self._terms = Terms(1, 1.0, 0.0, 0.0, 0.0)
+        self._terms = Terms(1, 1.0, 0.0, 0.0)
         self._routes: list[Sequence[str]] = []
         self._volumes: dict[str, frozenset[str]] = {}
         self._vacant: list[int] = []
@@ -102,7 +102,6 @@ class Table:
             float(settings.fairness.delay_exponent),
             float(settings.knock_on_weight),
             float(settings.cancellation_cost_min),
-            float(settings.fairness.order_penalty),
         )
         for name in names:
             self._volumes.pop(name, None)

@@ -75,7 +75,8 @@ class Optimiser:
 
         search = None
         # Under the fairness settings one flight's change can alter any other's cost.
-        local = not (changes.volumes or fairness.follows_plan or fairness.operator_balance)
+        tied = fairness.max_extra_delay_min is not None
+        local = not (changes.volumes or tied or fairness.operator_balance)
         unfinished = self._cut_short and self._background is None
         if local and not unfinished and day.awake.sum() > FEW_FLIGHTS:
             disturbed = self._freed | (day.free != free) | (closed & (day.room > 0))
@@ -162,8 +163,8 @@ class Optimiser:
         part = day.whole()
         found = None if finished is None else finished.hand_over(day, part.numbers)
         turns = serve_in_order(table, part.a, part.order)
-        if settings.fairness.follows_plan:
-            tie_to_turns(settings.fairness, part.a.flights, turns)
+        if (max_extra_min := settings.fairness.max_extra_delay_min) is not None:
+            tie_to_turns(max_extra_min, part.a.flights, turns)
         rounds = self._balance.start(
             settings.fairness,
             lambda: [problem.demands[table.names[n]].plan.operator for n in part.numbers],

@@ -48,17 +48,15 @@ def beats_planned_order(day: Day, cost: float, bound: float) -> bool:
         count *= 3
 
 
-def tie_to_turns(fairness: Fairness, flights: Records, turns: Ints) -> None:
-    """Tie each flight to its turn: the choice that first planned, first served would give it."""
+def tie_to_turns(max_extra_delay_min: int, flights: Records, turns: Ints) -> None:
+    """Keep each flight near its turn: the choice that first planned, first served would give it."""
     flies = turns != CANCEL
-    flights["turn_s"] = np.where(flies, turns & DELAY_MASK, NEVER)
-    if fairness.max_extra_delay_min is not None:
-        longest_s = flights["turn_s"] + fairness.max_extra_delay_min * MINUTE
-        # The turns fit together, so there always is an allocation within the guarantee.
-        flights["anchor"] = turns
-        flights["highest_s"] = np.minimum(flights["highest_s"], longest_s)
-        flights["held"][flights["held"] & DELAY_MASK > longest_s] = NO_CHOICE
-        flights["may_cancel"] &= ~flies
+    longest_s = np.where(flies, turns & DELAY_MASK, NEVER) + max_extra_delay_min * MINUTE
+    # The turns fit together, so there always is an allocation within the guarantee.
+    flights["anchor"] = turns
+    flights["highest_s"] = np.minimum(flights["highest_s"], longest_s)
+    flights["held"][flights["held"] & DELAY_MASK > longest_s] = NO_CHOICE
+    flights["may_cancel"] &= ~flies
 
 
 class OperatorBalance:

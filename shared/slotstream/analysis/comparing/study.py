@@ -20,7 +20,6 @@ _MORE_ENTRIES = (0, 1, 2, 3)
 _FAIRNESS: dict[str, tuple[str, str, tuple[float, ...]]] = {
     "delay_exponent": ("Delay exponent", "exponent {:g}", (1.2, 1.5, 2)),
     "max_extra_delay_min": ("Most minutes beyond fpfs", "fpfs + {:g} min", (30, 15, 5, 0)),
-    "order_penalty": ("Order penalty", "order {:g}", (0.25, 1, 4)),
     "operator_balance": ("Operator balance", "balance {:g}", (0.5, 1, 2)),
 }
 # docs/methods/choosing.md gives the reasons.

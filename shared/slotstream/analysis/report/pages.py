@@ -16,6 +16,7 @@ from pydantic import BaseModel
 from slotstream.analysis.charts import delay, load, series, strips, text, volume
 from slotstream.analysis.report import glossary
 from slotstream.network.regulations import Regulation
+from slotstream.revision.settings import RunSettings, default_settings, list_settings, to_text
 
 _PACKAGE = "slotstream.analysis.report"
 
@@ -91,15 +92,16 @@ def rates(regulation: Regulation) -> str:
     return str(low) if low == high else f"{low}{text.MISSING}{high}"
 
 
-def setting_rows(settings: BaseModel, prefix: str = "") -> Iterator[tuple[str, str, bool, str]]:
+def setting_rows(settings: BaseModel) -> Iterator[tuple[str, str, bool, str]]:
     """Yield each setting's name as `--set` takes it, value, whether it was changed, and meaning."""
-    for name, field in type(settings).model_fields.items():
-        value = getattr(settings, name)
-        if isinstance(value, BaseModel):
-            yield from setting_rows(value, "" if name in ("allocation", "rules") else f"{name}.")
-        else:
-            shown = ", ".join(map(str, value)) if isinstance(value, tuple) else str(value).lower()
-            yield prefix + name, shown or "none", value != field.default, field.description or ""
+    of_a_run = isinstance(settings, RunSettings)
+    defaults = default_settings() if of_a_run else type(settings).model_construct()
+    usual = {each.name: each.value for each in list_settings(defaults)}
+    for name, _, value, meaning in list_settings(settings):
+        yield name, to_text(value).replace(",", ", ") or "none", value != usual[name], meaning
+    if isinstance(settings, RunSettings):
+        for name, value in settings.retired.items():
+            yield name, to_text(value), True, "A setting of the release that made this run"
 
 
 def render_file(template: str, **values: object) -> str:

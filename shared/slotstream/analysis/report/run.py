@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from slotstream.allocation.delay_cost import cost_unit
+from slotstream.allocation.delay_cost import cost_text
 from slotstream.allocation.progress import relative_gap
 from slotstream.analysis import indicators, traffic
 from slotstream.analysis.charts import delay, load
@@ -74,7 +74,7 @@ def render_report(outcome: Outcome, measured: Measurements | None = None) -> str
         felt=measured.impact,
         created=measured.created_overloads,
         declares=bool(scenario.final_capacities()),
-        cost_unit=cost_unit(outcome.settings.allocation.cost),
+        cost_text=cost_text,
         link=anchors.__getitem__,
         map=network_map(network.regulations, scenario.airspaces, anchors.__getitem__),
         details=details,
