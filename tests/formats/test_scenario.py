@@ -137,10 +137,10 @@ def test_a_later_date_settles_the_order_and_a_mix_is_refused():
         load_scenario(scenario(flights=text.replace("07/11/2025 10", "13/07/2025 10")))
 
 
-def test_an_unknown_code_page_is_refused_until_it_is_named():
+def test_another_code_page_is_warned_of_until_it_is_named(caplog):
     folder = scenario(flights=FLIGHTS.replace("Aérienne", "Сибирь").encode("cp1251"))
-    with pytest.raises(InputError, match=r"line 2, field operator.*SLOTSTREAM_ENCODING"):
-        load_scenario(folder)
+    load_scenario(folder)
+    assert re.search("flights.csv: was read as Windows-1252.*SLOTSTREAM_ENCODING", caplog.text)
     write("day/regulations.csv", REGULATIONS.replace("R1", "Ré"))
     day = load_scenario(folder, encoding="cp1251")
     assert (day.flights[0].operator, day.regulations[0].regulation_id) == ("Сибирь", "Ré")

@@ -99,12 +99,9 @@ def _read(source: str) -> Iterator[tuple[str | None, "Item"]]:
             text = source
         else:
             file = source
-            with open_text(Path(source), Reading()) as chunks:
+            with open_text(Path(source), reading := Reading()) as chunks:
                 text = "".join(chunks)
-            if stray := re.search("[\udc80-\udcff]", text):
-                raise InputError(
-                    "expected text in UTF-8", line=text.count("\n", 0, stray.start()) + 1
-                )
+            reading.finish()
         items = list(split_items(text))
         if not items:
             raise InputError("holds no events or messages")

@@ -16,7 +16,6 @@ from slotstream.formats.limits import MAX_AIRBLOCKS, MAX_VERTICES
 from slotstream.formats.reading import Reading, quoted
 from slotstream.formats.text import cells
 from slotstream.formats.text.archives import inner_suffix
-from slotstream.formats.text.decoding import Cleaner
 from slotstream.formats.text.records import FieldError, parse_fields, read_records, unused
 from slotstream.network.airspaces import Airblock, Airspace, Ring
 
@@ -71,12 +70,11 @@ class NestFiles:
 
     def read_are(self, path: Path, as_sectors: bool) -> list[Airspace]:
         """Read outlines. `as_sectors` also returns them between the levels of their headers."""
-        clean = Cleaner(path, self._reading)
         sectors: dict[str, list[Airblock]] = {}
-        for block in self._are_blocks(path, clean):
+        for block in self._are_blocks(path):
             name, ring = block.head[0], self._outline(path, block, 60)
             if ring and as_sectors:
-                levels = self._parse(path, block.line, block.rest[4:-1], _LEVELS, clean)
+                levels = self._parse(path, block.line, block.rest[4:-1], _LEVELS)
                 if levels and levels[0] >= levels[1]:
                     raise InputError(
                         "states no levels; add its .sls or .gsl file", file=path, line=block.line
@@ -90,12 +88,11 @@ class NestFiles:
             self._outline(path, block, 1)
 
     def read_sls(self, path: Path) -> list[Airspace]:
-        clean = Cleaner(path, self._reading)
         parts: dict[str, list[tuple[int, list[Any] | None]]] = {}
         for line, values in self._records(path, True, lambda v: v[1:2] in (["+"], ["-"])):
             if len(values) > len(_SLS):
                 self._reading.fault(f"expected 5 values, found {len(values)}", path, line)
-            elif row := self._parse(path, line, values, _SLS, clean):
+            elif row := self._parse(path, line, values, _SLS):
                 parts.setdefault(row[0], []).append((line, row[1:]))
         return [Airspace(name, self._stack(path, rows)) for name, rows in parts.items()]
 
@@ -143,10 +140,10 @@ class NestFiles:
             self._reading.warn(f"{quoted(text)} is not a record and was passed over", path, line)
 
     def _parse(
-        self, path: Path, line: int, values: Sequence[str], fields: _Fields, clean: Cleaner
+        self, path: Path, line: int, values: Sequence[str], fields: _Fields
     ) -> list[Any] | None:
         try:
-            return parse_fields(values, fields, clean)
+            return parse_fields(values, fields)
         except FieldError as error:
             self._reading.fault(str(error), path, line, error.field)
             return None
@@ -154,15 +151,15 @@ class NestFiles:
     def _tagged_blocks(self, path: Path, layout: dict[str, Any]) -> Iterator[_Block]:
         """Read a file whose lines start with one letter for a heading and another for its items."""
         (head_tag, head_fields), (item_tag, item_fields) = layout.items()
-        clean, block = Cleaner(path, self._reading), None
+        block = None
         for line, (tag, *values) in self._records(path, False, lambda v: v[0].upper() in layout):
             if tag.upper() == head_tag:
                 if block and block.head:
                     yield block
-                head = self._parse(path, line, values, head_fields, clean)
+                head = self._parse(path, line, values, head_fields)
                 block = _Block(line, head or [], values[len(head_fields) :])
             elif tag.upper() == item_tag and block:
-                block.items.append((line, self._parse(path, line, values, item_fields, clean)))
+                block.items.append((line, self._parse(path, line, values, item_fields)))
             else:
                 expected = f"{head_tag}; or {item_tag};" if block else f"{head_tag};"
                 problem = f"expected a line that starts with {expected} but found {quoted(tag)}"
@@ -170,7 +167,7 @@ class NestFiles:
         if block and block.head:
             yield block
 
-    def _are_blocks(self, path: Path, clean: Cleaner) -> Iterator[_Block]:
+    def _are_blocks(self, path: Path) -> Iterator[_Block]:
         def is_header(values: list[str]) -> bool:
             return len(values) > 2 or (
                 len(values) == 2 and values[1].upper().isupper() and not _is_number(values[1])
@@ -179,12 +176,12 @@ class NestFiles:
         block = None
         for line, values in self._records(path, True, lambda v: v[0].isdigit() and is_header(v)):
             if block and not is_header(values):
-                block.items.append((line, self._parse(path, line, values, _ARE_VERTEX, clean)))
+                block.items.append((line, self._parse(path, line, values, _ARE_VERTEX)))
                 continue
             if block and block.head:
                 yield block
             name = " ".join(dropwhile(_is_number, values[14:])) or values[-1]
-            head = self._parse(path, line, (name, values[0]), _GAR["A"], clean)
+            head = self._parse(path, line, (name, values[0]), _GAR["A"])
             block = _Block(line, head or [], values)
         if block and block.head:
             yield block

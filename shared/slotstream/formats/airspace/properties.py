@@ -11,7 +11,6 @@ from slotstream.errors import InputError
 from slotstream.formats.reading import Reading, quoted
 from slotstream.formats.table.header import key
 from slotstream.formats.text import cells
-from slotstream.formats.text.decoding import Cleaner
 
 UNLIMITED_FL = 999.0
 
@@ -60,7 +59,7 @@ class Descriptions:
     def __init__(
         self, features: Sequence[Mapping[str, Any]], named: Properties, path: Path, reading: Reading
     ) -> None:
-        self._path, self._reading, self._clean = path, reading, Cleaner(path, reading)
+        self._path, self._reading = path, reading
         self._tables = [_properties(feature) for feature in features]
         for wanted in filter(None, (named.name, named.lower, named.upper)):
             if not any(key(wanted) in table for table in self._tables):
@@ -84,7 +83,7 @@ class Descriptions:
 
     def volume(self, at: int) -> str:
         table = self._tables[at]
-        name = self._clean(_as_text(table.get(_first(table, self._id_keys))))
+        name = cells.trimmed(_as_text(table.get(_first(table, self._id_keys))))
         if not name:
             raise ValueError(f"has no name in its property {self._id_keys[0]}")
         return cells.traffic_volume(name)
@@ -105,7 +104,7 @@ class Descriptions:
         if _first(table, self._id_keys) == "name":
             return ""
         try:
-            return cells.text(" ".join(self._clean(_as_text(table.get("name"))).split())[:128])
+            return cells.text(" ".join(cells.trimmed(_as_text(table.get("name"))).split())[:128])
         except ValueError as error:
             self._reading.warn(f"feature {at + 1}: its name is left out: {error}", self._path)
             return ""

@@ -15,7 +15,6 @@ from slotstream.formats.importers.report import Place
 from slotstream.formats.limits import MAX_FLIGHTS, MAX_LINES_ABOVE_HEADER, MAX_ROWS_KEPT
 from slotstream.formats.reading import quoted
 from slotstream.formats.text import cells, moments
-from slotstream.formats.text.decoding import Cleaner
 from slotstream.formats.text.records import FieldError, parse_fields, read_records, unused
 from slotstream.geo.tracks import Floats
 from slotstream.network.times import DAY, HOUR, MINUTE
@@ -85,7 +84,7 @@ class So6Flight:
 
 def read_segments(path: Path, job: Job, flights: dict[str, So6Flight], faulty: set[str]) -> None:
     """Add a file's segments to `flights`, and the ids of those with a faulty line to `faulty`."""
-    clean, started, rows = Cleaner(path, job.reading), False, 0
+    started, rows = False, 0
     flight: So6Flight | None = None
     known: list[str] = []
     above: list[tuple[int, str]] = []
@@ -106,7 +105,7 @@ def read_segments(path: Path, job: Job, flights: dict[str, So6Flight], faulty: s
         started = True
         try:
             values = _aligned(values)
-            row = parse_fields(values, _FIELDS, clean)
+            row = parse_fields(values, _FIELDS)
         except FieldError as error:
             # A track with a gap would give wrong entries, so its whole flight has to go.
             owner = values[_FLIGHT_ID] if error.field else flight.place.id if flight else ""

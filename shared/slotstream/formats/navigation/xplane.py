@@ -49,9 +49,11 @@ class XPlaneReader:
 
     def read(self, path: Path) -> None:
         rows, ended = 0, False
-        with open_lines(path, self._reading, (".dat",)) as lines:
+        # Only the copyright line goes beyond ASCII, so the code page is not worth a warning.
+        quiet = Reading("latin-1", progress=self._reading.progress)
+        with open_lines(path, quiet, (".dat",)) as lines:
             for number, line in enumerate(lines, 1):
-                values = line.replace("\udca0", " ").upper().strip("\ufeff\x00\x1a").split()
+                values = line.upper().strip("\ufeff\x00\x1a").split()
                 if values in ([], ["I"], ["A"]) or values[1:2] == ["VERSION"]:
                     continue
                 if values[0].startswith("#") or (ended := values == [_END]):

@@ -18,7 +18,7 @@ from slotstream.formats.scenario.traffic import FlightRowCollector
 from slotstream.formats.staging import recover
 from slotstream.formats.table.ahead import parse_ahead
 from slotstream.formats.text import cells
-from slotstream.formats.text.decoding import Cleaner, read_json
+from slotstream.formats.text.decoding import read_json
 from slotstream.garbage_collection import collector_paused
 from slotstream.geo.airports import find_airport
 from slotstream.network.flights import arrivals, departures
@@ -207,7 +207,7 @@ def _read_description(path: Path, reading: Reading) -> dict[str, Any]:
         named_settings(about.get("settings", {}), own_code=False)
         reading.assume(about.get("encoding"), about.get("date_order"))
         if "name" in about:
-            about["name"] = cells.text(" ".join(Cleaner(path, reading)(about["name"]).split()))
+            about["name"] = cells.text(" ".join(cells.trimmed(about["name"]).split()))
     except ValueError as error:
         raise InputError(str(error), file=path, field="name") from None
     except InputError as error:

@@ -12,7 +12,6 @@ from typing import Any
 from slotstream.errors import InputError
 from slotstream.formats.reading import Reading, closest, quoted, some
 from slotstream.formats.text import cells
-from slotstream.formats.text.decoding import as_western
 
 REQUIRED: Any = object()
 
@@ -57,7 +56,7 @@ def optional(name: str, parse: Callable[[str], Any] = cells.text, default: Any =
 @lru_cache(maxsize=4096)
 def key(heading: str) -> str:
     """Reduce a name to what matters: `Flight ID`, `flight_id` and `flightId` are the same."""
-    lowered = unicodedata.normalize("NFKD", as_western(heading[:200])).casefold()
+    lowered = unicodedata.normalize("NFKD", heading[:200]).casefold()
     return "".join(filter(str.isalnum, _UTC.sub("", lowered)))
 
 
@@ -90,7 +89,7 @@ def check_header(headings: Sequence[str], columns: Sequence[Column], path: Path,
     if missing := [c.heading or c.name for c in columns if c.needed and c.name not in found]:
         guesses = [(name, closest(name, _unknown(headings, columns), 0.75)) for name in missing]
         named = ", ".join(f"{n} (is it {quoted(guess)}?)" if guess else n for n, guess in guesses)
-        seen = some([as_western(heading).strip() for heading in headings if heading.strip()], 25)
+        seen = some([heading.strip() for heading in headings if heading.strip()], 25)
         noun = "column" if len(missing) == 1 else "columns"
         raise InputError(f"missing {noun} {named}; the header has {seen}", file=path, line=line)
 

@@ -20,7 +20,6 @@ from slotstream.formats.table.header import (
     positions,
 )
 from slotstream.formats.text import cells, moments
-from slotstream.formats.text.decoding import Cleaner, as_western
 from slotstream.formats.text.formulas import unescape_formula
 
 _BATCH = 1000
@@ -88,7 +87,6 @@ class Table:
         self.path, self._columns, self._reading, self._sheet = path, columns, reading, sheet
         self.rows_read = 0
         self.rejected: list[dict[str, Any]] = []
-        self._clean = Cleaner(path, reading)
         self._order = reading.date_order
         self._filter: tuple[int, _Memo] | None = None
         self._is_unwanted: Callable[[dict[str, Any]], bool] = lambda _: False
@@ -104,7 +102,7 @@ class Table:
             if self._check_spelling:
                 check_spelling(headings, self._columns, self.path, self.header_line, self._reading)
             self._at = positions(headings, self._columns)
-            self.headings = [as_western(heading).strip() for heading in headings]
+            self.headings = [heading.strip() for heading in headings]
             self.found = {name: self.headings[at] for name, at in self._at.items()}
             self._memos = {c.name: _Memo(self._parser(c)) for c in self._columns}
             self._stack = stack.pop_all()
@@ -185,7 +183,7 @@ class Table:
         at, keeps = self._filter or (0, None)
         for line, row in batch:
             if len(row) != width or not "!" < row[0] < "\x7f":
-                if not "".join(row).strip(" \t\n\x00\x1a\xa0\udca0\ufeff"):
+                if not "".join(row).strip(" \t\n\x00\x1a\xa0\ufeff"):
                     continue
                 if not self._fit_to_header(line, row):
                     continue
@@ -243,11 +241,11 @@ class Table:
         return values, problems
 
     def _parser(self, column: Column) -> Callable[[str], Any]:
-        clean, parse, default = self._clean, column.parse, column.default
+        parse, default = column.parse, column.default
         dated = parse in moments.DATED
 
         def parse_cell(raw: str) -> Any:
-            value = clean(raw)
+            value = cells.trimmed(raw)
             if not value or (dated and default is not REQUIRED and cells.is_placeholder(value)):
                 if default is REQUIRED:
                     raise ValueError("is empty; expected a value")
@@ -303,7 +301,7 @@ class Table:
             for line, row in grid.rows:
                 for at in map(self._at.__getitem__, dated):
                     if at < len(row):
-                        yield line, cells.plain(as_western(row[at])).strip()
+                        yield line, cells.plain(row[at]).strip()
 
     def _line_of(self, value: str) -> int | None:
         return next((line for line, cell in self._dated_cells() if cell == value), None)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from slotstream.formats.reading import quoted
 from slotstream.network.fields import MAX_TEXT
 
+_PADDING = " \t\r\n\x00\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]{1,3})?")
 _MAYBE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -25,6 +26,11 @@ _PLACEHOLDERS = frozenset(
         *("na", "n/a", "#n/a", "nan", "nat", "nil", "none", "null", "<na>"),
     )
 )
+
+
+def trimmed(raw: str) -> str:
+    """Take off the padding, visible or not, and join accents to their letters."""
+    return unicodedata.normalize("NFC", raw).strip(_PADDING)
 
 
 def plain(value: str) -> str:

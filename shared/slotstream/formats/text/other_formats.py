@@ -85,21 +85,21 @@ def expected_formats(suffixes: Sequence[str]) -> str:
     return " or ".join(dict.fromkeys(_EXPECTED[s] for s in suffixes if s in _EXPECTED)) or "text"
 
 
-def check_format(path: Path, head: bytes, encoding: str | None, suffixes: Sequence[str]) -> None:
-    """Refuse a file whose first bytes or name show a format that has none of `suffixes`.
+def check_bytes(path: Path, head: bytes, suffixes: Sequence[str]) -> None:
+    """Refuse a file whose first bytes show a binary format."""
+    marked = (kind for mark, kind in _BINARY.items() if re.match(mark, head, re.DOTALL))
+    _refuse(path, next(marked, None), suffixes)
 
-    `encoding` is the one that the file marks. Without `suffixes`, any text is taken.
-    """
-    expected = f"expected {expected_formats(suffixes)}"
-    found = next((kind for mark, kind in _BINARY.items() if re.match(mark, head, re.DOTALL)), None)
-    if not found and not encoding:
-        controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", head))
-        if controls > 2 + len(head) // 50:
-            raise InputError(f"is not a text file; {expected}", file=path)
-    if not found and suffixes:
-        text = head.decode(encoding or "utf-8", "replace").lstrip()
-        marked = (kind for mark, kind in _TEXT.items() if re.match(mark, text, re.DOTALL))
-        found = next(marked, _BY_SUFFIX.get(inner_suffix(path)))
+
+def check_text(path: Path, head: str, suffixes: Sequence[str]) -> None:
+    """Refuse a text whose start or name shows a format that has none of `suffixes`, if any."""
+    marked = (kind for mark, kind in _TEXT.items() if re.match(mark, head.lstrip(), re.DOTALL))
+    if suffixes:
+        _refuse(path, next(marked, _BY_SUFFIX.get(inner_suffix(path))), suffixes)
+
+
+def _refuse(path: Path, found: _Format | None, suffixes: Sequence[str]) -> None:
     if found and found.suffix not in suffixes:
+        expected = f"expected {expected_formats(suffixes)}"
         parts = (f"is {found.name}, which is not read here", expected, found.advice)
         raise InputError("; ".join(filter(None, parts)), file=path)

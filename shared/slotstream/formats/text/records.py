@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from slotstream.formats.reading import Reading
-from slotstream.formats.text.decoding import Cleaner, as_western, open_lines
+from slotstream.formats.text.cells import trimmed
+from slotstream.formats.text.decoding import open_lines
 from slotstream.text import printable
 
 
@@ -26,9 +27,7 @@ def read_records(
     """
     with open_lines(path, reading, suffixes) as lines:
         for number, line in enumerate(lines, 1):
-            if not line.isascii():
-                line = line.replace("\udca0", " ").lstrip("\ufeff")
-            line = line.strip().strip("\x00\x1a")
+            line = trimmed(line)
             if separator := _separator(line, spaced):
                 reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
                 values = [value.strip() for value in next(reader)]
@@ -49,7 +48,7 @@ def _separator(line: str, spaced: bool) -> str | None:
 
 
 def parse_fields(
-    values: Sequence[str], fields: Sequence[tuple[str, Callable[[str], Any]]], clean: Cleaner
+    values: Sequence[str], fields: Sequence[tuple[str, Callable[[str], Any]]]
 ) -> list[Any]:
     """Parse the first values by `fields`, or raise a `FieldError` that names the one at fault."""
     if len(values) < len(fields):
@@ -58,7 +57,7 @@ def parse_fields(
     parsed = []
     for value, (name, parse) in zip(values, fields, strict=False):
         try:
-            parsed.append(parse(value if parse is unused else clean(value)))
+            parsed.append(parse(trimmed(value)))
         except ValueError as error:
             raise FieldError(str(error), name) from None
     return parsed
@@ -66,4 +65,4 @@ def parse_fields(
 
 def unused(value: str) -> str:
     """Take a value that is no reason to refuse a file, such as a descriptive name."""
-    return printable(as_western(value[:128]), "").strip()
+    return printable(value[:128], "").strip()

@@ -13,7 +13,7 @@ from defusedxml.expatreader import create_parser
 from slotstream.errors import InputError
 from slotstream.formats.limits import MAX_NESTING, MAX_XML_RECORD_CHARS
 from slotstream.formats.reading import Reading
-from slotstream.formats.text.decoding import as_western, open_text
+from slotstream.formats.text.decoding import open_text
 
 COMMENT = "!--"
 
@@ -61,7 +61,7 @@ def read_elements(
                     collector.lines_above += chunk[: len(chunk) - len(text)].count("\n")
                     chunk, started = text, bool(text)
                 if chunk:
-                    parser.feed(as_western(chunk))
+                    parser.feed(chunk)
                 unbroken = 0 if collector.done else unbroken + len(chunk)
                 if unbroken > MAX_XML_RECORD_CHARS:
                     limit = f"the limit of {MAX_XML_RECORD_CHARS:,} characters"
