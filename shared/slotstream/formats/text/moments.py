@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta, tzinfo
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +15,6 @@ from slotstream.network.times import DAY, END, HOUR, MINUTE, in_range
 _STANDARD = b"0000-00-00T00:00:00Z"
 _TO_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 _EPOCH = date(1970, 1, 1)
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-)
-_MONTHS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
-    for length in (3, 4, None)
-}
 
 _FLAGS = re.ASCII | re.IGNORECASE
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
@@ -235,9 +228,16 @@ def _with_clock(found: date | None, clock: re.Match[str]) -> CellTime | None:
     return CellTime(found, clock_s + days * DAY, offset_s)
 
 
+@lru_cache
+def _month_number(name: str) -> int:
+    from dateutil.parser import parserinfo  # in English, whatever the locale
+
+    return int(parserinfo().month(name) or 0)
+
+
 def _date(year: str, month: str, day_of_month: str) -> date | None:
     full_year = int(year) if len(year) == 4 else 1970 + (int(year) - 70) % 100
-    number = int(month) if month.isdigit() else _MONTHS.get(month.lower(), 0)
+    number = int(month) if month.isdigit() else _month_number(month)
     try:
         return date(full_year, number, int(day_of_month)) if 1970 <= full_year < 2100 else None
     except ValueError:
