@@ -13,6 +13,9 @@ x-service: &service
       condition: service_healthy
   environment:
     SLOTSTREAM_KAFKA: kafka:19092
+    SLOTSTREAM_KAFKA_SECURITY: SASL_PLAINTEXT
+    SLOTSTREAM_KAFKA_USERNAME: slotstream
+    SLOTSTREAM_KAFKA_PASSWORD: ${KAFKA_PASSWORD:?set it in .env}
     SLOTSTREAM_DATABASE_URL: postgresql://slotstream:${POSTGRES_PASSWORD:?set it in .env}@postgres/slotstream
     # Inside a container a service listens beyond loopback, so tokens are required.
     SLOTSTREAM_READ_TOKEN: ${SLOTSTREAM_READ_TOKEN:?set it in .env}
@@ -63,10 +66,16 @@ services:
       KAFKA_PROCESS_ROLES: broker,controller
       KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:9093
       KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
-      KAFKA_INTER_BROKER_LISTENER_NAME: SERVICES
-      KAFKA_LISTENERS: SERVICES://:19092,HOST://:9092,CONTROLLER://localhost:9093
-      KAFKA_ADVERTISED_LISTENERS: SERVICES://kafka:19092,HOST://127.0.0.1:9092
-      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: SERVICES:PLAINTEXT,HOST:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_INTER_BROKER_LISTENER_NAME: INSIDE
+      # Any user of the host can reach a container's address, so only its loopback is left open.
+      KAFKA_LISTENERS: SERVICES://:19092,HOST://:9092,INSIDE://localhost:9094,CONTROLLER://localhost:9093
+      KAFKA_ADVERTISED_LISTENERS: SERVICES://kafka:19092,HOST://127.0.0.1:9092,INSIDE://localhost:9094
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: SERVICES:SASL_PLAINTEXT,HOST:SASL_PLAINTEXT,INSIDE:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_SASL_ENABLED_MECHANISMS: PLAIN
+      KAFKA_LISTENER_NAME_SERVICES_PLAIN_SASL_JAAS_CONFIG: &account >-
+        org.apache.kafka.common.security.plain.PlainLoginModule required
+        user_slotstream="${KAFKA_PASSWORD:?set it in .env}";
+      KAFKA_LISTENER_NAME_HOST_PLAIN_SASL_JAAS_CONFIG: *account
       KAFKA_LOG_DIRS: /var/lib/kafka/data
       KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
       KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
@@ -77,7 +86,7 @@ services:
       KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: 0
     volumes: ["kafka:/var/lib/kafka/data"]
     healthcheck:
-      test: [CMD, /opt/kafka/bin/kafka-topics.sh, --bootstrap-server, "kafka:19092", --list]
+      test: [CMD, /opt/kafka/bin/kafka-topics.sh, --bootstrap-server, "localhost:9094", --list]
       interval: 15s
       timeout: 15s
       retries: 12

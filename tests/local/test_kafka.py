@@ -43,7 +43,7 @@ def read_two(config, topic):
 
 def test_sasl_admits_only_the_right_password(kafka_server, kafka_address, topic_prefix):
     config = Config(
-        kafka=kafka_server.sasl_address,
+        kafka=kafka_server.listeners["SASL_PLAINTEXT"],
         kafka_security="SASL_PLAINTEXT",
         kafka_username=SASL_USER,
         kafka_password=kafka_server.password,

@@ -85,7 +85,7 @@ def test_nothing_is_acknowledged_until_it_is_stored(stack_config, database, tmp_
 
 def test_workers_share_live_runs_over_sasl(stack_config, kafka_server, database, tmp_path):
     stack_config = stack_config.replace(
-        kafka=kafka_server.sasl_address,
+        kafka=kafka_server.listeners["SASL_PLAINTEXT"],
         kafka_security="SASL_PLAINTEXT",
         kafka_username=SASL_USER,
         kafka_password=kafka_server.password,

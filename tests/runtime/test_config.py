@@ -126,3 +126,11 @@ def test_the_compose_file_gives_the_services_a_valid_configuration():
         environment = services[name]["environment"]
         assert set(environment) <= set(Config.from_environment(environment).environment())
     assert all(p.startswith("127.0.0.1:") for s in services.values() for p in s.get("ports", ()))
+    kafka = services["kafka"]["environment"]
+    protocols = dict(p.split(":") for p in kafka["KAFKA_LISTENER_SECURITY_PROTOCOL_MAP"].split(","))
+    for name, address in (each.split("://") for each in kafka["KAFKA_LISTENERS"].split(",")):
+        if not address.startswith("localhost:"):
+            assert protocols[name] == "SASL_PLAINTEXT"
+            account = 'user_{SLOTSTREAM_KAFKA_USERNAME}="{SLOTSTREAM_KAFKA_PASSWORD}";'
+            login = kafka[f"KAFKA_LISTENER_NAME_{name}_PLAIN_SASL_JAAS_CONFIG"]
+            assert login.endswith(account.format_map(environment))

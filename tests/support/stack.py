@@ -10,6 +10,7 @@ import pytest
 from slotstream.synthetic.day import generate
 from slotstream_services.local.java import MissingToolError
 from slotstream_services.local.postgres import LocalPostgres
+from slotstream_services.runtime.addresses import free_port
 from slotstream_services.runtime.config import PREFIX, Config
 from slotstream_services.store.database import Database
 
@@ -89,7 +90,9 @@ def kafka_server(kafka_installed):
     from slotstream_services.local.kafka import LocalKafka
 
     # A broker that was killed waits for its old session to end before it serves again.
-    with LocalKafka(sasl=True, properties={"broker.session.timeout.ms": "4000"}) as server:
+    quick = {"broker.session.timeout.ms": "4000"}
+    sasl = {"SASL_PLAINTEXT": f"127.0.0.1:{free_port()}"}
+    with LocalKafka(listeners=sasl, properties=quick) as server:
         yield server
 
 

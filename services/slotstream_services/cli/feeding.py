@@ -23,6 +23,7 @@ from slotstream_services.feed.player import Target, ToGateway, ToKafka, play
 from slotstream_services.feed.script import Faults, FeedScript, write_script
 from slotstream_services.gateway.client import Client, Json, Refused
 from slotstream_services.local.discovery import running_services
+from slotstream_services.local.kafka import with_login
 from slotstream_services.runtime.config import Config
 from slotstream_services.store.runs import check_run_id
 
@@ -83,7 +84,8 @@ def run_feed(folder: Path, request: FeedRequest) -> None:
 
 def _kafka_config() -> Config:
     config = Config.from_environment()
-    config = config.replace(kafka=config.kafka or running_services().get("kafka"))
+    if not config.kafka and (address := running_services().get("kafka")):
+        config = with_login(config, address)
     config.require_kafka()
     return config
 

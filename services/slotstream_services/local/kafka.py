@@ -1,6 +1,7 @@
 """A real Apache Kafka broker on loopback: one node in KRaft mode."""
 
 import base64
+import json
 import logging
 import shutil
 import socket
@@ -23,14 +24,16 @@ from slotstream_services.runtime.config import Config
 
 SASL_USER = "slotstream"
 _SASL = "SASL_PLAINTEXT"
+# How to connect: as arguments for kafka-python and aiokafka, and for Kafka's own clients and tools.
+LOGIN_FILES = ("client.json", "client.properties")
 _PROPERTIES = {
     "process.roles": "broker,controller",
     "node.id": "1",
     "controller.listener.names": "CONTROLLER",
-    "inter.broker.listener.name": "PLAINTEXT",
-    "listener.security.protocol.map": (
-        "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_PLAINTEXT:SASL_PLAINTEXT"
-    ),
+    "inter.broker.listener.name": "CLIENTS",
+    "sasl.enabled.mechanisms": "PLAIN",
+    "sasl.mechanism.controller.protocol": "PLAIN",
+    "sasl.mechanism.inter.broker.protocol": "PLAIN",
     "auto.create.topics.enable": "false",
     # One node holds the only copy of Kafka's own topics.
     "offsets.topic.replication.factor": "1",
@@ -58,21 +61,31 @@ _LOGGING = {
 _JVM = ("-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData")
 
 
+def broker_folder() -> Path:
+    return folders.home() / "kafka"
+
+
 @contextmanager
-def broker(config: Config | None = None) -> Iterator[str]:
-    """The address of the user's own Kafka if one is set, and else of the local broker."""
-    config = config or Config.from_environment()
+def broker(config: Config) -> Iterator[Config]:
+    """The configuration, with the user's own Kafka if one is set, and else the local broker."""
     if config.kafka:
-        yield config.kafka
+        yield config
     elif config.kafka_security != "PLAINTEXT":
         raise InputError("SLOTSTREAM_KAFKA_SECURITY is set, but SLOTSTREAM_KAFKA is not")
     else:
-        with LocalKafka(folders.home() / "kafka").shared() as server:
-            yield server.address
+        with LocalKafka(broker_folder(), guarded=True).shared() as server:
+            yield server.connecting(config)
+
+
+def with_login(config: Config, address: str) -> Config:
+    """Point a configuration at a running broker. Only the local one is given its password."""
+    local = LocalKafka(broker_folder(), guarded=True)
+    local.recall()
+    return local.connecting(config) if address == local.address else config.replace(kafka=address)
 
 
 class LocalKafka(Server):
-    """With `sasl`, a listener at `sasl_address` asks for SASL_USER and `password`.
+    """If `guarded`, clients and the controller's peers must give SASL_USER and `password`.
 
     `listeners` adds others, as addresses by protocol, and `properties` configures them.
     Brokers that are to form one cluster are given the same `cluster_id`.
@@ -84,15 +97,14 @@ class LocalKafka(Server):
         self,
         folder: Path | None = None,
         *,
-        sasl: bool = False,
+        guarded: bool = False,
         listeners: Mapping[str, str] | None = None,
         properties: Mapping[str, str] | None = None,
         cluster_id: str | None = None,
     ) -> None:
         super().__init__(folder)
-        self._listeners = dict(listeners or {})
-        if sasl:
-            self._listeners[_SASL] = f"{LOOPBACK}:{free_port()}"
+        self.listeners = dict(listeners or {})
+        self._guarded = guarded
         self._properties = dict(properties or {})
         self._cluster_id = cluster_id or new_cluster_id()
 
@@ -100,9 +112,17 @@ class LocalKafka(Server):
     def address(self) -> str:
         return f"{LOOPBACK}:{self.port}"
 
-    @property
-    def sasl_address(self) -> str:
-        return self._listeners[_SASL]
+    def connecting(self, config: Config) -> Config:
+        """Return a configuration that uses this broker."""
+        if not self._guarded:
+            return config.replace(kafka=self.address)
+        return config.replace(
+            kafka=self.address,
+            kafka_security=_SASL,
+            kafka_sasl_mechanism="PLAIN",
+            kafka_username=SASL_USER,
+            kafka_password=self.password,
+        )
 
     def close(self) -> None:
         if self._temporary:
@@ -112,7 +132,7 @@ class LocalKafka(Server):
     def answers(self) -> bool:
         try:
             socket.create_connection((LOOPBACK, self.port), timeout=5).close()
-            cluster = describe_cluster(Config(kafka=self.address), timeout_s=5)
+            cluster = describe_cluster(self.connecting(Config()), timeout_s=5)
         except (OSError, KafkaError):
             return False
         # Another broker may have taken the port.
@@ -127,6 +147,8 @@ class LocalKafka(Server):
         if not (self.folder / "data").exists():
             self._format(command)
         self._configure("data")
+        if self._guarded:
+            self._write_login()
         return Process(
             [*command, "kafka.Kafka", "server.properties"],
             log=self.log,
@@ -153,23 +175,42 @@ class LocalKafka(Server):
 
     def _configure(self, log_folder: str) -> None:
         controller = f"{LOOPBACK}:{free_port()}"
-        addresses = {"PLAINTEXT": self.address, "CONTROLLER": controller, **self._listeners}
+        addresses = {"CLIENTS": self.address, "CONTROLLER": controller, **self.listeners}
         listeners = ",".join(f"{name}://{address}" for name, address in addresses.items())
-        properties = dict(_PROPERTIES)
-        if _SASL in addresses:
-            properties["sasl.enabled.mechanisms"] = "PLAIN"
-            properties["listener.name.sasl_plaintext.plain.sasl.jaas.config"] = (
-                "org.apache.kafka.common.security.plain.PlainLoginModule required "
-                f'user_{SASL_USER}="{self.password}";'
-            )
+        own = dict.fromkeys(("CLIENTS", "CONTROLLER"), _SASL if self._guarded else "PLAINTEXT")
+        protocols = {name: own.get(name, name) for name in addresses}
+        login = self._login(f'user_{SASL_USER}="{self.password}"')
+        properties = _PROPERTIES | {
+            f"listener.name.{name.lower()}.plain.sasl.jaas.config": login
+            for name in protocols
+            if protocols[name] == _SASL
+        }
         properties |= {
             # A static quorum is not written into the log, so its port may change between starts.
             "controller.quorum.voters": f"1@{controller}",
+            "listener.security.protocol.map": ",".join(map(":".join, protocols.items())),
             "listeners": listeners,
             "advertised.listeners": listeners,
             "log.dirs": log_folder,
         }
         _write_properties(self.folder / "server.properties", properties | self._properties)
+
+    def _write_login(self) -> None:
+        as_json, as_properties = (self.folder / name for name in LOGIN_FILES)
+        options = self.connecting(Config()).kafka_options()
+        folders.write_private(as_json, json.dumps({k: v for k, v in options.items() if v}) + "\n")
+        properties = {
+            "bootstrap.servers": self.address,
+            "security.protocol": _SASL,
+            "sasl.mechanism": "PLAIN",
+            "sasl.jaas.config": self._login(),
+        }
+        _write_properties(as_properties, properties)
+
+    def _login(self, *accounts: str) -> str:
+        module = "org.apache.kafka.common.security.plain.PlainLoginModule required"
+        own = f'username="{SASL_USER}" password="{self.password}"'
+        return " ".join([module, own, *accounts]) + ";"
 
 
 def new_cluster_id() -> str:

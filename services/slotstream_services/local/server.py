@@ -53,7 +53,7 @@ class Server(ABC):
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         rotate(self.log)
         restart = self.port != 0
-        self._recall()
+        self.recall()
         # Another program can take a port between our choosing it and the server's binding it.
         for attempts_left in (2, 1, 0):
             if not restart:
@@ -133,7 +133,7 @@ class Server(ABC):
     def _join_or_start(self, users: Path) -> None:
         with self._lock_file("running") as running:
             if not can_lock(running):
-                self._recall()
+                self.recall()
                 # A server that has just died holds the lock until its guard has tidied up.
                 if self._await_answer(unless=lambda: can_lock(running)):
                     return
@@ -156,7 +156,8 @@ class Server(ABC):
             time.sleep(0.05)
         return True
 
-    def _recall(self) -> None:
+    def recall(self) -> None:
+        """Read the port and password that were kept in the folder."""
         path = self.folder / "server.json"
         try:
             kept = json.loads(path.read_text())

@@ -16,8 +16,8 @@ def infrastructure(config: Config | None = None) -> Iterator[Config]:
     from slotstream_services.local.kafka import broker
 
     config = config or Config.from_environment()
-    with broker(config) as address, database(config) as url:
-        yield config.replace(kafka=address, database_url=url)
+    with broker(config) as connected, database(config) as url:
+        yield connected.replace(database_url=url)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from typing import NoReturn
 from slotstream.errors import InputError
 from slotstream_services.local import discovery, folders
 from slotstream_services.local.doctor import check_own_servers
+from slotstream_services.local.kafka import LOGIN_FILES, broker_folder
 from slotstream_services.local.stack import infrastructure, interruptible
 from slotstream_services.local.supervisor import WEB_SERVICES, Supervisor
 from slotstream_services.runtime.addresses import GATEWAY_PORT, MONITOR_PORT, free_port, http_url
@@ -83,6 +84,8 @@ def _announce(supervisor: Supervisor, given: Config) -> None:
         name: url if name in (*WEB_SERVICES, "kafka") else f"{url}/metrics"
         for name, url in addresses.items()
     }
+    if not given.kafka:
+        rows["  login"] = " or ".join(str(broker_folder() / name) for name in LOGIN_FILES)
     rows["store"] = "SLOTSTREAM_DATABASE_URL" if given.database_url else str(folders.store())
     rows["logs"] = str(supervisor.logs)
     print("Slotstream is up.", *(f"  {name:<9} {text}" for name, text in rows.items()), sep="\n")
