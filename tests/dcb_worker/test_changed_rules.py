@@ -6,7 +6,7 @@ from slotstream.network import events as ev
 from slotstream.revision import checkpoint, engine
 from slotstream.revision.settings import named_settings
 from slotstream_services.dcb_worker.audit import audit
-from slotstream_services.dcb_worker.reviser import Policy
+from slotstream_services.dcb_worker.reviser import WorkerOptions
 from slotstream_services.local.embedded import Embedded
 from slotstream_services.replay.player import Playback
 from slotstream_services.replay.script import ReplayScript
@@ -76,7 +76,7 @@ def test_a_replay_that_resumes_after_an_upgrade_verifies(database, small_day, up
 
     script = ReplayScript.of(small_day, named_settings({**options, "tick_min": 30}), "day")
     with pytest.raises(KeyboardInterrupt):
-        Embedded(database, Policy(group_s=0)).play(script, Playback(progress=interrupt))
+        Embedded(database, WorkerOptions(group_s=0)).play(script, Playback(progress=interrupt))
     stored, told = run_of(database, "day").revision, len(updates_of(database, "day"))
     upgrade()
     Embedded(database).play(script, Playback())

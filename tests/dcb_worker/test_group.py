@@ -5,13 +5,13 @@ import time
 from kafka import KafkaAdminClient
 
 from slotstream_services.bus.topics import REVISION_REQUESTS
-from slotstream_services.dcb_worker.reviser import Policy
+from slotstream_services.dcb_worker.reviser import WorkerOptions
 from slotstream_services.dcb_worker.service import WorkerService
 from slotstream_services.dcb_worker.worker import Worker
 
 
 def test_a_rebalance_that_ends_between_two_polls_is_completed(stack_config):
-    service = WorkerService(stack_config, Worker("idle", None, None, Policy()))
+    service = WorkerService(stack_config, Worker("idle", None, None, WorkerOptions()))
     consumer, lanes = service._join(), service._lanes
 
     def poll_until(condition, timeout_s):

@@ -7,7 +7,7 @@ from slotstream.network.regulations import Capacity
 from slotstream.network.times import DAY
 from slotstream.revision.settings import RunSettings
 from slotstream_services.dcb_worker.audit import audit
-from slotstream_services.dcb_worker.reviser import Policy
+from slotstream_services.dcb_worker.reviser import WorkerOptions
 from slotstream_services.local.embedded import Embedded
 from slotstream_services.store.runs import delete_run
 from support.builders import at, flight, regulation
@@ -46,7 +46,7 @@ def audited(database):
 
 
 def test_the_store_levels_off_and_verifies_every_day(database):
-    embedded, sizes, rebuilt = Embedded(database, Policy(SETTINGS, keep_days=2.1)), [], []
+    embedded, sizes, rebuilt = Embedded(database, WorkerOptions(SETTINGS, keep_days=2.1)), [], []
     tables = ("events", "flights", "regulations", "allocations", "records", "outbox", "revisions")
     for day in range(6):
         play_day(embedded, day)
@@ -63,7 +63,7 @@ def test_the_store_levels_off_and_verifies_every_day(database):
 
 
 def test_pruning_keeps_the_events_that_the_present_state_rests_on(database):
-    embedded = Embedded(database, Policy(SETTINGS, keep_days=0.1))
+    embedded = Embedded(database, WorkerOptions(SETTINGS, keep_days=0.1))
     play_day(embedded, 0)
     ahead = {"plan": flight("K1", "81:00")}
     capacity = {"capacity": Capacity("S", at("80:00"), at("90:00"), 30)}
@@ -84,14 +84,14 @@ def test_pruning_keeps_the_events_that_the_present_state_rests_on(database):
 
 
 def test_the_serial_never_starts_again(database):
-    embedded, told = Embedded(database, Policy(SETTINGS)), []
+    embedded, told = Embedded(database, WorkerOptions(SETTINGS)), []
     play_day(embedded, 0, ["K1"])
     embedded.mark("live", at("37:00"))  # K1 is forgotten
     play_day(embedded, 2, ["K1"])
     told += updates_of(database)
     with database.write() as connection:
         delete_run(connection, "live")
-    play_day(Embedded(database, Policy(SETTINGS)), 0, ["K1"])
+    play_day(Embedded(database, WorkerOptions(SETTINGS)), 0, ["K1"])
     told += updates_of(database)
     assert [update.sequence for update in told] == [1, 1, 1]
     assert told[0].serial < told[1].serial < told[2].serial < 2**53

@@ -3,7 +3,7 @@
 from slotstream.network import events as ev
 from slotstream.revision.settings import named_settings
 from slotstream_services.dcb_worker.audit import audit
-from slotstream_services.dcb_worker.reviser import Policy
+from slotstream_services.dcb_worker.reviser import WorkerOptions
 from slotstream_services.local.embedded import Embedded
 from slotstream_services.store.state import load_allocations
 from support.builders import at
@@ -11,11 +11,11 @@ from support.live import event, queue, run_of, updates_of
 
 
 def test_it_survives_takeovers_and_passes_the_audit(database):
-    policy = Policy(named_settings({"policy": "paper", "suspend_not_airborne_min": 17}))
+    options = WorkerOptions(named_settings({"policy": "paper", "suspend_not_airborne_min": 17}))
 
     def step(when, *events):
         before = len(updates_of(database))
-        worker = Embedded(database, policy)
+        worker = Embedded(database, options)
         worker.mark("live", at(when))
         worker.send(events)
         with database.read() as connection:
@@ -41,7 +41,7 @@ def test_it_survives_takeovers_and_passes_the_audit(database):
 
 
 def test_flights_that_share_a_minute_under_sliding_windows_pass_the_audit(database):
-    worker = Embedded(database, Policy(named_settings({"policy": "balanced"})))
+    worker = Embedded(database, WorkerOptions(named_settings({"policy": "balanced"})))
     worker.mark("live", at("09:00"))
     worker.send(queue(2))
     assert [update.ctot for update in updates_of(database)] == [at("10:10")] * 2

@@ -15,7 +15,7 @@ from slotstream_services.bus.messages import event_message, mark_messages
 from slotstream_services.bus.topics import BusUnavailable
 from slotstream_services.dcb_worker import revision_timing
 from slotstream_services.dcb_worker.audit import audit
-from slotstream_services.dcb_worker.reviser import Policy
+from slotstream_services.dcb_worker.reviser import WorkerOptions
 from slotstream_services.dcb_worker.worker import Worker
 from slotstream_services.dcb_worker.writer import RunWriter
 from slotstream_services.local.embedded import Embedded
@@ -27,7 +27,7 @@ from slotstream_services.store.state import load_plans
 from support.builders import at, flight
 from support.live import FULL_DISK, event, filed, queue, run_of, sql, updates_of
 
-POLICY = Policy(RunSettings())
+EMBEDDED_OPTIONS = WorkerOptions(RunSettings())
 
 
 def marks(when, run_id="live"):
@@ -40,7 +40,7 @@ def deliver(database, when, events, run_id="live"):
 
 def claim(database, name, publish=lambda messages: None):
     with database.write() as connection:
-        return RunWriter(database, claim_run(connection, "live", name), publish, POLICY)
+        return RunWriter(database, claim_run(connection, "live", name), publish, EMBEDDED_OPTIONS)
 
 
 def faults(database):
@@ -213,14 +213,18 @@ def test_a_live_solver_has_a_deadline_and_a_fallback(database):
             raise RuntimeError("out of order")
 
     deliver(database, "09:00", queue())
-    Embedded(database, replace(POLICY, deadline_s=0.25, new_allocator=Failing)).settle("live")
+    Embedded(database, replace(EMBEDDED_OPTIONS, deadline_s=0.25, new_allocator=Failing)).settle(
+        "live"
+    )
     assert deadlines == [0.25]
     assert sorted(update.delay_min for update in updates_of(database)) == [0, 10, 20]
     assert sql(database, "SELECT fallback FROM revisions") == [("RuntimeError: out of order",)]
 
 
 def test_a_run_that_goes_on_for_days_keeps_a_bounded_store(database):
-    embedded = Embedded(database, Policy(RunSettings(retention_h=2, tick_min=60), keep_days=0.5))
+    embedded = Embedded(
+        database, WorkerOptions(RunSettings(retention_h=2, tick_min=60), keep_days=0.5)
+    )
     sizes = []
     for day in range(4):
         shift = day * DAY
@@ -248,7 +252,7 @@ def test_a_worker_keeps_to_its_lanes_and_a_broken_run_stops_no_other(database):
     for name in ("broken", "sound", "elsewhere"):
         deliver(database, "09:00", queue(run_id=name), name)
     sql(database, "UPDATE events SET body = '{}' WHERE run_id = 'broken'")
-    worker = Worker("only", database, lambda messages: None, POLICY)
+    worker = Worker("only", database, lambda messages: None, EMBEDDED_OPTIONS)
     while worker.take_turns({0, 1}):
         pass
     assert sql(database, "SELECT run_id, revision, error IS NOT NULL FROM runs ORDER BY lane") == [

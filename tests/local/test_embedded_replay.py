@@ -10,7 +10,7 @@ from slotstream.revision.replay import replay
 from slotstream.revision.settings import named_settings
 from slotstream_services.dcb_worker.audit import audit
 from slotstream_services.dcb_worker.writer import RunWriter
-from slotstream_services.local.embedded import POLICY, Embedded
+from slotstream_services.local.embedded import EMBEDDED_OPTIONS, Embedded
 from slotstream_services.replay import player
 from slotstream_services.replay.player import Playback
 from slotstream_services.replay.script import ReplayScript
@@ -22,7 +22,7 @@ from slotstream_services.store.tables import metadata
 from support.live import filed, run_of, sql, updates_of
 
 SETTINGS = named_settings({"tick_min": 20})
-ONE_BY_ONE = replace(POLICY, group_s=0)
+ONE_BY_ONE = replace(EMBEDDED_OPTIONS, group_s=0)
 
 
 @pytest.fixture(scope="module")
@@ -35,13 +35,13 @@ def faults(database, run_id):
         return audit(connection, run_of(database, run_id)).faults
 
 
-def interrupt(database, script, revision, policy=ONE_BY_ONE):
+def interrupt(database, script, revision, options=ONE_BY_ONE):
     def progress(run):
         if run.revision >= revision:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        Embedded(database, policy).play(script, Playback(progress=progress))
+        Embedded(database, options).play(script, Playback(progress=progress))
 
 
 def history(database):
@@ -94,13 +94,13 @@ def test_revisions_committed_in_groups_are_stored_as_those_committed_one_by_one(
     Embedded(database, ONE_BY_ONE).play(script, Playback())
     expected = history(database)
     assert sql(database, transactions) == [(len(script.ticks),)]
-    Embedded(database, replace(POLICY, group_s=60)).play(script, Playback())
+    Embedded(database, replace(EMBEDDED_OPTIONS, group_s=60)).play(script, Playback())
     assert history(database) == expected
     assert sql(database, transactions)[0][0] < 5
 
 
 def test_revisions_that_were_made_but_not_committed_are_made_again(database, script):
-    interrupt(database, script, 1, POLICY)
+    interrupt(database, script, 1, EMBEDDED_OPTIONS)
     assert run_of(database, script.run_id).revision == 1
     Embedded(database).play(script, Playback())
     unbroken = replay(script.scenario, SETTINGS, script.run_id)
@@ -158,7 +158,9 @@ def test_a_message_keeps_the_event_that_it_encodes(script):
 def test_a_replay_too_long_to_retrace_resumes_from_its_records_and_says_so(database, script):
     interrupt(database, script, 30)
     told = []
-    Embedded(database, replace(POLICY, retrace_s=0)).play(script, Playback(tell=told.append))
+    Embedded(database, replace(EMBEDDED_OPTIONS, retrace_s=0)).play(
+        script, Playback(tell=told.append)
+    )
     assert "starts cold" in told[1]
     assert run_of(database, script.run_id).status == "finished"
     assert faults(database, script.run_id) == []

@@ -78,4 +78,4 @@ def live(database):
 
 @pytest.fixture
 def paper_live(database):
-    return LiveRun(database, policy=PAPER)
+    return LiveRun(database, options=PAPER)

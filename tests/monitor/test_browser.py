@@ -211,7 +211,7 @@ def test_an_empty_database_fills_by_itself_and_then_updates(page, watched, datab
     expect(page.get_by_text("There are no runs yet")).to_be_visible()
     page.evaluate("window.neverReloaded = true")
 
-    live = LiveRun(database, policy=PAPER)
+    live = LiveRun(database, options=PAPER)
     live.file("A")
     live.file("B")
     expect(figure(page, "ATFM delay")).to_have_text("5 min")

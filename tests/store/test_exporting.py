@@ -12,7 +12,7 @@ from slotstream.network import events as ev
 from slotstream.network.times import DAY, HOUR
 from slotstream.revision.settings import RunSettings
 from slotstream_services.cli.app import main
-from slotstream_services.dcb_worker.reviser import Policy
+from slotstream_services.dcb_worker.reviser import WorkerOptions
 from slotstream_services.local.embedded import Embedded
 from slotstream_services.store.stored_run import load_outcome
 from support.builders import at, flight, regulation
@@ -58,7 +58,7 @@ def outcome_of(database):
 def test_every_day_is_exported_although_the_worker_has_forgotten_it(
     database, command, tmp_path, days
 ):
-    embedded = Embedded(database, Policy(SETTINGS))
+    embedded = Embedded(database, WorkerOptions(SETTINGS))
     for day in days:
         embedded.mark("live", at("08:00") + day * DAY)
         play_day(embedded, day)
@@ -85,7 +85,7 @@ def test_every_day_is_exported_although_the_worker_has_forgotten_it(
 
 
 def test_a_changed_plan_is_one_flight_and_a_cancelled_regulation_ends_then(database):
-    embedded = Embedded(database, Policy(SETTINGS))
+    embedded = Embedded(database, WorkerOptions(SETTINGS))
     embedded.mark("live", at("09:00"))
     embedded.send(queue())
     embedded.mark("live", at("13:00"))
@@ -99,7 +99,7 @@ def test_a_changed_plan_is_one_flight_and_a_cancelled_regulation_ends_then(datab
 
 
 def test_an_overload_outlasts_its_flights(database):
-    embedded = Embedded(database, Policy(SETTINGS))
+    embedded = Embedded(database, WorkerOptions(SETTINGS))
     embedded.mark("live", at("09:00"))
     limit, *plans = queue()
     embedded.send([limit, *(replace(e, plan=replace(e.plan, exempt=True)) for e in plans)])
@@ -111,7 +111,7 @@ def test_an_overload_outlasts_its_flights(database):
 
 
 def test_every_export_says_what_was_pruned(database, command, tmp_path):
-    embedded = Embedded(database, Policy(SETTINGS, keep_days=1.5))
+    embedded = Embedded(database, WorkerOptions(SETTINGS, keep_days=1.5))
     for day in range(4):
         play_day(embedded, day)
     told = "Its history before 2025-07-13T02:00:00Z has been pruned"

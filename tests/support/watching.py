@@ -11,7 +11,7 @@ from fastapi.testclient import TestClient
 
 from slotstream.network import events as ev
 from slotstream.revision.settings import named_settings
-from slotstream_services.local.embedded import POLICY, Embedded
+from slotstream_services.local.embedded import EMBEDDED_OPTIONS, Embedded
 from slotstream_services.monitor.app import create_app
 from slotstream_services.runtime.config import Config
 from support.builders import at, flight, regulation
@@ -19,7 +19,7 @@ from support.processes import wait_for
 
 MARKUP = '<img src=x onerror="document.title=1">&amp;'
 # For a run whose figures are worked out by the interval rule.
-PAPER = replace(POLICY, live_settings=named_settings({"policy": "paper"}))
+PAPER = replace(EMBEDDED_OPTIONS, live_settings=named_settings({"policy": "paper"}))
 
 
 @contextmanager

@@ -29,7 +29,7 @@ _Encoded = tuple[str, str, str]  # topic, key and body
 
 
 @dataclass(frozen=True)
-class Policy:
+class WorkerOptions:
     """What is the worker's to decide, and not a run's.
 
     `live_settings` go to the live runs that have none; without them, live runs are left alone.
@@ -55,12 +55,12 @@ class Reviser:
     """Holds a run's engine. `decoded` has all of the run's events by id, or none."""
 
     def __init__(
-        self, database: Database, run: Run, policy: Policy, decoded: Mapping[str, Event]
+        self, database: Database, run: Run, options: WorkerOptions, decoded: Mapping[str, Event]
     ) -> None:
-        self._database, self._policy, self._decoded = database, policy, decoded
+        self._database, self._options, self._decoded = database, options, decoded
         with database.read() as connection:
-            retraced = recovery.retrace(connection, run, policy.retrace_s, policy.new_allocator)
-            self._engine = retraced or recovery.restore(connection, run, policy.new_allocator)
+            retraced = recovery.retrace(connection, run, options.retrace_s, options.new_allocator)
+            self._engine = retraced or recovery.restore(connection, run, options.new_allocator)
         self.retraced = retraced is not None
         self._due: deque[revision_timing.Due] = deque()
         self._overloads: Sequence[Overload] | None = None
@@ -102,7 +102,7 @@ class Reviser:
         self, run: Run, now: int, events: list[Event]
     ) -> tuple[Revision, list[_Encoded], list[Refusal]]:
         """A live run must outlast an event that breaks the engine, so that one is refused."""
-        deadline_s = self._policy.deadline_s if run.kind == "live" else None
+        deadline_s = self._options.deadline_s if run.kind == "live" else None
         skipped: list[Refusal] = []
         while True:
             try:
@@ -133,7 +133,7 @@ class Reviser:
         # Not an outage to be waited out: the engine in hand is spoilt.
         try:
             with self._database.read() as connection:
-                return recovery.restore(connection, run, self._policy.new_allocator)
+                return recovery.restore(connection, run, self._options.new_allocator)
         except StoreUnavailable as error:
             raise RunLost(str(error)) from None
 

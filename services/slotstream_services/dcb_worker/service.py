@@ -24,7 +24,7 @@ from slotstream_services.bus.topics import (
     ensure_topics,
     explained,
 )
-from slotstream_services.dcb_worker.reviser import Policy
+from slotstream_services.dcb_worker.reviser import WorkerOptions
 from slotstream_services.dcb_worker.worker import Worker
 from slotstream_services.runtime import metrics
 from slotstream_services.runtime.config import Config
@@ -157,24 +157,24 @@ class WorkerService:
         return consumer
 
 
-def serve(config: Config, policy: Policy) -> None:
-    instance = instance_name("worker" if policy.live_settings else REPLAY_WORKER)
+def serve(config: Config, options: WorkerOptions) -> None:
+    instance = instance_name("worker" if options.live_settings else REPLAY_WORKER)
     collect_rarely()
     return_large_blocks()
     # Loading a method's kernels takes seconds, which no first event should have to wait for.
-    method = (policy.live_settings or default_settings()).allocation.method
-    load_method(method, for_any_day=policy.live_settings is not None)
+    method = (options.live_settings or default_settings()).allocation.method
+    load_method(method, for_any_day=options.live_settings is not None)
     if traits_of(method).own:
         create_allocator(method)  # so that a fault in it is reported at the start
     with (
         Database.open(config.require_database(), instance) as database,
         Publisher(config, timeout_s=10) as publisher,
     ):
-        service = WorkerService(config, Worker(instance, database, publisher.publish, policy))
+        service = WorkerService(config, Worker(instance, database, publisher.publish, options))
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: service.stopping.set())
         with (
             serve_health(service.health, config),
-            beating(database, "worker", instance, service.progress, policy.live_settings),
+            beating(database, "worker", instance, service.progress, options.live_settings),
         ):
             service.run()

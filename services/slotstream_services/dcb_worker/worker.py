@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from slotstream_services.bus.topics import BusUnavailable
 from slotstream_services.dcb_worker import revision_timing
-from slotstream_services.dcb_worker.reviser import Policy
+from slotstream_services.dcb_worker.reviser import WorkerOptions
 from slotstream_services.dcb_worker.writer import Publish, RunWriter
 from slotstream_services.runtime import metrics
 from slotstream_services.runtime.logs import log_context
@@ -28,8 +28,10 @@ DORMANT_S = 900.0
 
 
 class Worker:
-    def __init__(self, name: str, database: Database, publish: Publish, policy: Policy) -> None:
-        self._name, self._database, self._publish, self._policy = name, database, publish, policy
+    def __init__(
+        self, name: str, database: Database, publish: Publish, options: WorkerOptions
+    ) -> None:
+        self._name, self._database, self._publish, self._options = name, database, publish, options
         self._writers: dict[str, RunWriter] = {}
         self._paused: dict[str, float] = {}
         self.lag = 0
@@ -47,7 +49,7 @@ class Worker:
 
     def take_turns(self, lanes: Collection[int], lane_count: int | None = None) -> bool:
         """Give runs a step each, starting with the longest waiting. Return whether any had work."""
-        kind: Kind | None = "replay" if self._policy.live_settings is None else None
+        kind: Kind | None = "replay" if self._options.live_settings is None else None
         with self._database.read() as connection:
             mine = running_runs(connection, kind=kind, lanes=lanes, lane_count=lane_count)
         now, run_ids = time.monotonic(), {run.run_id for run in mine}
@@ -92,14 +94,14 @@ class Worker:
     def _take_over(self, run: Run) -> bool:
         began = time.perf_counter()
         with self._database.write() as connection:
-            claimed = claim_run(connection, run.run_id, self._name, self._policy.live_settings)
+            claimed = claim_run(connection, run.run_id, self._name, self._options.live_settings)
         if claimed is not None:
-            writer = RunWriter(self._database, claimed, self._publish, self._policy)
+            writer = RunWriter(self._database, claimed, self._publish, self._options)
             self._writers[run.run_id] = writer
             facts = {"revision": claimed.revision, "retraced": writer.retraced}
             took_s = round(time.perf_counter() - began, 3)
             log.info("took up the run", extra=facts | {"took_s": took_s})
-            if run.kind == "live" and claimed.settings != self._policy.live_settings:
+            if run.kind == "live" and claimed.settings != self._options.live_settings:
                 log.warning("the run keeps the settings that it started with, not this worker's")
             for name in claimed.settings.retired:
                 log.warning("the run goes on without %s, which this release does not have", name)

@@ -12,7 +12,7 @@ from slotstream.network.times import DAY, HOUR
 from slotstream_services.bus.messages import Message
 from slotstream_services.dcb_worker import revision_timing
 from slotstream_services.dcb_worker.report import report_revision
-from slotstream_services.dcb_worker.reviser import Policy, Revised, Reviser
+from slotstream_services.dcb_worker.reviser import Revised, Reviser, WorkerOptions
 from slotstream_services.store.database import Database
 from slotstream_services.store.dead_letters import save_dead_letters
 from slotstream_services.store.log import Cut
@@ -51,14 +51,14 @@ class RunWriter:
         database: Database,
         run: Run,
         publish: Publish,
-        policy: Policy,
+        options: WorkerOptions,
         decoded: Mapping[str, Event] | None = None,
     ) -> None:
         self.claim = run.claim
         self.stepped = time.monotonic()
-        self._database, self._publish, self._policy = database, publish, policy
+        self._database, self._publish, self._options = database, publish, options
         self._settings = run.settings
-        self._reviser = Reviser(database, run, policy, decoded or {})
+        self._reviser = Reviser(database, run, options, decoded or {})
         self.retraced = self._reviser.retraced
         self._uncommitted: list[Revised] = []
         self._pruning_due = 0.0
@@ -88,7 +88,7 @@ class RunWriter:
             log.info("finished", extra={"revisions": run.revision})
         elif self._uncommitted or self._revise(run):
             group = self._uncommitted.copy()
-            if in_groups and run.kind == "replay" and self._policy.group_s:
+            if in_groups and run.kind == "replay" and self._options.group_s:
                 # PostgreSQL and the broker work on another core meanwhile.
                 with ThreadPoolExecutor(1) as thread:
                     committing = thread.submit(copy_context().run, self._commit, run, group)
@@ -120,7 +120,7 @@ class RunWriter:
     def _revise_during(self, committing: Future[None], run: Run) -> None:
         began = time.monotonic()
         while self._revise(run):
-            longest_s = self._policy.group_s if committing.done() else LONGEST_GROUP_S
+            longest_s = self._options.group_s if committing.done() else LONGEST_GROUP_S
             if time.monotonic() - began > longest_s:
                 return
 
@@ -154,7 +154,7 @@ class RunWriter:
             self._unanalysed = 0
             with self._database.write() as connection:
                 refresh_statistics(connection)
-        keep_days = self._policy.keep_days
+        keep_days = self._options.keep_days
         if run.kind == "live" and keep_days and now >= self._pruning_due:
             self._pruning_due = now + PRUNE_EVERY_S
             with self._database.write() as connection:

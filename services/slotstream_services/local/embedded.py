@@ -10,7 +10,7 @@ from slotstream.network.events import INPUT_TOPICS, Event
 from slotstream.network.scenario import Scenario
 from slotstream.revision.settings import RunSettings, default_settings
 from slotstream_services.bus.messages import Message, event_message, mark_messages
-from slotstream_services.dcb_worker.reviser import Policy
+from slotstream_services.dcb_worker.reviser import WorkerOptions
 from slotstream_services.dcb_worker.revision_timing import has_work
 from slotstream_services.dcb_worker.writer import RunWriter
 from slotstream_services.replay.player import Playback, open_run, paced, send_tick
@@ -22,7 +22,7 @@ from slotstream_services.store.revisions import RunLost, claim_run
 from slotstream_services.store.runs import Run, get_run
 
 # With nobody waiting to take over, an exact continuation is worth a longer wait than in a worker.
-POLICY = Policy(live_settings=default_settings(), retrace_s=120.0, group_s=1.0)
+EMBEDDED_OPTIONS = WorkerOptions(live_settings=default_settings(), retrace_s=120.0, group_s=1.0)
 
 _PARTITIONS = [(topic, 0) for topic in INPUT_TOPICS]
 _BATCH = 5000
@@ -33,8 +33,8 @@ Progress = Callable[[Run], None]
 class Embedded:
     """Messages go straight to the state service's intake, and updates stay in the outbox."""
 
-    def __init__(self, database: Database, policy: Policy = POLICY) -> None:
-        self._database, self._policy = database, policy
+    def __init__(self, database: Database, options: WorkerOptions = EMBEDDED_OPTIONS) -> None:
+        self._database, self._options = database, options
         self._name = instance_name("embedded")
         self._writers: dict[str, RunWriter] = {}
         self._offsets = count()
@@ -110,10 +110,10 @@ class Embedded:
 
     def _take_up(self, run_id: str, decoded: Mapping[str, Event] | None = None) -> RunWriter:
         with self._database.write() as connection:
-            run = claim_run(connection, run_id, self._name, self._policy.live_settings)
+            run = claim_run(connection, run_id, self._name, self._options.live_settings)
         if run is None:
             raise RunLost(f"run {run_id} was deleted")
-        self._writers[run_id] = RunWriter(self._database, run, _keep, self._policy, decoded)
+        self._writers[run_id] = RunWriter(self._database, run, _keep, self._options, decoded)
         return self._writers[run_id]
 
 

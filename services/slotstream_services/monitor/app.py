@@ -26,7 +26,7 @@ from slotstream_services.runtime.web import protect
 from slotstream_services.store.database import Database, StoreUnavailable
 
 # Nothing inline and nothing from elsewhere: even markup that slipped through could not act.
-POLICY = (
+CONTENT_SECURITY_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self';"
     " form-action 'self'; base-uri 'none'; frame-ancestors 'self'"
 )
@@ -87,7 +87,7 @@ def _static(name: str) -> Response:
 
 async def _headers(request: Request, respond: Callable[[Request], Awaitable[Response]]) -> Response:
     response = await respond(request)
-    response.headers["Content-Security-Policy"] = POLICY
+    response.headers["Content-Security-Policy"] = CONTENT_SECURITY_POLICY
     response.headers.setdefault("Cache-Control", "no-store")
     return response
 

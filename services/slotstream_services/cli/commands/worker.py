@@ -44,11 +44,11 @@ def worker(
     The settings go to new live runs: a run keeps those that it started with.
     """
     settings = named_settings(LIVE_DEFAULTS | options.given_settings(context))
-    from slotstream_services.dcb_worker.reviser import Policy
+    from slotstream_services.dcb_worker.reviser import WorkerOptions
     from slotstream_services.dcb_worker.service import serve
     from slotstream_services.runtime.config import Config
     from slotstream_services.runtime.logs import configure_logging
 
     config = Config.from_environment()
     configure_logging("worker", config)
-    serve(config, Policy(None if replays_only else settings, deadline, keep_days))
+    serve(config, WorkerOptions(None if replays_only else settings, deadline, keep_days))
