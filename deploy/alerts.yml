@@ -43,7 +43,7 @@ groups:
           )
         labels: {severity: warning}
         annotations:
-          summary: The solver failed, and a greedy repair was published instead.
+          summary: The solver failed, and the greedy fallback was published instead.
 
       - alert: SlotstreamGapAboveTarget
         # A gap that more time would not close raises no alert.

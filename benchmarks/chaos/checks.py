@@ -92,7 +92,7 @@ def examine(trial: Trial, undisturbed: Outcome, solver_faults: bool = False) -> 
     found.identical = stored == list(undisturbed.updates)
     found.delay_change = _delay_s(outcome) / _delay_s(undisturbed) - 1
     if solver_faults:
-        found.require(found.fallbacks, "no revision fell back to the greedy repair")
+        found.require(found.fallbacks, "no revision used the greedy fallback")
     else:
         found.require(not found.fallbacks, f"the solver failed {found.fallbacks} times")
         cold = trial.live or COLD_TAKEOVER in trial.environment
@@ -112,7 +112,7 @@ def _check_takeovers(trial: Trial, found: Findings) -> None:
         found.require(not note["sent"], f"{where} changed the CTOTs of {note['sent']} by itself")
         with trial.database.read() as connection:
             later = load_stats(connection, trial.script.run_id, note["revision"] + 1)
-        # The greedy repair proves no bound, and is checked for elsewhere.
+        # The greedy fallback proves no bound, and is checked for elsewhere.
         first = next(
             (s for s in later if s.flights_reoptimised and s.lower_bound_min is not None), None
         )

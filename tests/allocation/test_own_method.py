@@ -129,7 +129,7 @@ def test_an_exception_is_named_with_its_place_and_stops_a_study():
         slotstream.compare(DAY, ["fpfs", broken], settings=["reactionary"])
 
 
-def test_a_live_run_goes_on_with_the_greedy_repair():
+def test_a_live_run_goes_on_with_the_greedy_fallback():
     with offering({"wrong": lambda problem: {}}):
         driver = EngineDriver("08:00", allocation={"method": "wrong"})
         driver.regulate(*DAY.regulations).file(*FLIGHTS)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from slotstream.allocation.baselines.greedy import GreedyRepair
+from slotstream.allocation.baselines.greedy import GreedyFallback
 from slotstream.network import events as ev
 from slotstream.network.times import DAY, parse_utc
 from slotstream.revision.engine import Engine
@@ -207,7 +207,7 @@ def test_no_time_that_an_event_may_state_stops_a_run_or_spoils_its_store(databas
 def test_a_live_solver_has_a_deadline_and_a_fallback(database):
     deadlines = []
 
-    class Failing(GreedyRepair):
+    class Failing(GreedyFallback):
         def revise(self, problem, changes, deadline_s=None):
             deadlines.append(deadline_s)
             raise RuntimeError("out of order")

@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import func, update
 
-from slotstream.allocation.baselines.greedy import GreedyRepair
+from slotstream.allocation.baselines.greedy import GreedyFallback
 from slotstream.network.events import FLIGHT_PLANS
 from slotstream_services.bus.messages import Message, event_message
 from slotstream_services.runtime import health
@@ -90,7 +90,7 @@ def test_an_overload_is_open_until_it_has_passed(client, paper_live):
 
 
 def test_a_solver_that_fails_raises_an_alert(client, database, monkeypatch):
-    class Failing(GreedyRepair):
+    class Failing(GreedyFallback):
         def revise(self, problem, changes, deadline_s=None):
             if "B" in problem.demands:
                 raise RuntimeError("the solver broke")

@@ -194,7 +194,7 @@ def _save(scenario: Scenario, job: "Job", common: Common) -> None:
     from slotstream.formats.scenario.checks import idle_restrictions
 
     save_scenario(scenario, common.out, common.force, {REPORT_FILE: job.report.as_csv()})
-    shared.say(f"Written to {common.out}, with every repair and omission in {REPORT_FILE}")
+    shared.say(f"Written to {common.out}, with every correction and omission in {REPORT_FILE}")
     shared.print_summary(scenario)
     idle = list(idle_restrictions(scenario))
     shared.print_warnings(idle, _WARNINGS_SHOWN, "; `slotstream validate` lists them all")

@@ -29,7 +29,7 @@ def report_revision(
 
     facts = {"revision": revision.number, "events": stats.events, "updates": len(revision.updates)}
     if revision.fallback:
-        log.error("published the greedy repair", extra=facts | {"reason": revision.fallback})
+        log.error("published the greedy fallback", extra=facts | {"reason": revision.fallback})
     else:
         level = logging.INFO if revision.updates else logging.DEBUG
         log.log(level, "revised", extra=facts | {"solve_s": round(stats.solve_s, 4)})

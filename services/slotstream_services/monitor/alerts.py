@@ -153,7 +153,7 @@ def _solver(snapshot: RunSnapshot) -> Iterator[Alert]:
     if failed:
         message = (
             f"The solver failed at {clock(failed[-1].time)} UTC{_in_all(len(failed))}, and a greedy"
-            f" repair was published instead. {failed[-1].reason[:200]}"
+            f" fallback was published instead. {failed[-1].reason[:200]}"
         )
         yield Alert("solver_fallback", "warning", message, run.run_id)
     if short and (snapshot.now is None or short[-1].revision == snapshot.revision):

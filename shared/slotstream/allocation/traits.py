@@ -14,7 +14,7 @@ class MethodTraits(NamedTuple):
     does not depend on the order of the day's flights. Without `weighs_costs` it goes by that order
     alone, and without `keeps_limits` it works on slot lists of its own. `unused_room` explains to a
     user why a flight waits although there was room. A user's `own` method is never replaced by the
-    greedy repair in a replay.
+    greedy fallback in a replay.
     """
 
     optimises: bool = False

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from slotstream.allocation.baselines.greedy import GreedyRepair
+from slotstream.allocation.baselines.greedy import GreedyFallback
 from slotstream.allocation.limits import Limit, Row, windows_over
 from slotstream.allocation.problem import (
     ON_TIME,
@@ -87,7 +87,7 @@ class AllocationState:
         return True
 
     def solve(self, deadline_s: float | None = None) -> VerifiedSolution:
-        """Put a verified allocation in force. If the method fails, the greedy repair does it."""
+        """Put a verified allocation in force. If the method fails, the greedy fallback does it."""
         self._pin()
         # A search that ran out of time carries on, even if nothing has happened since.
         unfinished = self.latest.stopped_by == "deadline"
@@ -107,13 +107,13 @@ class AllocationState:
                 solve_s = time.perf_counter() - began
                 return VerifiedSolution(self._enforce(solution, changes), solve_s)
         except Exception as error:
-            # A study must not pass the repair off as the user's method. A live run must go on.
+            # A study must not pass the fallback off as the user's method. A live run must go on.
             if self.problem.settings.traits.own and deadline_s is None:
                 raise
             log.exception("the %s method failed", self.problem.settings.method)
             self._allocator = None
             changes = Changes.everything(self.problem)
-            solution = self._enforce(GreedyRepair().revise(self.problem, changes), changes)
+            solution = self._enforce(GreedyFallback().revise(self.problem, changes), changes)
             # The method gets another try at the next revision, even if nothing happens.
             self._changed_flights.update(changes.flights)
             reason = f"{type(error).__name__}: {error}"

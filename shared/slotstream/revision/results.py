@@ -156,7 +156,7 @@ class Revision:
 
     `plans`, `regulations` and `allocations` hold only what changed; a regulation that was
     cancelled maps to None. `retired` flights have passed the retention time. `overloads` is the
-    whole present list. `fallback` says why the greedy repair stood in for the method, if it did.
+    whole present list. `fallback` says why the greedy fallback stood in for the method, if it did.
     The latest `plans` and `records` restore the engine; the events and `decisions` of every
     revision rebuild it without solving. `rules_changed` marks the first revision after one that was
     made under other slot rules.

@@ -1,1 +1,1 @@
-"""The methods that the optimiser is compared with, and the repair that stands in for any."""
+"""The methods that the optimiser is compared with, and the fallback that stands in for any."""

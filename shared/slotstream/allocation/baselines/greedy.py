@@ -1,4 +1,4 @@
-"""The repair that stands in when a method fails: keep what fits, and delay the rest."""
+"""The fallback that stands in when a method fails: keep what fits, and delay the rest."""
 
 from slotstream.allocation.problem import (
     CANCELLED,
@@ -30,7 +30,7 @@ def earliest_fit(
         delay_s += ceil_to(max(window.span[1] - entries[window.limit] for window in full), step_s)
 
 
-class GreedyRepair:
+class GreedyFallback:
     """Berling et al. (2024), section 3.5, starting from the decisions in force."""
 
     def revise(

@@ -109,7 +109,7 @@ def _chosen(field: str, values: Sequence[Any], known: Sequence[str]) -> list[Any
 
 def run_case(scenario: Scenario, case: Case) -> CaseResult:
     def refuse_fallback(revision: Revision, _: int) -> None:
-        # The greedy repair's figures must not be passed off as the method's.
+        # The greedy fallback's figures must not be passed off as the method's.
         if revision.fallback is not None:
             raise SlotstreamError(f"{case.label} failed in a revision: {revision.fallback}")
 

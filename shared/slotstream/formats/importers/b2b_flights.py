@@ -136,7 +136,7 @@ class B2bFlights:
             listed = {entry.traffic_volume for entry in entries}
             kept = (e for e in earlier.entries if e.traffic_volume not in listed)
             entries += [entry.moved(etot - earlier.etot) for entry in kept]
-            job.report.repair("flight listed again; merged, with the later times", place)
+            job.report.correct("flight listed again; merged, with the later times", place)
         entries.sort(key=entry_order)
         if len(own.entry_places) == len(entries):
             placed = sorted(zip(own.entry_places, entries, strict=True), key=lambda pair: pair[0])
@@ -157,7 +157,7 @@ class B2bFlights:
             self._default_taxi += 1
             taxi_min = self._job.taxi_min
         if etot is not None and floor_to(etot) != floor_to(eobt + taxi_min * MINUTE):
-            self._job.report.repair("EOBT moved to fit the estimated take-off time", place)
+            self._job.report.correct("EOBT moved to fit the estimated take-off time", place)
             eobt = in_range(floor_to(etot) - taxi_min * MINUTE)
         return eobt, taxi_min
 
@@ -192,9 +192,9 @@ class B2bFlights:
         takeoff = next(filter(None, (get(element, tag, time) for tag in _MODELS[model])), None)
         if takeoff is None:
             reason = f"no filed profile; {model} taken as it is, with any delay that it holds"
-            self._job.report.repair(reason, place)
+            self._job.report.correct(reason, place)
             return 0
-        self._job.report.repair(f"no filed profile; {model} moved back to the ETOT", place)
+        self._job.report.correct(f"no filed profile; {model} moved back to the ETOT", place)
         return floor_to(takeoff) - etot
 
     def _stated_arrival(self, element: Element) -> int | None:
@@ -209,7 +209,7 @@ class B2bFlights:
     ) -> int | None:
         if flight_s is None and not entries:
             return None
-        self._job.report.repair("no estimatedTimeOfArrival; estimated from the distance", place)
+        self._job.report.correct("no estimatedTimeOfArrival; estimated from the distance", place)
         return max([etot + (flight_s or 0), *(entry.exit or entry.eto for entry in entries)])
 
 

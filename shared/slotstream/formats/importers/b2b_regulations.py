@@ -103,7 +103,7 @@ class B2bRegulations:
                     continue
                 if len(namesakes) > 1:
                     listed.draft.regulation_id += f"-{to_datetime(listed.span[0]):%Y%m%d}"
-                    job.report.repair("id used on several days; its date was added", listed.place)
+                    job.report.correct("id used on several days; its date was added", listed.place)
                 active.append(listed)
         self._give_rates([listed for listed in active if not listed.draft.periods])
         for listed in active:
@@ -136,7 +136,7 @@ class B2bRegulations:
         if draft.periods and not (inside := _within(draft.periods, span)):
             raise ElementError("has no sub-period inside it", element, "applicability")
         if draft.periods and inside != draft.periods:
-            self._job.report.repair("sub-periods cut to the regulation's period", place)
+            self._job.report.correct("sub-periods cut to the regulation's period", place)
             draft.periods = inside
         return _ListedRegulation(place, draft, span, False, *names)
 
@@ -146,7 +146,7 @@ class B2bRegulations:
             for item in _constraints(element, "supplementaryConstraints")
         ]
         if extras:
-            self._job.report.repair("supplementary rate added to the rate", place)
+            self._job.report.correct("supplementary rate added to the rate", place)
         for item in _constraints(element, "initialConstraints"):
             start, end = _span(item, "constraintPeriod")
             # NM states the pending rate beside the normal rate; here it is a part of the whole.
@@ -181,7 +181,7 @@ class B2bRegulations:
                 report.leave_out("regulation without a rate", listed.place)
             else:
                 listed.draft.periods = [(listed.place.line, SubPeriod(*listed.span, options.rate))]
-                report.repair(
+                report.correct(
                     f"no rate in the reply; {options.rate} taken from --rate", listed.place
                 )
 
@@ -215,7 +215,7 @@ class B2bRegulations:
                     given.periods.append((line, SubPeriod(since, until, rate)))
             if checked := given.finish(path, reading):
                 listed.draft.periods = [(listed.place.line, period) for period in checked.periods]
-                self._job.report.repair(
+                self._job.report.correct(
                     f"no rate in the reply; taken from {path.name}", listed.place
                 )
         if unused:
@@ -232,11 +232,11 @@ class B2bRegulations:
             return
         if listed.same_as:
             listed.draft.traffic_volume = listed.same_as
-            report.repair("airport volume renamed to ICAO/ARR or ICAO/DEP", listed.place, volume)
+            report.correct("airport volume renamed to ICAO/ARR or ICAO/DEP", listed.place, volume)
         elif self._options.by_location and listed.location and listed.location != volume:
             listed.draft.traffic_volume = listed.location
             reason = "volume replaced by its reference location, without its flows"
-            report.repair(reason, listed.place, f"{volume} by {listed.location}")
+            report.correct(reason, listed.place, f"{volume} by {listed.location}")
 
 
 def _not_by_rate(element: Element) -> str | None:

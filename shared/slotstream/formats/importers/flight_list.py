@@ -220,7 +220,7 @@ class _ListReader:
         list_rows.complete_schedule(row)
         unplanned = list_rows.take_actuals_as_plan(row)
         if unplanned and list_header.has_plan(found):
-            job.report.repair("no planned time; the actual ones were taken", place)
+            job.report.correct("no planned time; the actual ones were taken", place)
         times = self._planned_times(row, place)
         if (plan := plan_of(row, times, place, job)) is None:
             return None

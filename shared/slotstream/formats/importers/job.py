@@ -117,7 +117,7 @@ class Job:
         """Keep an assumed taxi time from putting take-off after the arrival."""
         if plan.etot < plan.eta:
             return plan
-        self.report.repair("taxi time cut to half of a very short block time", place)
+        self.report.correct("taxi time cut to half of a very short block time", place)
         return replace(plan, taxi_min=(plan.eta - plan.eobt) // 120)
 
 

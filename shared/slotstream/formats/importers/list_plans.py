@@ -31,7 +31,7 @@ def plan_of(row: Row, times: Mapping[str, int], place: Place, job: Job) -> Fligh
     # An estimate at one end must not be paired with the timetable at the other.
     if "eta" not in times and {"std", "sta"} <= times.keys() and eobt != times["std"]:
         eta = times["sta"] + (eobt or 0) - times["std"]
-        job.report.repair("arrival moved along with the estimated departure", place)
+        job.report.correct("arrival moved along with the estimated departure", place)
     if eobt is None or eta is None:
         block_s = _block_s(row, taxi_min, "EOBT" if eobt is None else "ETA", place, job)
         if block_s is None:
@@ -73,7 +73,7 @@ def _block_s(row: Row, taxi_min: int, missing: str, place: Place, job: Job) -> i
     if flight_s is None:
         job.report.leave_out("one time only, and no distance to estimate the other", place)
         return None
-    job.report.repair(f"{missing} estimated from the distance", place)
+    job.report.correct(f"{missing} estimated from the distance", place)
     return taxi_min * MINUTE + flight_s
 
 

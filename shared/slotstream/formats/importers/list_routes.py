@@ -32,7 +32,7 @@ def follow_routes(
             if plans[at].flight_rules != "V" and (notes := followed.notes(job.navigation)):
                 partly += 1
                 reason = "route followed only in part; the rest is taken as direct"
-                job.report.repair(reason, places[at], "; ".join(notes))
+                job.report.correct(reason, places[at], "; ".join(notes))
         made = with_entries([plans[at] for at in profiles], profiles.values(), job.index)
         for at, plan in zip(profiles, made, strict=True):
             result[at] = plan

@@ -1,4 +1,4 @@
-"""The account of an import: what was read, repaired and left out, and why."""
+"""The account of an import: what was read, corrected and left out, and why."""
 
 import io
 from collections import Counter
@@ -12,7 +12,7 @@ from slotstream.formats.reading import quoted
 
 REPORT_FILE = "import-report.csv"
 
-Action = Literal["repaired", "left out"]
+Action = Literal["corrected", "left out"]
 
 
 class Place(NamedTuple):
@@ -36,8 +36,8 @@ class ImportReport:
     findings: list[ImportFinding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def repair(self, reason: str, place: Place, detail: str = "") -> None:
-        self.findings.append(ImportFinding("repaired", reason, place, detail))
+    def correct(self, reason: str, place: Place, detail: str = "") -> None:
+        self.findings.append(ImportFinding("corrected", reason, place, detail))
 
     def leave_out(self, reason: str, place: Place, detail: str = "") -> None:
         self.findings.append(ImportFinding("left out", reason, place, detail))
@@ -51,7 +51,7 @@ class ImportReport:
         for path, rows in self.rows_read.items():
             yield f"{rows:>12,}  rows of {path.name}"
         first = {finding.reason: finding.place for finding in reversed(self.findings)}
-        for action in ("repaired", "left out"):
+        for action in ("corrected", "left out"):
             counts = self.count(action)
             yield f"{action.capitalize()}{'' if counts else ': nothing'}"
             for reason, count in counts.most_common():

@@ -281,13 +281,13 @@ def _plan(flight: _Flight, crossed: Sequence[Entry], job: Job, profiled: bool) -
         eobt = off_block if taxi_min < MAX_TAXI_MIN else takeoff - taxi_min * MINUTE
         if eobt <= plan.eta:
             if eobt != plan.eobt:
-                job.report.repair("EOBT moved to fit the filed profile", flight.place)
+                job.report.correct("EOBT moved to fit the filed profile", flight.place)
             return replace(plan, eobt=eobt, taxi_min=taxi_min)
     first_s = entries[0].eto - plan.eobt if entries else -1
     if 0 <= first_s <= _PLAUSIBLE_TAXI_S and plan.adep.startswith(EUROPE):
-        job.report.repair("no TAXI_OUT; take-off taken from the first entry", flight.place)
+        job.report.correct("no TAXI_OUT; take-off taken from the first entry", flight.place)
         return replace(plan, taxi_min=first_s // MINUTE)
     if profiled:
         lacks = "TAXI_OUT" if entries or flight.points else "profile, so no entries"
-        job.report.repair(f"no {lacks}; taxi time taken as {job.taxi_min} min", flight.place)
+        job.report.correct(f"no {lacks}; taxi time taken as {job.taxi_min} min", flight.place)
     return job.fit_taxi(plan, flight.place)

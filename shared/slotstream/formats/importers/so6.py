@@ -1,4 +1,4 @@
-"""Makes flights of SO6 tracks, repairing what can be repaired beyond doubt."""
+"""Makes flights of SO6 tracks, correcting what can be corrected beyond doubt."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -86,13 +86,13 @@ def _is_in_degrees(flights: Sequence[So6Flight]) -> bool:
 
 
 def _track(flight: So6Flight, job: Job, per_degree: int) -> Track | None:
-    segments, repairs = flight.segments, []
+    segments, corrections = flight.segments, []
     if len(distinct := dict.fromkeys(map(bytes, segments))) < len(segments):
         segments = np.frombuffer(b"".join(distinct)).reshape(-1, 9)
-        repairs.append("repeated segments dropped")
+        corrections.append("repeated segments dropped")
     ordered = _in_order(segments)
     if not np.array_equal(ordered, segments):
-        repairs.append("segments put in order")
+        corrections.append("segments put in order")
     track = ordered[:, 1:].reshape(-1, 4).copy()
     track[:, [LATITUDE, LONGITUDE]] /= per_degree
 
@@ -104,7 +104,7 @@ def _track(flight: So6Flight, job: Job, per_degree: int) -> Track | None:
         days = np.cumsum(wrapped.astype(float))
         days -= np.cumsum((days > 0) & (steps >= DAY))
         track[1:, TIME] += days * DAY
-        repairs.append("date advanced at midnight")
+        corrections.append("date advanced at midnight")
     latest = np.maximum.accumulate(track[:, TIME])
     behind = (latest - track[:, TIME]).max()
     if behind > _JITTER_S:
@@ -114,7 +114,7 @@ def _track(flight: So6Flight, job: Job, per_degree: int) -> Track | None:
         return None
     if behind:
         track[:, TIME] = latest
-        repairs.append("step back in time of up to a minute removed")
+        corrections.append("step back in time of up to a minute removed")
     if latest[-1] - latest[0] > LONGEST_FLIGHT_S or latest[0] < DAY or latest[-1] >= END:
         job.report.leave_out("track lasts over 24 hours, or is outside 1970 to 2099", flight.place)
         return None
@@ -126,9 +126,9 @@ def _track(flight: So6Flight, job: Job, per_degree: int) -> Track | None:
             job.report.leave_out(f"every level is above FL{_HIGHEST_FL}", flight.place)
             return None
         track[spike, LEVEL] = np.interp(latest[spike], latest[~spike], track[~spike, LEVEL])
-        repairs.append(f"level above FL{_HIGHEST_FL} replaced from its neighbours")
-    for repair in repairs:
-        job.report.repair(repair, flight.place)
+        corrections.append(f"level above FL{_HIGHEST_FL} replaced from its neighbours")
+    for correction in corrections:
+        job.report.correct(correction, flight.place)
     return track
 
 

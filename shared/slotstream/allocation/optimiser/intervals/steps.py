@@ -64,7 +64,7 @@ class IntervalSteps(Search):
         return float(overload / len(self.least))
 
     def round(self, effort: ChainLimits) -> None:
-        """Give each flight the column with its largest share, and repair the result."""
+        """Give each flight the column with its largest share, and remove the overloads."""
         self.offer(self._improved(self._trial[1], effort))
         self._report("rounding")
 

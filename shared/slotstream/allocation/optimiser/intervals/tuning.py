@@ -13,7 +13,7 @@ QUICK = ChainLimits(slack_min=5, toll_min=3, width=100, least_defect_min=1, work
 THOROUGH = ChainLimits(
     slack_min=6, toll_min=1.5, width=150, least_defect_min=0.4, work_per_flight=1500
 )
-# Chains can repair a rounding of the LP's solution with up to this many overloads a flight.
+# Chains can clear a rounding of the LP's solution with up to this many overloads a flight.
 MAX_ROUNDING_OVERLOAD = 0.07
 
 # Prices move in proportion to their size, and a price of nothing as if it were this many minutes.
