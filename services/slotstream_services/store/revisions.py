@@ -129,8 +129,8 @@ def commit_revisions(connection: Connection, run: Run, commits: Sequence[Commit]
     connection.execute(select(func.pg_notify(REVISED, run.run_id)))
 
 
-_Row = Sequence[Any]
-_Changes = tuple[Iterable[_Row], Iterable[str]]
+_Values = Sequence[Any]
+_Changes = tuple[Iterable[_Values], Iterable[str]]
 """A revision's new rows, which start with their key, and the keys of the rows that it ends."""
 
 
@@ -141,7 +141,7 @@ class _Writer:
     revisions: Mapping[int, Revision]
 
     def add(
-        self, table: Table, columns: Sequence[str], rows: Iterable[_Row], ending: str = ""
+        self, table: Table, columns: Sequence[str], rows: Iterable[_Values], ending: str = ""
     ) -> None:
         insert_values(self.connection, table, columns, rows, ending, run_id=self.run_id)
 
@@ -205,7 +205,7 @@ _REGULATION_COLUMNS = ("regulation_id", "traffic_volume", "body")
 def _flight_changes(revision: Revision) -> _Changes:
     plain = attrgetter(*_PLAN_COLUMNS)
 
-    def row(plan: FlightPlan) -> _Row:
+    def row(plan: FlightPlan) -> _Values:
         etos = plan.first_entries()
         return *plain(plan), list(etos), list(etos.values()), PLAN_JSON.dump_json(plan).decode()
 
@@ -224,7 +224,7 @@ def _regulation_changes(revision: Revision) -> _Changes:
     return rows, revision.regulations
 
 
-def _snapshot_rows(number: int, commit: Commit) -> Iterator[_Row]:
+def _snapshot_rows(number: int, commit: Commit) -> Iterator[_Values]:
     if commit.overloads is not None:
         yield "overloads", number, OVERLOADS_JSON.dump_json(list(commit.overloads)).decode()
     if commit.prices is not None:

@@ -15,7 +15,7 @@ from slotstream.formats.importers.list_identity import ListedFlight
 from slotstream.formats.importers.list_layout import layout_of
 from slotstream.formats.importers.list_plans import has_odd_duration, plan_of
 from slotstream.formats.importers.list_routes import follow_routes
-from slotstream.formats.importers.list_rows import Row
+from slotstream.formats.importers.list_rows import ListFields
 from slotstream.formats.importers.list_sources import ON_TIME, OPENSKY
 from slotstream.formats.importers.list_times import ListTimes, named_zone
 from slotstream.formats.importers.report import Place
@@ -168,7 +168,7 @@ class _ListReader:
         self._job.other_days.add(min(stated))
         return True
 
-    def _is_of_other_day(self, readable: Row) -> bool:
+    def _is_of_other_day(self, readable: ListFields) -> bool:
         """Tell by the readable values of a faulty row that it is not wanted anyway."""
         day, row = self._job.day, fields.DEFAULTS | readable
         with suppress(FieldError):
@@ -183,7 +183,7 @@ class _ListReader:
             return False
         return not self._is_wanted(row)
 
-    def _is_wanted(self, row: Row) -> bool:
+    def _is_wanted(self, row: ListFields) -> bool:
         if self._job.day is None or list_rows.is_on(self._job.day, row):
             return True
         self._other_days += 1
@@ -191,7 +191,7 @@ class _ListReader:
             self._job.other_days.add(min(stated))
         return False
 
-    def _flights(self, row: Row, line: int) -> list[ListedFlight]:
+    def _flights(self, row: ListFields, line: int) -> list[ListedFlight]:
         list_rows.complete_dates(row, self._job.day)
         legs = [row]
         if list_header.has_turnarounds(self._found):
@@ -206,7 +206,7 @@ class _ListReader:
             if self._is_wanted(leg) and (flight := self._flight(leg, line)) is not None
         ]
 
-    def _flight(self, row: Row, line: int) -> ListedFlight | None:
+    def _flight(self, row: ListFields, line: int) -> ListedFlight | None:
         job, found = self._job, self._found
         row["callsign"] = list_rows.full_callsign(row)
         place = Place(self._path, line, row["flight_id"] or row["callsign"])
@@ -228,7 +228,7 @@ class _ListReader:
         late_s = self._times.lateness_s(row, plan, times) if late else 0
         return ListedFlight(place, plan, row["level"], late_s)
 
-    def _planned_times(self, row: Row, place: Place) -> dict[str, int]:
+    def _planned_times(self, row: ListFields, place: Place) -> dict[str, int]:
         """An airport's day holds the flights that land on it, even if they left the day before."""
         given = [row[name] for name in (*fields.DEPARTURES, *fields.ARRIVALS) if row[name]]
         if any(moment.clock_s >= DAY for moment in given):  # 01:15+1

@@ -9,7 +9,7 @@ from slotstream.formats.importers.job import (
     operator_of,
     tail,
 )
-from slotstream.formats.importers.list_rows import Row
+from slotstream.formats.importers.list_rows import ListFields
 from slotstream.formats.importers.report import Place
 from slotstream.formats.scenario.traffic import out_of_order
 from slotstream.formats.text.records import FieldError
@@ -19,7 +19,7 @@ from slotstream.network.flights import MAX_ROUTE_CHARACTERS, FlightPlan
 from slotstream.network.times import HOUR, MINUTE, ceil_to
 
 
-def plan_of(row: Row, times: Mapping[str, int], place: Place, job: Job) -> FlightPlan | None:
+def plan_of(row: ListFields, times: Mapping[str, int], place: Place, job: Job) -> FlightPlan | None:
     """Return None for a flight that has to be left out. `times` are the row's planned instants."""
     taxi_min = job.taxi_min if row["taxi_min"] is None else row["taxi_min"]
     eobt, eta = times.get("eobt", times.get("std")), times.get("eta", times.get("sta"))
@@ -55,7 +55,7 @@ def plan_of(row: Row, times: Mapping[str, int], place: Place, job: Job) -> Fligh
     return job.fit_taxi(plan, place)
 
 
-def _route(row: Row) -> str:
+def _route(row: ListFields) -> str:
     """A route without a level of its own takes that of the row."""
     route: str = row["icao_route"]
     if not route or split_cruise(route)[1]:
@@ -63,7 +63,7 @@ def _route(row: Row) -> str:
     return with_cruise(route, None, row["level"] or None)[:MAX_ROUTE_CHARACTERS]
 
 
-def _block_s(row: Row, taxi_min: int, missing: str, place: Place, job: Job) -> int | None:
+def _block_s(row: ListFields, taxi_min: int, missing: str, place: Place, job: Job) -> int | None:
     if row["block_min"]:
         return int(row["block_min"] * MINUTE)
     flight_s = estimated_flight_s(row["adep"], row["ades"])

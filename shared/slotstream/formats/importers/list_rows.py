@@ -18,7 +18,7 @@ from slotstream.formats.importers.list_columns import (
 from slotstream.formats.text.records import FieldError
 from slotstream.network.times import DAY, MINUTE
 
-Row = dict[str, Any]
+ListFields = dict[str, Any]
 
 TIMES = (*PLANNED_TIMES, *ACTUAL_TIMES)
 _CANCELLED = re.compile(r"cancel|\b(cnl|cnx|cxl|canx|cncl)\b", re.IGNORECASE)
@@ -26,7 +26,7 @@ _CANCELLED = re.compile(r"cancel|\b(cnl|cnx|cxl|canx|cncl)\b", re.IGNORECASE)
 _SURFACE_TRANSPORT = ("BUS", "TRN", "TRS", "LCH", "HOV", "LMO", "RFS")
 
 
-def complete_dates(row: Row, day: date | None) -> None:
+def complete_dates(row: ListFields, day: date | None) -> None:
     """Join a date that is given in parts, and date a time such as 11-08:00."""
     if any(parts := [row[name] for name in DATE_PARTS]):
         try:
@@ -49,13 +49,13 @@ def _nearest(day_of_month: int, near: date) -> date:
     return min(days, key=lambda day: abs(day - near))
 
 
-def stated_days(row: Row) -> set[date]:
+def stated_days(row: ListFields) -> set[date]:
     """Return the dates of a row's plan or, if it has none, of its actual times."""
     times = [*filter(None, map(row.get, PLANNED_TIMES))] or filter(None, map(row.get, ACTUAL_TIMES))
     return set(filter(None, (*map(row.get, DATES), *(moment.day for moment in times))))
 
 
-def is_on(day: date, row: Row) -> bool:
+def is_on(day: date, row: ListFields) -> bool:
     """Tell whether a row may be of a day, by the dates that it states or as part of a timetable."""
     if (stated := stated_days(row)) and day not in stated:
         return False
@@ -63,7 +63,7 @@ def is_on(day: date, row: Row) -> bool:
     return in_season and (row["weekdays"] is None or day.isoweekday() in row["weekdays"])
 
 
-def why_no_flight(row: Row) -> str | None:
+def why_no_flight(row: ListFields) -> str | None:
     if row["cancelled"] or _CANCELLED.search(row["status"]):
         return "cancelled flight"
     if not any(map(row.get, ("adep", "ades", "airport", *TIMES))):
@@ -77,7 +77,7 @@ def why_no_flight(row: Row) -> str | None:
     return None
 
 
-def never_left(row: Row) -> bool:
+def never_left(row: ListFields) -> bool:
     """US on-time data gives a cancelled flight no departure, or one at 00:00 without delay."""
     left, scheduled = row["actual_departure"], row["std"]
     if left and scheduled and scheduled.clock_s % DAY:
@@ -85,7 +85,7 @@ def never_left(row: Row) -> bool:
     return not left
 
 
-def place_airports(row: Row, home: str) -> None:
+def place_airports(row: ListFields, home: str) -> None:
     """Give a movement's airport and times to their end, and the other end to the list's airport."""
     if row["direction"]:
         names = ("adep", "sta", "actual_arrival")
@@ -100,7 +100,7 @@ def place_airports(row: Row, home: str) -> None:
             row[this] = home
 
 
-def complete_schedule(row: Row) -> None:
+def complete_schedule(row: ListFields) -> None:
     """Work back from an actual time and its delay, and apply the day of the arrival."""
     for scheduled, actual, delay in (
         ("std", "actual_departure", "departure_delay_min"),
@@ -117,7 +117,7 @@ def complete_schedule(row: Row) -> None:
         row[name] = row[name]._replace(clock_s=row[name].clock_s % DAY + row["arrival_day"] * DAY)
 
 
-def take_actuals_as_plan(row: Row) -> bool:
+def take_actuals_as_plan(row: ListFields) -> bool:
     """Give a row without any planned time its actual ones, and tell whether that was done."""
     if any(map(row.get, (*DEPARTURES, *ARRIVALS))) or not any(map(row.get, ACTUALS)):
         return False
@@ -125,7 +125,7 @@ def take_actuals_as_plan(row: Row) -> bool:
     return True
 
 
-def full_callsign(row: Row) -> str:
+def full_callsign(row: ListFields) -> str:
     """Put the airline's code before a bare flight number, which other airlines use too."""
     number = re.fullmatch("0*([0-9]{1,4}[A-Z]?)", row["callsign"])
     # US data tells airlines that held the same code apart as PA and PA (1).
@@ -133,7 +133,7 @@ def full_callsign(row: Row) -> str:
     return airline[1] + number[1] if number and airline else str(row["callsign"])
 
 
-def turnaround_legs(row: Row, home: str) -> Iterator[Row]:
+def turnaround_legs(row: ListFields, home: str) -> Iterator[ListFields]:
     """Yield the arrival and the departure of an aircraft's stay, of which one may be absent."""
     if row["adep"] or row["arrival_callsign"]:
         leaving = (*DEPARTURES, "actual_departure", "actual_take_off", "departure_delay_min")

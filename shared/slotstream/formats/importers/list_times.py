@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from slotstream.errors import InputError
 from slotstream.formats.importers.list_columns import ARRIVALS, DATES, DEPARTURES
-from slotstream.formats.importers.list_rows import Row
+from slotstream.formats.importers.list_rows import ListFields
 from slotstream.formats.reading import quoted
 from slotstream.formats.text.moments import CellTime
 from slotstream.formats.text.records import FieldError
@@ -35,7 +35,7 @@ class ListTimes:
     has_dates: bool
     used_day: bool = False
 
-    def planned(self, row: Row, by_arrival: bool) -> dict[str, int]:
+    def planned(self, row: ListFields, by_arrival: bool) -> dict[str, int]:
         """Date each clock time: the first by the row's day, and the others by that one."""
         given: dict[str, CellTime] = {n: row[n] for n in (*DEPARTURES, *ARRIVALS) if row[n]}
         if not given:
@@ -50,12 +50,12 @@ class ListTimes:
                     raise FieldError(str(error), name) from None
         return times
 
-    def lands_on_another_day(self, row: Row, times: Mapping[str, int]) -> bool:
+    def lands_on_another_day(self, row: ListFields, times: Mapping[str, int]) -> bool:
         """Tell whether a row has a time at each end, and the two are on different local dates."""
         ends = [next(filter(times.__contains__, names), None) for names in (DEPARTURES, ARRIVALS)]
         return len({self._local_date(row, name, times[name]) for name in ends if name}) == 2
 
-    def lateness_s(self, row: Row, plan: FlightPlan, times: Mapping[str, int]) -> int:
+    def lateness_s(self, row: ListFields, plan: FlightPlan, times: Mapping[str, int]) -> int:
         """Return actual less planned time, at the departure or else at the arrival."""
         if row["departure_delay_min"] is not None:
             planned = times.get("std", plan.eobt)
@@ -75,7 +75,9 @@ class ListTimes:
                     raise FieldError(str(error), name) from None
         return int((row["arrival_delay_min"] or 0) * MINUTE)
 
-    def _instant(self, row: Row, name: str, times: Mapping[str, int], by_arrival: bool) -> int:
+    def _instant(
+        self, row: ListFields, name: str, times: Mapping[str, int], by_arrival: bool
+    ) -> int:
         moment: CellTime = row[name]
         lands, zone = name in ARRIVALS, self._zone_of(row, name)
         day = moment.day or (row["arrival_date"] if lands else None)
@@ -90,7 +92,7 @@ class ListTimes:
             day, self.used_day = self.day, True
         return moment.instant(day, zone) if day else self._beside(row, name, times)
 
-    def _beside(self, row: Row, name: str, times: Mapping[str, int]) -> int:
+    def _beside(self, row: ListFields, name: str, times: Mapping[str, int]) -> int:
         """Date a clock time by another of its row: an arrival before its departure is next day."""
         moment: CellTime = row[name]
         lands, zone = name in ARRIVALS, self._zone_of(row, name)
@@ -105,10 +107,10 @@ class ListTimes:
             return moment.instant(self._local_date(row, leaves, times[leaves]), zone)
         return _first_from(times[leaves], moment, zone)
 
-    def _local_date(self, row: Row, name: str, instant: int) -> date:
+    def _local_date(self, row: ListFields, name: str, instant: int) -> date:
         return to_datetime(instant).astimezone(self._zone_of(row, name)).date()
 
-    def _zone_of(self, row: Row, name: str) -> tzinfo:
+    def _zone_of(self, row: ListFields, name: str) -> tzinfo:
         # A cell that stands in for another field keeps the zone that its own heading gives.
         if any(other == name or row[other] is row[name] for other in self.in_utc):
             return UTC

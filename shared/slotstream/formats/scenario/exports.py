@@ -17,7 +17,7 @@ from slotstream.formats.text.records import FieldError
 from slotstream.geo.airports import find_airport
 from slotstream.network.times import DAY, HOUR, MINUTE, to_datetime
 
-Row = tuple[Any, ...]
+_Values = tuple[Any, ...]
 
 _TYPE, _ROLE = "ReferenceLocationType", "ReferenceLocationRole"
 COLUMNS = (Column(_TYPE, str, "", foreign=True), Column(_ROLE, str, "", foreign=True))
@@ -32,7 +32,7 @@ def is_export(table: Table) -> bool:
     return key(table.found["traffic_volume"]) == key("ReferenceLocationName")
 
 
-def located_rows(table: Table, at: int, reading: Reading) -> Iterator[Row]:
+def located_rows(table: Table, at: int, reading: Reading) -> Iterator[_Values]:
     """Yield the rows of a table that ends with `COLUMNS`, with these merged into the value `at`."""
     located = is_export(table)
     for *row, kind, role in table:
@@ -60,7 +60,7 @@ def _volume(name: str, kind: str, role: str) -> str:
         raise FieldError(str(error), "ReferenceLocationName") from None
 
 
-def with_dated_namesakes(rows: list[Row]) -> list[Row]:
+def with_dated_namesakes(rows: list[_Values]) -> list[_Values]:
     """Add its date to an id that several regulations have. Rows are line, id, volume and start."""
     firsts: dict[str, list[int]] = {}
     ends: dict[str, int] = {}
@@ -77,10 +77,10 @@ def with_dated_namesakes(rows: list[Row]) -> list[Row]:
 
 
 def capacities_between(
-    first: int, last: int, rows: Iterable[Row], path: Path, reading: Reading
-) -> Iterator[Row]:
+    first: int, last: int, rows: Iterable[_Values], path: Path, reading: Reading
+) -> Iterator[_Values]:
     """Keep the rows that hold in a span of time. Rows are line, volume, start, end and rate."""
-    kept: dict[tuple[str, CellTime | None, CellTime | None], Row] = {}
+    kept: dict[tuple[str, CellTime | None, CellTime | None], _Values] = {}
     repeated: dict[str, None] = {}
     for line, volume, start, end, rate, *rest in rows:
         if end and (end.clock_s - (end.offset_s or 0)) % HOUR == 59 * MINUTE:  # its last minute

@@ -19,7 +19,7 @@ from slotstream.network.times import format_utc
 # Other optional columns are written only when some row needs them.
 _ALWAYS_WRITTEN = ("callsign", "taxi_min", "registration", "operator", "exempt", "reason")
 
-_Row = Sequence[Any]
+_Values = Sequence[Any]
 
 
 def save_scenario(
@@ -41,7 +41,7 @@ def save_scenario(
 def write_scenario(scenario: Scenario, folder: Path) -> None:
     """Write into a folder that exists, such as one inside an `output_folder`."""
     flights = scenario.flights
-    tables: dict[str, Iterable[_Row]] = {
+    tables: dict[str, Iterable[_Values]] = {
         "flights.csv": (_flight_row(plan, scenario.filed_at) for plan in flights),
         "entries.csv": (row for plan in flights for row in _entry_rows(plan)),
         "routes.csv": (
@@ -74,7 +74,7 @@ def write_regulations(scenario: Scenario, path: Path) -> None:
     _write_table(path, layout.REGULATIONS, list(_regulation_rows(scenario)))
 
 
-def _write_table(path: Path, columns: Sequence[Column], rows: Sequence[_Row]) -> None:
+def _write_table(path: Path, columns: Sequence[Column], rows: Sequence[_Values]) -> None:
     header, texts = [], []
     for at, column in enumerate(columns):
         values = [row[at] for row in rows]
@@ -92,25 +92,25 @@ def _write_table(path: Path, columns: Sequence[Column], rows: Sequence[_Row]) ->
     write_csv(path, header, zip(*texts, strict=True))
 
 
-def _flight_row(plan: FlightPlan, filed_at: Mapping[str, int]) -> _Row:
+def _flight_row(plan: FlightPlan, filed_at: Mapping[str, int]) -> _Values:
     return [
         filed_at.get(plan.flight_id) if column.name == "filed_at" else getattr(plan, column.name)
         for column in layout.FLIGHTS
     ]
 
 
-def _occupancies(capacity: Capacity) -> _Row:
+def _occupancies(capacity: Capacity) -> _Values:
     return capacity.occupancy, capacity.sustained_occupancy, capacity.sustained_min
 
 
-def _entry_rows(plan: FlightPlan) -> Iterator[_Row]:
+def _entry_rows(plan: FlightPlan) -> Iterator[_Values]:
     routes = [(FILED_ROUTE, plan.entries), *((r.route_id, r.entries) for r in plan.routes)]
     for route_id, entries in routes:
         for entry in entries:
             yield plan.flight_id, entry.traffic_volume, entry.eto, entry.exit, route_id
 
 
-def _regulation_rows(scenario: Scenario) -> Iterator[_Row]:
+def _regulation_rows(scenario: Scenario) -> Iterator[_Values]:
     for regulation in scenario.regulations:
         name, flow = regulation.regulation_id, regulation.flow
         for period in regulation.periods:

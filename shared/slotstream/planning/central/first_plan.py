@@ -5,7 +5,7 @@ import numpy as np
 from slotstream.errors import InputError
 from slotstream.planning.central.formulation import Formulation
 from slotstream.planning.central.pricing import least_delays
-from slotstream.planning.central.rows import EPSILON, Floats, Mask, Rows
+from slotstream.planning.central.rows import EPSILON, Constraints, Floats, Mask
 from slotstream.planning.central.subproblem import Subproblem
 from slotstream.planning.runner import ScipRunner
 
@@ -55,7 +55,7 @@ def _place_airborne(model: Formulation, y: Floats) -> Floats:
     if (found := problem.solve(ScipRunner(), "placing airborne flights", gap=0.05).y) is not None:
         return found
     problem = Subproblem(model, y, model.of_flights(model.airborne), cost=np.zeros(model.size))
-    problem.require(Rows(limits.matrix, limits.bound, np.ones(len(limits))))
+    problem.require(Constraints(limits.matrix, limits.bound, np.ones(len(limits))))
     found = problem.solve(ScipRunner(), "finding the capacities at fault").y
     assert found is not None
     loads, bound = limits.matrix @ found, limits.bound

@@ -15,11 +15,11 @@ from slotstream.errors import InputError
 from slotstream.planning.central.instance import Choice, NetworkInstance, PeriodLimit, Plan
 from slotstream.planning.central.rows import (
     Coefficients,
+    Constraints,
     Floats,
     Ints,
     Mask,
     Matrix,
-    Rows,
     matrix_of,
 )
 
@@ -58,7 +58,7 @@ class Formulation:
         self.trajectories = self._trajectory_rows()
         self.limits, capacity = self._capacity_rows()
         self.continued, waiting = self._continued_rows()
-        self.rules = Rows.stack([capacity, waiting])
+        self.rules = Constraints.stack([capacity, waiting])
         """Constraints (2) to (4) for each of `limits`, then (13) for each of `continued`."""
         self.balance = self._balance_rows(delay + fee)
 
@@ -122,7 +122,7 @@ class Formulation:
         real = self.variables
         return matrix_of([(r[real[c]], c[real[c]], x) for r, c, x in groups], (count, self.size))
 
-    def _trajectory_rows(self) -> Rows:
+    def _trajectory_rows(self) -> Constraints:
         """(5) to (12): delay is a staircase, never shrinks, and is on exactly one path."""
         index = np.arange(self.size).reshape(-1, self.width)
         index[:, 0] = self.flown
@@ -136,9 +136,9 @@ class Formulation:
         steps = self._matrix([(at, smaller, 1.0), (at, larger, -1.0)], len(at))
         flown = self._matrix([(self.flight_of_path, index[self.first, 0], 1.0)], count)
         bound = np.concatenate([np.zeros(len(at)), np.ones(count), -np.ones(count)])
-        return Rows.hard(sparse.vstack([steps, flown, -flown], format="csr"), bound)
+        return Constraints.hard(sparse.vstack([steps, flown, -flown], format="csr"), bound)
 
-    def _capacity_rows(self) -> tuple[list[PeriodLimit], Rows]:
+    def _capacity_rows(self) -> tuple[list[PeriodLimit], Constraints]:
         limits = self.instance.limits
         rows_at = defaultdict(list)
         for row, limit in enumerate(limits):
@@ -162,9 +162,11 @@ class Formulation:
         exempt = matrix @ self.of_flights(self.exempt)
         bound = np.maximum([limit.capacity for limit in limits], exempt)
         reachable = np.flatnonzero(np.bincount(rows, minlength=len(limits)) > bound)
-        return [limits[row] for row in reachable], Rows.hard(matrix[reachable], bound[reachable])
+        return [limits[row] for row in reachable], Constraints.hard(
+            matrix[reachable], bound[reachable]
+        )
 
-    def _continued_rows(self) -> tuple[Ints, Rows]:
+    def _continued_rows(self) -> tuple[Ints, Constraints]:
         """(13), summed over the later flight's routes, which is tighter than one row for each."""
         leaving, landing = [], []
         flights: list[int] = []
@@ -185,17 +187,17 @@ class Formulation:
             rows, checkpoints, by = np.array(touches, np.int64).reshape(-1, 3).T
             terms += self._arrived(rows, checkpoints, by, sign)
         matrix = self._matrix(terms, len(flights))
-        return np.array(flights), Rows.hard(matrix, np.zeros(len(flights)))
+        return np.array(flights), Constraints.hard(matrix, np.zeros(len(flights)))
 
     def _paths(self, flight: int, kinds: tuple[str, ...]) -> list[int]:
         paths = range(self.first_path[flight], self.first_path[flight + 1])
         return [path for path in paths if self.paths[path].kind in kinds]
 
-    def _balance_rows(self, cost: Floats) -> Rows:
+    def _balance_rows(self, cost: Floats) -> Constraints:
         """(19) to (23): an airline's cost per flight is neither above the mean nor below it."""
         weight = self.instance.settings.airline_fairness
         if not weight:
-            return Rows.hard(sparse.csr_array((0, self.size)), np.zeros(0))
+            return Constraints.hard(sparse.csr_array((0, self.size)), np.zeros(0))
         operators = [flight.plan.operator for flight in self.instance.flights]
         _, airline, sizes = np.unique(operators, return_inverse=True, return_counts=True)
         count, priced = len(sizes), np.flatnonzero(cost)
@@ -208,4 +210,4 @@ class Formulation:
         share = sparse.csr_array((cost[priced] / sizes[owner], (owner, priced)), (count, self.size))
         above = sparse.csr_array(np.eye(count) - 1 / count) @ share
         matrix = sparse.vstack([above, -above], format="csr")
-        return Rows(matrix, np.zeros(2 * count), np.full(2 * count, weight))
+        return Constraints(matrix, np.zeros(2 * count), np.full(2 * count, weight))

@@ -6,7 +6,7 @@ import numpy as np
 
 from slotstream.planning.central.first_plan import complete
 from slotstream.planning.central.relaxation import Relaxation
-from slotstream.planning.central.rows import EPSILON, Floats, Ints, Mask, Rows
+from slotstream.planning.central.rows import EPSILON, Constraints, Floats, Ints, Mask
 from slotstream.planning.central.search import PlanSearch
 from slotstream.planning.central.subproblem import Subproblem
 
@@ -81,7 +81,13 @@ def _fix(search: PlanSearch, relaxation: Relaxation, hoped: Ints) -> Floats | No
 
 
 def _fix_block(
-    search: PlanSearch, y: Floats, block: Mask, near: Mask, most: Ints, settled: Rows, duals: Floats
+    search: PlanSearch,
+    y: Floats,
+    block: Mask,
+    near: Mask,
+    most: Ints,
+    settled: Constraints,
+    duals: Floats,
 ) -> Floats | None:
     model = search.model
     free = model.up_to(np.where(block | near, most, -1))
@@ -90,7 +96,7 @@ def _fix_block(
     problem.require(settled)
     # Flights further on stand at their relaxed values, and can be pushed aside at a price.
     problem.require(
-        Rows(model.rules.matrix, model.rules.bound, 2 * (duals + search.settings.air_cost))
+        Constraints(model.rules.matrix, model.rules.bound, 2 * (duals + search.settings.air_cost))
     )
     problem.require(model.balance)
     problem.penalise(search.overtaking.terms(free | (y > _FRACTIONAL)))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slotstream.planning.central.formulation import Formulation
-from slotstream.planning.central.rows import EPSILON, Floats, Ints, Mask, Rows, matrix_of
+from slotstream.planning.central.rows import EPSILON, Constraints, Floats, Ints, Mask, matrix_of
 
 
 class OvertakingTerms(NamedTuple):
@@ -35,10 +35,10 @@ class OvertakingTerms(NamedTuple):
     def excess(self, y: Floats) -> Floats:
         return y[self.behind] + y[self.flown] - y[self.ahead] - 1
 
-    def rows(self, size: int) -> Rows:
+    def rows(self, size: int) -> Constraints:
         at = np.arange(len(self.key))
         terms = [(at, self.behind, 1.0), (at, self.flown, 1.0), (at, self.ahead, -1.0)]
-        return Rows(matrix_of(terms, (len(at), size)), np.ones(len(at)), self.price)
+        return Constraints(matrix_of(terms, (len(at), size)), np.ones(len(at)), self.price)
 
 
 class Overtaking:

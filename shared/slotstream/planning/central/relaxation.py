@@ -12,7 +12,7 @@ from numba import njit
 from slotstream.planning.central.formulation import Formulation
 from slotstream.planning.central.overtaking import Overtaking
 from slotstream.planning.central.pricing import cheapest
-from slotstream.planning.central.rows import Floats, Ints, Mask, Rows
+from slotstream.planning.central.rows import Constraints, Floats, Ints, Mask
 
 _STEPS = 300
 _NOTICED = 1e-3
@@ -30,7 +30,7 @@ class Relaxation:
         self.value = np.inf
         """The cost of `y`, with what it still breaks charged at the current prices."""
         self.terms = overtaking.incurred(self.y)
-        self._fixed_rows = Rows.stack([model.trajectories, model.rules, model.balance])
+        self._fixed_rows = Constraints.stack([model.trajectories, model.rules, model.balance])
         self._duals = np.zeros(len(self._fixed_rows) + len(self.terms.key))
         self._active = model.of_flights(np.full(len(model.airborne), len(model.balance) > 0))
         self._active &= model.up_to(np.ones(len(model.airborne), np.int64))
@@ -48,7 +48,7 @@ class Relaxation:
         model = self._model
         self._rounds += 1
         self._admit()
-        rows = Rows.stack([self._fixed_rows, self.terms.rows(model.size)])
+        rows = Constraints.stack([self._fixed_rows, self.terms.rows(model.size)])
         self._iterate(rows, min(_STEPS, 30 * self._rounds))
 
         # A flight's own rows need no prices, as `cheapest` keeps to them exactly.
@@ -86,7 +86,7 @@ class Relaxation:
         most = np.maximum(self._model.most_delay(self._active), 0) + 1
         self._active |= self._model.up_to(np.where(flights, most, -1))
 
-    def _iterate(self, rows: Rows, steps: int) -> None:
+    def _iterate(self, rows: Constraints, steps: int) -> None:
         held = rows.holding(self.y, self._active)
         live = held.can_bind()
         held = held.where(live)

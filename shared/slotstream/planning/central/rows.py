@@ -17,7 +17,7 @@ EPSILON = 1e-6
 
 
 @dataclass(frozen=True)
-class Rows:
+class Constraints:
     """`matrix` y <= `bound`. A unit of excess costs the row's `price`; infinity forbids any."""
 
     matrix: Matrix
@@ -25,11 +25,11 @@ class Rows:
     price: Floats
 
     @classmethod
-    def hard(cls, matrix: Matrix, bound: Floats) -> "Rows":
+    def hard(cls, matrix: Matrix, bound: Floats) -> "Constraints":
         return cls(matrix, bound, np.full(len(bound), np.inf))
 
     @classmethod
-    def stack(cls, parts: Sequence["Rows"]) -> "Rows":
+    def stack(cls, parts: Sequence["Constraints"]) -> "Constraints":
         return cls(
             sparse.vstack([part.matrix for part in parts], format="csr"),
             np.concatenate([part.bound for part in parts]),
@@ -39,22 +39,22 @@ class Rows:
     def __len__(self) -> int:
         return len(self.bound)
 
-    def where(self, kept: Mask | slice) -> "Rows":
-        return Rows(self.matrix[kept], self.bound[kept], self.price[kept])
+    def where(self, kept: Mask | slice) -> "Constraints":
+        return Constraints(self.matrix[kept], self.bound[kept], self.price[kept])
 
     def excess(self, y: Floats) -> Floats:
         excess: Floats = np.maximum(self.matrix @ y - self.bound, 0)
         return excess
 
-    def holding(self, y: Floats, free: Mask) -> "Rows":
+    def holding(self, y: Floats, free: Mask) -> "Constraints":
         """The same rows over the `free` variables alone, with the others at their values."""
         held = self.matrix @ np.where(free, 0, y)
         matrix = self.matrix[:, np.flatnonzero(free)]
         matrix.eliminate_zeros()
-        return Rows(matrix, self.bound - held, self.price)
+        return Constraints(matrix, self.bound - held, self.price)
 
-    def ignoring(self, variables: Mask) -> "Rows":
-        return Rows(
+    def ignoring(self, variables: Mask) -> "Constraints":
+        return Constraints(
             self._with(self.matrix.data * ~variables[self.matrix.indices]), self.bound, self.price
         )
 

@@ -9,7 +9,7 @@ from pyscipopt.scip import Term
 
 from slotstream.planning.central.formulation import Formulation
 from slotstream.planning.central.overtaking import OvertakingTerms
-from slotstream.planning.central.rows import EPSILON, Floats, Mask, Rows
+from slotstream.planning.central.rows import EPSILON, Constraints, Floats, Mask
 from slotstream.planning.runner import ScipRunner, Status
 
 
@@ -33,10 +33,10 @@ class Subproblem:
         self._binary = np.ones(free.sum(), bool) if relaxed is None else ~relaxed[free]
         self._held = np.where(free, 0.0, y)
         self._cost = (model.cost if cost is None else cost).copy()
-        self._rows: list[Rows] = []
+        self._rows: list[Constraints] = []
         self.require(model.trajectories.where(model.trajectories.touching(free)))
 
-    def require(self, rows: Rows) -> None:
+    def require(self, rows: Constraints) -> None:
         rows = rows.holding(self._held, self._free)
         self._rows.append(rows.where(rows.can_bind()))
 
@@ -64,7 +64,7 @@ class Subproblem:
         time_limit_s: float | None = None,
     ) -> SubproblemSolution:
         """With a limit on `nodes`, SCIP looks for a good solution rather than for a proof."""
-        rows, scip = Rows.stack(self._rows), Model()
+        rows, scip = Constraints.stack(self._rows), Model()
         variables = [
             scip.addVar(vtype="B" if binary else "C", ub=1, obj=cost)
             for binary, cost in zip(self._binary, self._cost[self._free].tolist(), strict=True)
@@ -94,7 +94,7 @@ class Subproblem:
         return SubproblemSolution(result.status, y)
 
 
-def _add_rows(scip: Model, variables: list[Variable], rows: Rows) -> list[Variable]:
+def _add_rows(scip: Model, variables: list[Variable], rows: Constraints) -> list[Variable]:
     """Returns the variables that measure the excess of the rows that have a price."""
     terms, matrix = [Term(variable) for variable in variables], rows.matrix
     pairs = [
