@@ -17,7 +17,8 @@ def declared(start, end, rate, volume="A"):
 def windows(regulations=(), capacities=(), **settings):
     """Return each limit as its windows' capacities by start."""
     limits = volume_limits(regulations, capacities, CapacitySettings(**settings))
-    return [dict(zip(map(clock, x.edges), x.capacities, strict=False)) for x in limits]
+    first = (limit for limit in limits if not limit.later_entries)
+    return [dict(zip(map(clock, x.edges), x.capacities, strict=False)) for x in first]
 
 
 def test_intervals_run_from_the_start_and_ignore_declared_capacities():

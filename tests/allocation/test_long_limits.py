@@ -80,6 +80,8 @@ def test_rows_on_demand_are_those_built_in_full(seed, model, cut_and_whole):
         return built.edges, built.capacities, built.slots, built.run_out, windows, single, entered
 
     for on_demand, whole in zip(*found, strict=True):
+        if len(whole.capacities) == 1:
+            continue  # a closure, as the later entries meet it
         assert (on_demand.on_demand, whole.on_demand) == (True, False)
         assert rows(on_demand) == rows(whole)
         assert rows(on_demand.less(times)) == rows(whole.less(times))

@@ -1,12 +1,14 @@
 """The rolling rule and minimum intervals, held against a count that shares no code with them."""
 
 from collections import Counter
+from itertools import product
 from math import ceil
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from slotstream.allocation.capacity import CapacitySettings
 from slotstream.network.regulations import Capacity, Regulation, SubPeriod
 from support.builders import at, flight, regulation
 from support.engine_driver import EngineDriver
@@ -16,14 +18,25 @@ ROLLING = {"capacity": {"model": "rolling"}}
 METHODS = ["cg", "fpfs", "chronological", "repair"]
 
 
-def broken_windows(periods, entries, exempt=()):
+def broken_windows(periods, entries, exempt=(), extensions=()):
     """Return the windows that break the rule. All times are minutes."""
     rates = {minute: rate for start, end, rate in periods for minute in range(start, end)}
     if open_rates := [rate for *_, rate in periods if rate]:
         rates |= dict.fromkeys(range(max(rates) + 1, max(rates) + 31), ceil(1.25 * open_rates[-1]))
+    spans = []
+    for minute, rate in rates.items():
+        spans += [] if spans and minute - 1 in spans[-1] else [{}]
+        spans[-1][minute] = rate
+    restarts = [not any(span.values()) for span in spans]
+    restarts[-1] = not any(rates.get(m) for m in spans[-1] if m < periods[-1][1])
+    for _, start, end, rate in extensions:
+        span = next(span for span in spans if start // 60 - 1 in span)
+        span |= dict.fromkeys(range(start // 60, end // 60), rate)
     entries, exempt, broken = Counter(entries), Counter(exempt), []
-    for length, tolerance in ((5, 1), (20, 1), (60, 0)):
-        for window in (range(first, first + length) for first in rates):
+    for rates, restart in zip(spans, restarts, strict=True):
+        sizes = [(1, 0)] * restart + [(5, 1), (20, 1), (60, 0)]
+        for (length, tolerance), first in product(sizes, rates):
+            window = range(first, first + length)
             if all(minute in rates for minute in window):
                 share = ceil(sum(rates[minute] for minute in window) / 60)
                 allowed = max(share + tolerance * (share > 0), sum(exempt[m] for m in window))
@@ -54,9 +67,11 @@ def test_no_window_is_overloaded_and_no_flight_waits_needlessly(method, lengths,
     waits = delays(solved(method, flights, [rule], gap=0.05, **ROLLING))
     minutes = {f.flight_id: f.entries[0].eto // 60 + int(waits[f.flight_id]) for f in flights}
     exempt = [minutes[f.flight_id] for f in flights if f.exempt]
-    assert broken_windows(periods, minutes.values(), exempt) == []
+    longer = CapacitySettings(model="rolling").extensions(rule, [f.entries[0].eto for f in flights])
+    assert broken_windows(periods, minutes.values(), exempt, longer) == []
     for name in (name for name in minutes if waits[name]):
-        assert broken_windows(periods, (minutes | {name: minutes[name] - 1}).values(), exempt)
+        sooner = minutes | {name: minutes[name] - 1}
+        assert broken_windows(periods, sooner.values(), exempt, longer)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -2,19 +2,22 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise, product
-from math import ceil
 from typing import Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from slotstream.allocation import rolling
+from slotstream.allocation import rolling, run_out
 from slotstream.allocation.limits import Limit
 from slotstream.allocation.on_demand import by_row, even_edges
 from slotstream.allocation.rolling import RollingSettings
+from slotstream.allocation.run_out import Extension
+from slotstream.network.flights import is_airport
 from slotstream.network.regulations import (
     Capacity,
     Regulation,
@@ -27,6 +30,9 @@ from slotstream.network.times import HOUR, MINUTE
 OVERLAP_INTERVAL_S = 10 * MINUTE
 
 CapacityModel = Literal["intervals", "frames", "hourly", "smoothing", "hourly+smoothing", "rolling"]
+# By regulation id.
+Extensions = Mapping[str, Sequence[Extension]]
+_NONE: Extensions = {}
 
 
 class CapacitySettings(BaseModel):
@@ -57,8 +63,29 @@ class CapacitySettings(BaseModel):
     def holds_declared(self) -> bool:
         return self.hold_declared and self.model != "intervals"
 
+    @property
+    def least_run_out_min(self) -> int:
+        return self.rolling.run_out_min if self.model == "rolling" else self.run_out_min
+
+    @property
+    def meters_queues(self) -> bool:
+        """Whether a run-out is extended for as long as its regulation's queue lasts."""
+        return self.least_run_out_min > 0
+
+    def queue_hours(self, regulation: Regulation) -> range:
+        """Return the times at which an entry can bear on a regulation's extensions."""
+        after_s = self.least_run_out_min * MINUTE + run_out.LONGEST_EXTENSION_S
+        return range(regulation.start, regulation.end + after_s)
+
+    def extensions(self, regulation: Regulation, etos: ArrayLike) -> tuple[Extension, ...]:
+        """`etos` are the first entries of the flights that it counts, without ATFM delay."""
+        if not self.meters_queues:
+            return ()
+        in_order, run_out_s = np.sort(np.asarray(etos, np.int64)), self.least_run_out_min * MINUTE
+        return tuple(run_out.extensions(regulation, in_order, run_out_s, self.run_out_factor))
+
     def as_intervals(self) -> "CapacitySettings":
-        """Return the interval rule, but holding declared capacities as this model does."""
+        """Return the interval rule, but holding declared capacities and queues as this does."""
         return _DeclaredIntervals(**dict(self) | {"model": "intervals"})
 
     @property
@@ -94,6 +121,10 @@ class _DeclaredIntervals(CapacitySettings):
     @property
     def holds_declared(self) -> bool:
         return self.hold_declared
+
+    @property
+    def meters_queues(self) -> bool:
+        return self.rolling.run_out_min > 0
 
 
 class _Grid(NamedTuple):
@@ -134,7 +165,10 @@ def _grids(settings: CapacitySettings) -> tuple[_Grid, ...]:
 
 
 def limits_by_volume(
-    regulations: Iterable[Regulation], capacities: Iterable[Capacity], settings: CapacitySettings
+    regulations: Iterable[Regulation],
+    capacities: Iterable[Capacity],
+    settings: CapacitySettings,
+    extensions: Extensions = _NONE,
 ) -> dict[str, tuple[Limit, ...]]:
     regulated, declared = defaultdict(list), defaultdict(list)
     for regulation in sorted(regulations, key=lambda each: each.regulation_id):
@@ -144,12 +178,15 @@ def limits_by_volume(
     return {
         volume: limits
         for volume in sorted({*regulated, *declared})
-        if (limits := volume_limits(regulated[volume], declared[volume], settings))
+        if (limits := volume_limits(regulated[volume], declared[volume], settings, extensions))
     }
 
 
 def volume_limits(
-    regulations: Sequence[Regulation], capacities: Sequence[Capacity], settings: CapacitySettings
+    regulations: Sequence[Regulation],
+    capacities: Sequence[Capacity],
+    settings: CapacitySettings,
+    extensions: Extensions = _NONE,
 ) -> tuple[Limit, ...]:
     """Return the limits of one traffic volume. Later capacities override earlier ones.
 
@@ -157,15 +194,34 @@ def volume_limits(
     """
     limits = _rolling_limits if settings.model == "rolling" else _grid_limits
     spaced = (limit for each in regulations for limit in rolling.minimum_interval_limits(each))
-    return (*limits(regulations, capacities, settings), *spaced)
+    closed = (limit for each in regulations for limit in _closed_to_later_entries(each, settings))
+    return (*limits(regulations, capacities, settings, extensions), *spaced, *closed)
+
+
+def _closed_to_later_entries(regulation: Regulation, settings: CapacitySettings) -> Iterator[Limit]:
+    """A rate counts a flight at its first entry, but a closure bars every one."""
+    name, volume = regulation.regulation_id, regulation.traffic_volume
+    for closure in () if is_airport(volume) else regulation.closures:
+        if settings.model == "rolling":
+            limit = rolling.closed_limit(regulation, closure)
+        else:
+            limit = Limit(name, volume, (closure.start, closure.end), (0,))
+        if limit is not None:
+            yield replace(limit, flow=regulation.flow, later_entries=True)
 
 
 def _rolling_limits(
-    regulations: Sequence[Regulation], capacities: Sequence[Capacity], settings: CapacitySettings
+    regulations: Sequence[Regulation],
+    capacities: Sequence[Capacity],
+    settings: CapacitySettings,
+    extensions: Extensions,
 ) -> list[Limit]:
     limits: list[Limit] = []
     for regulation in regulations:
-        limits += rolling.regulated_limits(regulation, settings.rolling, settings.run_out_factor)
+        own = extensions.get(regulation.regulation_id, ())
+        limits += rolling.regulated_limits(
+            regulation, settings.rolling, settings.run_out_factor, own
+        )
     pieces = capacities_in_force(capacities if settings.hold_declared else ())
     on_demand = last_long(pieces)
     for span in _unbroken_spans(pieces):
@@ -174,7 +230,10 @@ def _rolling_limits(
 
 
 def _grid_limits(
-    regulations: Sequence[Regulation], capacities: Sequence[Capacity], settings: CapacitySettings
+    regulations: Sequence[Regulation],
+    capacities: Sequence[Capacity],
+    settings: CapacitySettings,
+    extensions: Extensions,
 ) -> list[Limit]:
     grids = _grids(settings)
     limits = [limit for regulation in regulations for limit in _regulated(regulation, grids)]
@@ -182,8 +241,9 @@ def _grid_limits(
         pieces = capacities_in_force(capacities)
         spans, on_demand = _unbroken_spans(pieces), last_long(pieces)
         limits += [_declared(span, grid, on_demand) for span in spans for grid in grids]
-    if settings.run_out_min:
-        limits += filter(None, (_run_out(r, capacities, settings) for r in regulations))
+    for regulation in regulations:
+        own = extensions.get(regulation.regulation_id, ())
+        limits += _run_out(regulation, capacities, settings, own)
     return limits
 
 
@@ -259,19 +319,21 @@ def _declared_counts(
 
 
 def _run_out(
-    regulation: Regulation, capacities: Sequence[Capacity], settings: CapacitySettings
-) -> Limit | None:
+    regulation: Regulation,
+    capacities: Sequence[Capacity],
+    settings: CapacitySettings,
+    extensions: Sequence[Extension],
+) -> Iterator[Limit]:
     """Meter the queue that would otherwise enter all at once at the regulation's end."""
-    end = regulation.end
-    rates = [ceil(period.rate * settings.run_out_factor) for period in regulation.periods]
+    end, periods = regulation.end, [SubPeriod(x.start, x.end, x.rate) for x in extensions]
+    rates = [run_out.run_out_rate(regulation.periods, settings.run_out_factor)]
     rates += [capacity.rate for capacity in capacities if capacity.start <= end < capacity.end]
-    rate = next(filter(None, reversed(rates)), None)
-    if rate is None:
-        return None  # A closure says nothing of the rate at which traffic can restart.
-    period = SubPeriod(end, end + settings.run_out_min * MINUTE, rate)
-    edges = _INTERVALS.edges(period.start, period.end)
-    counts = _share_out(period, edges, _INTERVALS)
-    volume = regulation.traffic_volume
-    return Limit(
-        regulation.regulation_id, volume, edges, counts, (), regulation.flow, declared=True
-    )
+    if settings.run_out_min and (rate := next(filter(None, reversed(rates)), None)):
+        periods.append(SubPeriod(end, end + settings.run_out_min * MINUTE, rate))
+    name, volume = regulation.regulation_id, regulation.traffic_volume
+    for period in sorted(periods, key=lambda each: each.start):
+        edges = _INTERVALS.edges(period.start, period.end)
+        counts = _share_out(period, edges, _INTERVALS)
+        limit = Limit(name, volume, edges, counts, (), regulation.flow, declared=True)
+        # A window around each slot would let a closure's queue share its first minute.
+        yield limit if rates[0] else replace(limit, slot_window_s=0)

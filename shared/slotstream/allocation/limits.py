@@ -56,7 +56,8 @@ class Limit:
     capacity, which gives no CTOT to a flight that it does not delay. Nor do the last `run_out`
     rows. `slots[i]` lists row i's slot times, in models that have slots, and `slot_window_s` is the
     regulation's own window around them. An `ordinary` limit does not count late filers, which
-    leaves the pending rate to them. Limits compare by identity.
+    leaves the pending rate to them. A limit counts a flight's first entry, or else, as a closure
+    also must, its `later_entries`. Limits compare by identity.
 
     Edges, capacities and slots are tuples, unless the limit is `on_demand`. It may then have tens
     of thousands of rows, so ask only for those that flights come near.
@@ -73,6 +74,7 @@ class Limit:
     sliding: tuple[WindowSeries, ...] = ()
     run_out: int = 0
     slot_window_s: int | None = None
+    later_entries: bool = False
 
     @property
     def on_demand(self) -> bool:

@@ -87,10 +87,11 @@ class Problem:
         ades = plan.route(route_id).ades
         return [
             (limit, eto + demand.shift_s)
-            for volume, eto in plan.first_entries(route_id).items()
+            for volume, first in plan.first_entries(route_id).items()
             if volume in limits
             for limit in limits[volume]
             if limit.counts(plan.adep, ades, demand.late)
+            for eto in (plan.entry_times(volume, route_id)[1:] if limit.later_entries else (first,))
         ]
 
     def may_limit(self, plan: FlightPlan) -> bool:

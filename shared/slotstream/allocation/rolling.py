@@ -12,7 +12,8 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from slotstream.allocation.limits import Limit, WindowSeries, window_sums
 from slotstream.allocation.on_demand import by_row, even_edges
-from slotstream.network.regulations import Capacity, Regulation, last_long
+from slotstream.allocation.run_out import Extension, run_out_rate
+from slotstream.network.regulations import Capacity, Regulation, SubPeriod, last_long
 from slotstream.network.times import MINUTE, floor_to
 
 _MINUTES_AN_HOUR = 60
@@ -46,6 +47,7 @@ class _Span:
 
     def __init__(self, start: int) -> None:
         self.start, self.run_out, self.has_pending = floor_to(start), 0, False
+        self.restarts = False  # it is a closure with a run-out
         self._bounds_min = [0]
         self._rates: list[tuple[int, int]] = []
 
@@ -62,6 +64,12 @@ class _Span:
             self._bounds_min.append((end - self.start) // MINUTE)
             self._rates.append((rate, rate - pending_rate))
             self.has_pending |= pending_rate > 0
+
+    def run_out_until(self, end: int, rate: int) -> None:
+        before = self.minutes
+        self.restarts |= not any(rate for rate, _ in self._rates)
+        self.extend(end, rate)
+        self.run_out += self.minutes - before
 
     def edges(self, on_demand: bool) -> Sequence[int]:
         return even_edges(self.start, self.end, MINUTE, self.start, on_demand)
@@ -93,14 +101,17 @@ def _spans(regulation: Regulation) -> list[_Span]:
 
 
 def regulated_limits(
-    regulation: Regulation, settings: RollingSettings, run_out_factor: float
+    regulation: Regulation,
+    settings: RollingSettings,
+    run_out_factor: float,
+    extensions: Sequence[Extension],
 ) -> Iterator[Limit]:
     spans, name, volume = _spans(regulation), regulation.regulation_id, regulation.traffic_volume
-    # A closure says nothing of the rate at which traffic can restart.
-    if rates := [period.rate for period in regulation.periods if period.rate]:
-        last = spans[-1]
-        last.run_out = settings.run_out_min
-        last.extend(last.end + last.run_out * MINUTE, ceil(run_out_factor * rates[-1]))
+    if rate := run_out_rate(regulation.periods, run_out_factor):
+        spans[-1].run_out_until(spans[-1].end + settings.run_out_min * MINUTE, rate)
+    ending_at = {span.end: span for span in spans}
+    for extension in extensions:
+        ending_at[floor_to(extension.start)].run_out_until(extension.end, extension.rate)
     on_demand = last_long(regulation.periods)
     for span in (span for span in spans if span.minutes):
         edges = span.edges(on_demand)
@@ -129,6 +140,18 @@ def declared_limits(
         edges = span.edges(on_demand)
         sliding = _windows(span, edges, False, settings)
         yield Limit(volume, volume, edges, span.rates_by_row(edges), declared=True, sliding=sliding)
+
+
+def closed_limit(regulation: Regulation, closure: SubPeriod) -> Limit | None:
+    """Return a closure as minutes that admit nobody."""
+    span = _Span(closure.start)
+    span.extend(closure.end, 0)
+    if not span.minutes:
+        return None
+    edges = span.edges(last_long(regulation.periods))
+    nobody = WindowSeries.of(edges, 1, lambda first, end: np.zeros(end - first, np.int64))
+    name, volume = regulation.regulation_id, regulation.traffic_volume
+    return Limit(name, volume, edges, span.rates_by_row(edges), sliding=(nobody,))
 
 
 def minimum_interval_limits(regulation: Regulation) -> Iterator[Limit]:
@@ -161,6 +184,9 @@ def _windows(
 
     tolerances = sorted(zip(settings.windows_min, settings.tolerances, strict=True))
     fitting = [each for each in tolerances if each[0] <= span.minutes]
+    if span.restarts:
+        # Every flight of a closure's queue would take its first minute, if the tolerances let it.
+        fitting = [(1, 0), *(each for each in fitting if each[0] > 1)]
     return tuple(
         WindowSeries.of(edges, length, partial(capacities, length, tolerance))
         for length, tolerance in fitting or [(span.minutes, tolerances[0][1])]

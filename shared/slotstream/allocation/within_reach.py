@@ -138,8 +138,9 @@ class WithinReach:
             delays_s = 0, demand.earliest_s, decided.delay_s, held.delay_s
             least_s, most_s = demand.shift_s + min(delays_s), demand.shift_s + max(delays_s)
             for route_id in problem.routes(demand):
-                for name, eto in demand.plan.first_entries(route_id).items():
-                    if name in volumes:
+                for name in demand.plan.first_entries(route_id):
+                    # A closure bars later entries too.
+                    for eto in demand.plan.entry_times(name, route_id) if name in volumes else ():
                         yield name, eto + least_s, eto + most_s
 
     def _slot_reaches(self, problem: Problem, solution: Solution) -> Iterator[_Reach]:

@@ -180,9 +180,17 @@ class TrafficTable:
         traffic = VolumeTraffic(name, flight, eto, left, delay_s, self._first[rows])
         return traffic if grounded or (flies := self.flies[flight]).all() else traffic.only(flies)
 
-    def flow(self, regulation: Regulation) -> VolumeTraffic:
+    def demand(self, regulation: Regulation) -> Ints:
+        """Return the first entries without ATFM delay, those of suspended flights included."""
+        traffic = self.flow(regulation, grounded=True)
+        kept = traffic.first.copy()
+        for visit in np.flatnonzero(~self.flies[traffic.flight]).tolist():
+            kept[visit] &= self.flights[traffic.flight[visit]][1].status == "suspended"
+        return traffic.eto[kept]
+
+    def flow(self, regulation: Regulation, grounded: bool = False) -> VolumeTraffic:
         """Return the visits that a regulation counts, at any time of day."""
-        traffic, flow = self.volume(regulation.traffic_volume), regulation.flow
+        traffic, flow = self.volume(regulation.traffic_volume, grounded), regulation.flow
         if flow == ALL_TRAFFIC:
             return traffic
         flights = (self.flights[n] for n in traffic.flight.tolist())

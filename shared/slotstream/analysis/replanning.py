@@ -19,6 +19,7 @@ from slotstream.allocation.problem import (
     Solution,
 )
 from slotstream.allocation.registry import create_allocator
+from slotstream.allocation.run_out import Extension
 from slotstream.allocation.settings import Settings
 from slotstream.allocation.solving import solve_verified
 from slotstream.analysis.counts import Flags, TrafficTable
@@ -79,7 +80,8 @@ class DayState:
             key=lambda each: each.regulation_id,
         )
         rule = self.settings.allocation.capacity_rule
-        return _volume_limits(tuple(own), tuple(self.capacities.get(volume, ())), rule)
+        extensions = tuple(rule.extensions(each, self.traffic.demand(each)) for each in own)
+        return _volume_limits(tuple(own), tuple(self.capacities.get(volume, ())), rule, extensions)
 
     @cached_property
     def limited(self) -> dict[str, tuple[Limit, ...]]:
@@ -183,6 +185,10 @@ class Replanner:
 # Most regulations are the same from one revision to the next.
 @lru_cache(maxsize=4096)
 def _volume_limits(
-    regulations: tuple[Regulation, ...], capacities: tuple[Capacity, ...], rule: CapacitySettings
+    regulations: tuple[Regulation, ...],
+    capacities: tuple[Capacity, ...],
+    rule: CapacitySettings,
+    extensions: tuple[tuple[Extension, ...], ...],
 ) -> tuple[Limit, ...]:
-    return volume_limits(regulations, capacities, rule)
+    names = (each.regulation_id for each in regulations)
+    return volume_limits(regulations, capacities, rule, dict(zip(names, extensions, strict=True)))

@@ -28,6 +28,11 @@ def arrivals(airport: str) -> str:
     return f"{airport}/ARR"
 
 
+def is_airport(volume: str) -> bool:
+    """Whether a volume is an airport's departures or arrivals, which no flight enters twice."""
+    return volume.endswith((departures(""), arrivals("")))
+
+
 @with_config(CLOSED)
 @dataclass(frozen=True, slots=True)
 class Entry:
@@ -144,6 +149,13 @@ class FlightPlan:
             if volume not in etos or entry.eto < etos[volume]:
                 etos[volume] = entry.eto
         return etos
+
+    def entry_times(self, volume: str, route_id: str = FILED_ROUTE) -> list[int]:
+        """Return the time of each entry into one volume, in order."""
+        if is_airport(volume) or self.flight_rules == "V":
+            first = self.first_entries(route_id).get(volume)
+            return [] if first is None else [first]
+        return sorted({e.eto for e in self.route(route_id).entries if e.traffic_volume == volume})
 
     def moved(self, by_s: int) -> "FlightPlan":
         """Return the same flight with every time later by `by_s`."""

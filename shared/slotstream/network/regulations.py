@@ -128,6 +128,11 @@ class Regulation:
         periods = tuple(replace(p, end=min(p.end, end)) for p in self.periods if p.start < end)
         return replace(self, periods=periods) if periods else None
 
+    @property
+    def closures(self) -> list[SubPeriod]:
+        """The sub-periods that admit nobody, whether they suspend flights or only delay them."""
+        return [period for period in self.periods if not period.rate]
+
 
 @with_config(CLOSED)
 @dataclass(frozen=True, slots=True)

@@ -16,7 +16,7 @@ from slotstream.revision.slot_state import SlotState
 
 # Raise this with any change to what the same events and decisions lead to. Only the revisions that
 # were stored under the present number are rebuilt from the log.
-RULES_VERSION = 4
+RULES_VERSION = 5
 
 # These shapes are stored, and pruning reads them. A field may be added with a default, but not
 # renamed or removed.

@@ -180,8 +180,16 @@ class Engine:
         )
 
     def _apply_rules(self, effects: EventEffects) -> None:
+        """Settle all that the rules decide, so that the method is left only with what is open.
+
+        Each step needs what those before it have settled: first the flights' own times, then the
+        limits, then who holds which place. Room is taken back before any is given out, and is given
+        to those with the strongest claim first.
+        """
         run, causes = self._run, effects.causes
+        # Knock-on completes the flights' own times, on which the limits' run-outs depend.
         moved, repriced = run.knock_on.propagate(run.now)
+        self._events.set_limits(effects, moved)
         for flight_id in moved:
             if causes.get(flight_id) not in OWN_CHANGES:
                 causes[flight_id] = "knock_on"
@@ -201,14 +209,18 @@ class Engine:
         # A proposal gives way before any issued slot does.
         reservations.withdraw_overloading(run)
         restart.put_back_followers(run, rectify(run, effects.replaced))
+        # Requests are judged against the slots that now stand.
         for request in effects.requests:
             try:
                 grant(run, request)
             except RequestRefused as refusal:
                 effects.refusals.append(Refusal(request.event_id, str(refusal)))
+        # A request may have put the take-off back, so that the flight is not overdue after all.
         for flight_id in alarmed:
             dialogue.suspend_if_not_airborne(run, flight_id)
+        # A proposal lapses only after the answers, and frees its room before the next two steps.
         improvements.end_proposals(run)
+        # Flights without a slot come before those that would only better theirs.
         restart.place_released(run)
         improvements.improve(run)
 

@@ -18,6 +18,7 @@ from slotstream.network.state import TOO_LATE, Filing
 from slotstream.network.times import HOUR, MINUTE
 from slotstream.network.updates import Cause
 from slotstream.revision import reservations
+from slotstream.revision.queues import Queues
 from slotstream.revision.results import Refusal
 from slotstream.revision.run_state import RunState
 from slotstream.revision.slot_state import SlotState
@@ -47,9 +48,10 @@ class EventApplier:
         self._run = run
         self._crossing: defaultdict[str, set[str]] = defaultdict(set)
         self._size = RunSize()
+        self._queues = Queues(run.settings.allocation.capacity_rule)
 
     def take(self, events: Iterable[ev.Event], before: int) -> EventEffects:
-        """`before` is the time of the last revision."""
+        """`before` is the time of the last revision. The limits wait for `set_limits`."""
         run, effects = self._run, EventEffects()
         if run.now // MINUTE != before // MINUTE:
             for flight_id in sorted(run.network.later_flights):
@@ -71,7 +73,6 @@ class EventApplier:
                 effects.requests.append(event)
             else:
                 assert_never(event)
-        self._set_limits(effects)
         return effects
 
     def take_restored(self) -> None:
@@ -84,7 +85,44 @@ class EventApplier:
         self._size = RunSize([*regulations, *declared])
         regulated = [regulation.traffic_volume for regulation in regulations]
         effects.volumes = dict.fromkeys([*regulated, *run.network.capacities], "regulation_changed")
-        self._set_limits(effects)
+        self.set_limits(effects, ())
+
+    def set_limits(self, effects: EventEffects, moved: Iterable[str]) -> None:
+        """Follow the changed regulations, and the queues. Knock-on has `moved` some flights too."""
+        run, queues = self._run, self._queues
+        for flight_id in effects.heard_flights.union(moved):
+            filing = run.network.flights.get(flight_id)
+            if filing is not None and filing.plan is not None and not filing.cancelled:
+                queues.put(*self._undelayed(flight_id))
+        extended = queues.update()
+        if not (effects.volumes or extended):
+            return
+        regulations, on_volume = run.network.regulations_in_force(), defaultdict(list)
+        run.closures = Closures(regulations)
+        for regulation in regulations:
+            on_volume[regulation.traffic_volume].append(regulation)
+        # A regulation may have moved from one of these volumes to another.
+        for volume in effects.volumes:
+            queues.watch(volume, (), ())
+        for volume in effects.volumes:
+            crossing = self._crossing.get(volume, ())
+            queues.watch(volume, on_volume[volume], map(self._undelayed, crossing))
+        queues.update()
+        rule = run.settings.allocation.capacity_rule
+        for volume in sorted({*extended, *effects.volumes}):
+            declared = [each.capacity for each in run.network.capacities.get(volume, ())]
+            limits = volume_limits(on_volume[volume], declared, rule, queues.extensions)
+            before = run.allocation.set_limits(volume, limits)
+            # Another flight's delay may change a run-out, but takes no issued slot away.
+            if volume in effects.volumes:
+                effects.replaced |= {limit: before for limit in limits if not limit.declared}
+            cause = effects.volumes.get(volume, "regulation_changed")
+            for flight_id in self._crossing.get(volume, ()):
+                effects.causes[flight_id] = effects.causes.get(flight_id) or cause
+
+    def _undelayed(self, flight_id: str) -> tuple[FlightPlan, int]:
+        filing = self._run.network.flights[flight_id]
+        return self._run.plan(flight_id), filing.knock_on_s + filing.non_atm_s
 
     def _flight_event(self, event: ev.FlightEvent, effects: EventEffects) -> None:
         run, flight_id = self._run, event.key
@@ -210,24 +248,6 @@ class EventApplier:
             return False
         return True
 
-    def _set_limits(self, effects: EventEffects) -> None:
-        if not effects.volumes:
-            return
-        run, regulations = self._run, self._run.network.regulations_in_force()
-        run.closures = Closures(regulations)
-        on_volume = defaultdict(list)
-        for regulation in regulations:
-            on_volume[regulation.traffic_volume].append(regulation)
-        for volume, cause in sorted(effects.volumes.items()):
-            declared = [each.capacity for each in run.network.capacities.get(volume, ())]
-            limits = volume_limits(
-                on_volume[volume], declared, run.settings.allocation.capacity_rule
-            )
-            before = run.allocation.set_limits(volume, limits)
-            effects.replaced |= {limit: before for limit in limits if not limit.declared}
-            for flight_id in self._crossing.get(volume, ()):
-                effects.causes[flight_id] = effects.causes.get(flight_id) or cause
-
     def _enlist(self, plan: FlightPlan) -> None:
         if not self._run.network.flights[plan.flight_id].cancelled:
             self._run.knock_on.add(plan)
@@ -236,6 +256,7 @@ class EventApplier:
 
     def _delist(self, plan: FlightPlan) -> None:
         self._run.knock_on.remove(plan)
+        self._queues.put(plan, None)
         for volume in _volumes(plan):
             self._crossing[volume].discard(plan.flight_id)
             if not self._crossing[volume]:

@@ -7,9 +7,9 @@ no limit concerns, and done once for the others.
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from typing import TypeVar
 
-from slotstream.allocation.capacity import limits_by_volume
-from slotstream.allocation.limits import Limit
+from slotstream.allocation.capacity import CapacitySettings, Extensions, limits_by_volume
 from slotstream.allocation.margins import planned_margins_s, priced_margins_s
 from slotstream.allocation.problem import ON_TIME, CachingProblem, Demand, Problem, Slot
 from slotstream.allocation.progress import ProgressReporter
@@ -20,6 +20,7 @@ from slotstream.allocation.usage import CapacityUsage
 from slotstream.garbage_collection import collector_paused
 from slotstream.network.closures import Closures
 from slotstream.network.flights import FlightPlan, arrivals, departures
+from slotstream.network.regulations import ALL_TRAFFIC
 from slotstream.network.rotations import rotations
 from slotstream.network.scenario import Scenario
 from slotstream.network.times import MINUTE
@@ -34,6 +35,7 @@ from slotstream.revision.settings import RunSettings
 
 # For a flight that has a next leg: its aircraft's legs from this one on, as far as they matter.
 Onward = dict[str, list[FlightPlan]]
+_Value = TypeVar("_Value")
 
 
 def solve(
@@ -77,8 +79,14 @@ def static_problem(scenario: Scenario, settings: RunSettings) -> Problem:
 def _fill(problem: Problem, scenario: Scenario, settings: RunSettings) -> Onward:
     allocation, rules = settings.allocation, settings.rules
     capacities = scenario.final_capacities()
-    problem.limits = limits_by_volume(scenario.regulations, capacities, allocation.capacity_rule)
-    plans = {plan.flight_id: plan for plan in _near_limits(scenario.flights, problem.limits)}
+    rule = allocation.capacity_rule
+    extensions = _extensions(scenario, rule)
+    problem.limits = limits_by_volume(scenario.regulations, capacities, rule, extensions)
+    hours = {
+        volume: range(min(limit.edges[0] for limit in of), max(limit.edges[-1] for limit in of))
+        for volume, of in problem.limits.items()
+    }
+    plans = {plan.flight_id: plan for plan in _entering(scenario.flights, hours)}
     onward = _onward(scenario, plans, allocation.knock_on_legs) if settings.reactionary else {}
     closures, late_s = Closures(scenario.regulations), rules.late_filing_min * MINUTE
     for name in sorted(plans):
@@ -96,17 +104,48 @@ def _fill(problem: Problem, scenario: Scenario, settings: RunSettings) -> Onward
     return onward
 
 
-def _near_limits(
-    plans: Iterable[FlightPlan], limits: Mapping[str, tuple[Limit, ...]]
-) -> Iterator[FlightPlan]:
-    """Yield the flights that enter a volume between its first limit's start and its last's end."""
-    hours = {
-        volume: range(min(limit.edges[0] for limit in of), max(limit.edges[-1] for limit in of))
-        for volume, of in limits.items()
-    }
-    airports = [volume.rpartition("/")[0] for volume in hours]
-    leaving = {name: hours[departures(name)] for name in airports if departures(name) in hours}
-    landing = {name: hours[arrivals(name)] for name in airports if arrivals(name) in hours}
+def _extensions(scenario: Scenario, rule: CapacitySettings) -> Extensions:
+    if not rule.meters_queues:
+        return {}
+    plans = scenario.flights
+    # By volume, each flight's first entry by its place in `plans`.
+    firsts: dict[str, dict[int, int]] = {r.traffic_volume: {} for r in scenario.regulations}
+    leaving, landing = _by_airport(firsts)
+    for n, plan in enumerate(plans):
+        if plan.flight_rules == "V":
+            continue
+        if plan.adep in leaving:
+            leaving[plan.adep][n] = plan.etot
+        if plan.ades in landing:
+            landing[plan.ades][n] = plan.eta
+        for entry in plan.entries:
+            if entry.traffic_volume in firsts:
+                etos = firsts[entry.traffic_volume]
+                if n not in etos or entry.eto < etos[n]:
+                    etos[n] = entry.eto
+    found = {}
+    for regulation in scenario.regulations:
+        etos, flow = firsts[regulation.traffic_volume], regulation.flow
+        if flow != ALL_TRAFFIC:
+            etos = {
+                n: eto for n, eto in etos.items() if flow.captures(plans[n].adep, plans[n].ades)
+            }
+        found[regulation.regulation_id] = rule.extensions(regulation, list(etos.values()))
+    return found
+
+
+def _by_airport(by_volume: Mapping[str, _Value]) -> tuple[dict[str, _Value], dict[str, _Value]]:
+    """Return the values of the volumes that are departures, and of those that are arrivals."""
+    airports = [volume.rpartition("/")[0] for volume in by_volume]
+    return (
+        {name: by_volume[departures(name)] for name in airports if departures(name) in by_volume},
+        {name: by_volume[arrivals(name)] for name in airports if arrivals(name) in by_volume},
+    )
+
+
+def _entering(plans: Iterable[FlightPlan], hours: Mapping[str, range]) -> Iterator[FlightPlan]:
+    """Yield the flights that enter a volume in its hours."""
+    leaving, landing = _by_airport(hours)
     for plan in plans:
         if (plan.ades in landing and plan.eta in landing[plan.ades]) or (
             plan.adep in leaving and plan.etot in leaving[plan.adep]

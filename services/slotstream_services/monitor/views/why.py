@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from slotstream.allocation.capacity import limits_by_volume
 from slotstream.allocation.limits import Limit
 from slotstream.allocation.problem import Decision, Demand, Problem
+from slotstream.analysis.counts import TrafficTable
 from slotstream.analysis.demands import DemandBuilder
 from slotstream.analysis.explain import Explanation, explain
 from slotstream.network.flights import FlightPlan
@@ -75,7 +76,14 @@ def _surroundings(finder: FlightFinder, plan: FlightPlan, flight: FlightAllocati
     ctos = {v: eto + flight.offset_s for v, eto in plan.first_entries(flight.route_id).items()}
     met = [r for r in load_regulations(snapshot) if r.traffic_volume in ctos]
     capacities = load_capacities(snapshot, ctos)
-    limits = limits_by_volume(met, capacities, settings.allocation.capacity_rule)
+    rule, extensions = settings.allocation.capacity_rule, {}
+    for regulation in met if rule.meters_queues else ():
+        volume, hours = regulation.traffic_volume, rule.queue_hours(regulation)
+        if hours.start <= ctos[volume] and ctos[volume] - flight.delay_s < hours.stop:
+            queue = TrafficTable(finder.through({volume: (hours.start, hours.stop)}))
+            etos = queue.demand(regulation)
+            extensions[regulation.regulation_id] = rule.extensions(regulation, etos)
+    limits = limits_by_volume(met, capacities, rule, extensions)
     periods = {}
     for volume, own in limits.items():
         if period := _period(own, met, ctos[volume] - flight.delay_s, ctos[volume]):

@@ -137,7 +137,7 @@ def _limits(problem: FlowProblem) -> dict[str, list[Limit]]:
         volume: [
             limit
             for limit in volume_limits(regulations[volume], capacities[volume], frames)
-            if not limit.ordinary
+            if not (limit.ordinary or limit.later_entries)
         ]
         for volume in sorted({*regulations, *capacities})
     }

@@ -68,13 +68,13 @@ class SlotLists:
         return Slots(first, time, pending, np.array(windows_s, np.int64))
 
 
+def _kind(limit: Limit) -> tuple[str, bool, bool]:
+    return limit.source, limit.declared, limit.later_entries
+
+
 def _same_period(limit: Limit, other: Limit) -> bool:
-    return (limit.source, limit.declared, limit.edges[0], limit.edges[-1]) == (
-        other.source,
-        other.declared,
-        other.edges[0],
-        other.edges[-1],
-    )
+    same_times = (limit.edges[0], limit.edges[-1]) == (other.edges[0], other.edges[-1])
+    return same_times and _kind(limit) == _kind(other)
 
 
 def _tightest(limits: Sequence[Limit]) -> list[Limit]:
@@ -89,8 +89,7 @@ def _tightest(limits: Sequence[Limit]) -> list[Limit]:
 
 
 def _continues(earlier: Limit, limit: Limit) -> bool:
-    same_kind = (earlier.source, earlier.declared) == (limit.source, limit.declared)
-    return same_kind and earlier.edges[-1] == limit.edges[0]
+    return _kind(earlier) == _kind(limit) and earlier.edges[-1] == limit.edges[0]
 
 
 def _evenly_spaced(limit: Limit) -> tuple[tuple[int, ...], ...]:
