@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from kafka import KafkaAdminClient, TopicPartition
 from kafka.admin import OffsetSpec
 from kafka.errors import IncompatibleBrokerVersion, NoError, for_code
-from kafka.protocol.consumer import OffsetForLeaderEpochRequest
 
+from slotstream_services.bus.kafka_internals import ask_end_of_epoch
 from slotstream_services.bus.topics import PARTITIONS, client_options, explained
 from slotstream_services.runtime.config import Config
 
@@ -61,26 +61,13 @@ class Cluster:
 
     def end_of_epoch(self, partition: Partition, now: Leadership, epoch: int) -> int | None:
         """Return up to which offset the log is still what an earlier leader had (KIP-320)."""
-        topic, number = partition
-        asked = OffsetForLeaderEpochRequest.OffsetForLeaderTopic
-        one = asked.OffsetForLeaderPartition(
-            partition=number, current_leader_epoch=now.leader_epoch, leader_epoch=epoch
-        )
-        request = OffsetForLeaderEpochRequest(
-            replica_id=-1, topics=[asked(topic=topic, partitions=[one])]
-        )
         with self._asking() as admin:
-            manager = admin._manager  # the client has no method for this request
-
-            async def ask() -> Any:
-                return await manager.send(request, node_id=now.leader)
-
             try:
-                answer = manager.run(ask).topics[0].partitions[0]
+                answer = ask_end_of_epoch(admin, partition, now.leader, now.leader_epoch, epoch)
             except IncompatibleBrokerVersion:
                 return None
             if (error := for_code(answer.error_code)) is not NoError:
-                raise error(f"{topic}-{number}")
+                raise error(f"{partition[0]}-{partition[1]}")
         return None if answer.end_offset < 0 else int(answer.end_offset)
 
     def close(self) -> None:

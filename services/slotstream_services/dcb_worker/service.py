@@ -14,6 +14,7 @@ from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from slotstream.allocation.registry import create_allocator, load_method
 from slotstream.allocation.traits import traits_of
 from slotstream.revision.settings import default_settings
+from slotstream_services.bus.kafka_internals import request_rejoin
 from slotstream_services.bus.publisher import Publisher
 from slotstream_services.bus.topics import (
     METADATA_AGE_MS,
@@ -55,9 +56,7 @@ class _Lanes(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def on_partitions_revoked(self, revoked: Iterable[Any]) -> None:
         self.held = None
-        # A leader that rejoins over new partitions loses that reason once it has dealt them. If no
-        # poll is waiting just then, kafka-python would never complete the join, or send heartbeats.
-        self.consumer._coordinator.request_rejoin()
+        request_rejoin(self.consumer)
 
     def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
         self.held, self.count = {partition.partition for partition in assigned}, None

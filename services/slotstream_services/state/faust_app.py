@@ -4,6 +4,8 @@ Faust acknowledges messages that it skips during a rebalance, drops those below 
 has seen, and starts wherever the group's offset points. All that is turned off. The service says
 where each partition is read from, commits what it has stored, and checks every message that reaches
 the agent against what was fetched from the broker.
+
+Every use of Faust's private names is here. tests/test_library_internals.py lists them.
 """
 
 import asyncio
@@ -20,17 +22,14 @@ from faust.transport.drivers import aiokafka as driver
 from slotstream_services.bus.cluster import Partition
 from slotstream_services.bus.topics import METADATA_AGE_MS, STATE_GROUP
 from slotstream_services.runtime.config import Config
+from slotstream_services.state.aiokafka_internals import adjust, tolerate_unreadable_batches
 from slotstream_services.state.reading import PartitionReading
-from slotstream_services.state.unreadable import tolerate_unreadable_batches
 from slotstream_services.store.offsets import StoredOffset
 
 log = logging.getLogger(__name__)
 # Subclasses would otherwise chatter in this module's name.
 _FAUST_LOG = logging.getLogger("faust")
 
-# While a fetch waits on some partitions, the others are not asked. Faust fixes the wait at 1.5 s,
-# which an event on a partition that was busy a moment ago would spend in the broker.
-FETCH_WAIT_MS = 50
 COMMIT_TIMEOUT_S = 2.0
 # A backlog stays encoded in the fetch buffers, where it takes a fraction of the memory.
 _FETCHED_TOGETHER = 500
@@ -59,11 +58,7 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
 
     def _create_worker_consumer(self, transport: Any) -> Any:
         consumer = super()._create_worker_consumer(transport)
-        consumer._fetch_max_wait_ms = FETCH_WAIT_MS
-        # What a transactional producer has aborted never happened.
-        consumer._isolation_level = "read_committed"
-        # Going back to the beginning would bring back runs that have been deleted.
-        consumer._auto_offset_reset = "none"
+        adjust(consumer)
         return consumer
 
     async def _fetch_records(self, *arguments: Any, **options: Any) -> Any:
@@ -217,8 +212,12 @@ class _App(faust.App):  # type: ignore[misc]
         return _Transport(self.conf.broker_consumer, self)
 
 
+def consumer_of(app: Any) -> ConsumerThread:
+    thread: ConsumerThread = app.consumer._thread
+    return thread
+
+
 def create_app(config: Config) -> Any:
-    """Return an app whose `consumer._thread` is a `ConsumerThread`."""
     tolerate_unreadable_batches()
     return _App(
         config.topic(STATE_GROUP),
@@ -229,6 +228,8 @@ def create_app(config: Config) -> Any:
         table_standby_replicas=0,
         key_serializer="raw",
         value_serializer="raw",
+        # Going back to the beginning would bring back runs that have been deleted.
+        consumer_auto_offset_reset="none",
         consumer_metadata_max_age_ms=METADATA_AGE_MS,
         broker_max_poll_records=_FETCHED_TOGETHER,
         broker_session_timeout=config.kafka_session_s,

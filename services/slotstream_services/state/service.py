@@ -21,11 +21,11 @@ from slotstream_services.runtime import metrics
 from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.health import Health, is_stalled, serve_health
 from slotstream_services.runtime.memory import collect_rarely, return_large_blocks
+from slotstream_services.state.aiokafka_internals import UnreadableRecord
 from slotstream_services.state.announcing import Announcer
 from slotstream_services.state.appending import Received, take_in
-from slotstream_services.state.faust_app import ConsumerThread, create_app
+from slotstream_services.state.faust_app import ConsumerThread, consumer_of, create_app
 from slotstream_services.state.reading import PartitionReading
-from slotstream_services.state.unreadable import UnreadableRecord
 from slotstream_services.state.watching import PartitionWatch
 from slotstream_services.store.database import Database, StoreUnavailable
 from slotstream_services.store.heartbeats import Progress, beating, instance_name
@@ -125,8 +125,7 @@ class StateService:
 
     @property
     def _consumer(self) -> ConsumerThread:
-        thread: ConsumerThread = self._app.consumer._thread
-        return thread
+        return consumer_of(self._app)
 
     async def _serve_faust(self) -> None:
         await self._app.start()

@@ -1,4 +1,4 @@
-"""A batch that cannot be unpacked becomes dead letters, instead of stopping its consumer."""
+"""Every use of aiokafka's private names. tests/test_library_internals.py lists them."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,9 +7,20 @@ from aiokafka.consumer import fetcher
 from aiokafka.errors import CorruptRecordException
 from aiokafka.structs import ConsumerRecord
 
+# While a fetch waits on some partitions, the others are not asked. Faust fixes the wait at 1.5 s,
+# which an event on a partition that was busy a moment ago would spend in the broker.
+FETCH_WAIT_MS = 50
+
+
+def adjust(consumer: Any) -> None:
+    """Set, before a consumer starts, what Faust has no setting for."""
+    consumer._fetch_max_wait_ms = FETCH_WAIT_MS
+    # What a transactional producer has aborted never happened.
+    consumer._isolation_level = "read_committed"
+
 
 class UnreadableRecord(ConsumerRecord):  # type: ignore[misc]
-    """Stands for one message of such a batch."""
+    """Stands for one message of a batch that cannot be unpacked, and becomes a dead letter."""
 
     def __init__(self, topic: str, partition: int, offset: int, error: Exception) -> None:
         super().__init__(topic, partition, offset, 0, 0, None, b"", None, -1, 0, ())
