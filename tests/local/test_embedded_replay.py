@@ -66,6 +66,8 @@ def test_the_store_holds_what_the_engine_made_at_every_revision(database, small_
             assert state.load_overloads(connection, run_id, number) == list(step.overloads)
     assert any(update.type == "SRM" for update in expected.updates)
     assert (stored.updates, stored.allocations) == (expected.updates, expected.allocations)
+    serials = [update.serial for update in stored.updates]
+    assert serials == sorted(set(serials))
     assert stored.incomplete is None
     assert stored.scenario.flights == small_day.flights
     assert stored.scenario.regulations == small_day.regulations

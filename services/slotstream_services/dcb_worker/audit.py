@@ -114,8 +114,8 @@ def _compare_rebuilt(
         for flight_id in revision.retired:
             plans.pop(flight_id, None)
         plans |= {plan.flight_id: plan for plan in revision.plans}
-        messages |= {update.event_id: update for update in revision.updates}
-        messages |= {proposal.event_id: proposal for proposal in revision.proposals}
+        messages |= {u.event_id: without_serial(u) for u in revision.updates}
+        messages |= {p.event_id: without_serial(p) for p in revision.proposals}
     if engine.number != run.revision:
         faults.append(f"{engine.number} of the run's {run.revision} revisions are stored")
 

@@ -17,7 +17,7 @@ Numbered = TypeVar("Numbered", CtotUpdate, RerouteProposal)
 
 
 def with_serials(revision: Revision, run: Run) -> Revision:
-    """A replay's messages get none: they are the same whenever it is played."""
+    """A replay's messages keep the engine's own, which are the same whenever it is played."""
     if run.kind != "live":
         return revision
     serials = count(max(run.serial + 1, int(run.read_at.timestamp() * 1_000_000)))
@@ -34,7 +34,7 @@ def _with_serial(message: Numbered, serial: int) -> Numbered:
 
 
 def without_serial(message: Numbered) -> Numbered:
-    """Return a message as the engine made it."""
+    """Return what a message says, whenever and by whichever release it was numbered."""
     event_id = message.event_id.removesuffix(f"-{message.serial}")
     return replace(message, serial=None, event_id=event_id)
 

@@ -128,7 +128,7 @@ class Sandbox:
         while True:
             updates = self.updates(flight)
             for update in updates:
-                order = update.get("serial") or update["sequence"]
+                order = update["serial"]
                 if order > self._read[update["flight_id"]] and type in (None, update["type"]):
                     self._read[update["flight_id"]] = order
                     return update

@@ -37,7 +37,7 @@ Cause = Literal[
     "not_airborne",
     "target_take_off",
 ]
-# Rises with each message of a live run, and never starts again.
+# Rises with each message of a run. Only what earlier releases stored may have none.
 Serial = Annotated[int | None, IF_USED]
 
 
@@ -46,9 +46,9 @@ Serial = Annotated[int | None, IF_USED]
 class CtotUpdate:
     """A slot message: allocation (SAM), revision (SRM), cancellation (SLC), suspension (FLS),
     de-suspension (DES) or, for a flight that asked by SWM, a proposed improvement (SIP).
-    `sequence` counts a flight's messages from 1. In a live run the one with the highest `serial`
-    holds, and in a replay the one with the highest `sequence`. `eobt` is the one that the operator
-    last sent, and `etot` the take-off from which the delay counts.
+    `sequence` counts a flight's messages from 1, and the one with the highest `serial` holds.
+    `eobt` is the one that the operator last sent, and `etot` the take-off from which the delay
+    counts.
     """
 
     topic: ClassVar[str] = CTOT_UPDATES

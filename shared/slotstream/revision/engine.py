@@ -33,6 +33,9 @@ from slotstream.revision.run_state import RunState
 from slotstream.revision.settings import RunSettings
 from slotstream.revision.slot_rules import OWN_CHANGES, review
 
+# More than a revision can have messages: a flight gets at most an update and a proposal.
+_SERIALS_PER_REVISION = 10_000_000
+
 
 class Recorded(NamedTuple):
     """A stored revision's `decisions` and `own_slots`, to be applied instead of solving."""
@@ -148,7 +151,7 @@ class Engine:
         updates, allocations = self._issue()
         if rules_changed:
             allocations = list(self._allocations.values())  # an earlier release stored less
-        proposals = self._propose(everyone=run.now // MINUTE != before // MINUTE)
+        proposals = self._propose(len(updates), everyone=run.now // MINUTE != before // MINUTE)
 
         flights = {*effects.heard_flights, *run.reviewed, *(each.flight_id for each in proposals)}
         last = checkpoint.LastRevision(self.number, None if fallback else solution)
@@ -235,10 +238,13 @@ class Engine:
                 allocations.append(flight)
             if message is not None:
                 event_id = f"ctot-{self.number}-{len(updates) + 1}"
-                updates.append(issuing.compose(run, self.run_id, event_id, flight, *message))
+                serial = self._serial(len(updates))
+                updates.append(
+                    issuing.compose(run, self.run_id, event_id, serial, flight, *message)
+                )
         return updates, allocations
 
-    def _propose(self, everyone: bool) -> list[RerouteProposal]:
+    def _propose(self, updates: int, everyone: bool) -> list[RerouteProposal]:
         run = self._run
         proposals: list[RerouteProposal] = []
         if self.settings.propose_reroutes:
@@ -247,5 +253,10 @@ class Engine:
             for flight_id in sorted(name for name in names if demands[name].plan.routes):
                 event_id = f"reroute-{self.number}-{len(proposals) + 1}"
                 if proposal := propose(run, self.run_id, event_id, flight_id):
-                    proposals.append(proposal)
+                    serial = self._serial(updates + len(proposals))
+                    proposals.append(replace(proposal, serial=serial))
         return proposals
+
+    def _serial(self, earlier: int) -> int:
+        """It needs no state but the revision's number, so it is the same after any takeover."""
+        return self.number * _SERIALS_PER_REVISION + earlier + 1

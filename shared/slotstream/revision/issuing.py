@@ -193,6 +193,7 @@ def compose(
     run: RunState,
     run_id: str,
     event_id: str,
+    serial: int,
     flight: FlightAllocation,
     kind: UpdateType,
     cause: Cause,
@@ -206,6 +207,7 @@ def compose(
     return CtotUpdate(
         run_id=run_id,
         event_id=event_id,
+        serial=serial,
         flight_id=flight.flight_id,
         sequence=run.slot_states[flight.flight_id].sequence,
         type=kind,
