@@ -1,13 +1,14 @@
 from dataclasses import replace
 from pathlib import Path
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from formats.samples import write
 from slotstream.formats.scenario import load_scenario, save_scenario
 from slotstream.network.regulations import Capacity, SubPeriod
-from slotstream.network.scenario import Scenario
+from slotstream.network.scenario import CapacityUpdate, Scenario
 from slotstream.planning.hotspots import find_hotspots
 from support.builders import at, flight, regulation
 
@@ -93,3 +94,32 @@ def test_capacities_by_the_clock_hold_on_every_day(run):
     assert "line 2, field start" in run("regulate day --capacities c.csv", 2).err
     write("c.csv", "Sector;Hour;Capacity\nLEPA/ARR;6;30")
     assert '"Hour" is not read' in run("regulate day --capacities c.csv").err
+
+
+def test_each_part_of_a_proposal_is_announced_when_it_could_be_known():
+    storm = CapacityUpdate(at("09:15"), capacity(0, "10:00", "10:20"))
+    (hotspot,) = find_hotspots(traffic(RUSH, capacities=(capacity(20),), capacity_updates=(storm,)))
+    # The rush is known from the start, and would have cleared by 10:30.
+    assert [
+        (p.start, p.rate, hotspot.announced_at.get(p.start)) for p in hotspot.regulation.periods
+    ] == [
+        (at("09:00"), 20, None),
+        (at("10:00"), 0, at("09:15")),
+        (at("10:20"), 20, None),
+        (at("10:30"), 20, at("09:15")),
+    ]
+
+
+@pytest.mark.parametrize("out", ["new", "day"])
+def test_given_capacities_and_their_announcements_are_written(run, out):
+    own = (Capacity("A0/ARR", at("00:00"), at("24:00"), 9), capacity(5)) if out == "new" else ()
+    save_scenario(traffic(RUSH, capacities=own), "day")
+    Path("day/regulations.csv").unlink()
+    write("c.csv", "tv,rate,start,end,announced_at\nA,90,,,\nA,0,09:20,09:30,2025-07-11 07:00")
+    run(f"regulate day --capacities c.csv --out {out}")
+    day = load_scenario(out)
+    assert [day.announced_at["A11", p.start] for p in day.regulations[0].periods] == [
+        at("07:00")
+    ] * 2
+    assert day.capacities == (*own[:1], capacity(90))
+    assert day.capacity_updates == (CapacityUpdate(at("07:00"), capacity(0, "09:20", "09:30")),)

@@ -62,7 +62,7 @@ def write_script(
 
     `start` and `until` are the scenario's own times. What precedes `start` is sent at once.
     """
-    ticks = schedule(scenario, run_id, settings)
+    ticks = schedule(scenario, run_id, settings, live=True)
     if not ticks:
         raise InputError("the scenario has no flights")
     first, last = ticks[0].time, ticks[-1].time
@@ -92,7 +92,7 @@ def _moved(event: ScenarioEvent, by_s: int) -> ev.Event:
         case ev.CapacityDeclared():
             event = replace(event, capacity=_later(event.capacity, by_s))
         case ev.FlightDelayed():
-            pass  # a scenario states a delay by its length
+            event = replace(event, eobt=event.eobt and event.eobt + by_s)
         case _:
             assert_never(event)
     return replace(event, occurred_at=event.occurred_at + by_s)

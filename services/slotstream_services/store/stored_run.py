@@ -149,7 +149,7 @@ def _delays(
         if delay_min is None:
             delay_min = max(0, ceil_to((event.eobt or 0) - eobts[event.flight_id]) // MINUTE)
         eobts[event.flight_id] += delay_min * MINUTE
-        yield Delay(event.flight_id, event.occurred_at, delay_min)
+        yield Delay(event.flight_id, event.occurred_at, delay_min, event.eobt is not None)
 
 
 def _status(connection: Connection, run: Run) -> str:

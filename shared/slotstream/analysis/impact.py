@@ -46,7 +46,7 @@ def _unregulated_reactionary_s(
     table: TrafficTable, withdrawn: Container[str], settings: RunSettings
 ) -> int:
     """Return the knock-on that the flights' own delays would cause with no regulation at all."""
-    if not settings.reactionary:
+    if not settings.reactionary or settings.knock_on_forecast_only:
         return 0
     flights, total_s = table.flights, 0
     for registration in {plan.registration for plan, at in flights if at.non_atm_s} - {""}:

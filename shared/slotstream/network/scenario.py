@@ -12,11 +12,16 @@ from slotstream.network.times import DAY, floor_to
 
 @dataclass(frozen=True, slots=True)
 class Delay:
-    """Delay that is not flow management's doing, added to the flight's current EOBT."""
+    """Delay that is not flow management's doing, added to the flight's current EOBT.
+
+    One that `absorbs_knock_on` counts from the EOBT as filed and delayed so far, as a DLA does:
+    knock-on delay that the flight receives is a part of it, and is not added to it.
+    """
 
     flight_id: str
     announced_at: int
     delay_min: int
+    absorbs_knock_on: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,8 +43,8 @@ class Scenario:
     `filed_at` is by flight id. `announced_at` is by regulation id and the start of a sub-period.
     Whatever they leave out is known from the start.
 
-    `settings`, by name, are those of the run that the day was recorded from. They take the place
-    of the defaults when it is solved or replayed.
+    `settings`, by name, are those of the run that the day was recorded from, or those that its
+    import calls for. They take the place of the defaults when it is solved or replayed.
     """
 
     flights: tuple[FlightPlan, ...] = field(repr=False)

@@ -1,8 +1,8 @@
 """Finds where demand exceeds capacity, and proposes regulations for those places and times."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import count, pairwise
 from string import ascii_uppercase
 
@@ -24,6 +24,8 @@ _HOUR_MIN = 60
 # Lifting a regulation for less than this would only bunch its queue in the gap.
 _LEAST_GAP_MIN = 30
 UNLIMITED = -1
+# The time of announcement of what is known from the start.
+_ALWAYS = -1
 # A share of the busiest hour means little where that hour has fewer entries than this.
 LEAST_PEAK = 10
 # A longer time without traffic ends a spell of it.
@@ -32,11 +34,15 @@ SPELL_GAP_S = 2 * DAY
 
 @dataclass(frozen=True, slots=True)
 class Hotspot:
-    """A proposed regulation, its busiest hour's demand, and the longest queue that it will hold."""
+    """A proposed regulation, its busiest hour's demand, and the longest queue that it will hold.
+
+    `announced_at` is by the start of a sub-period, for those that a capacity update gives rise to.
+    """
 
     regulation: Regulation
     peak_demand: int
     queue: int
+    announced_at: Mapping[int, int] = field(default_factory=dict)
 
 
 def find_hotspots(
@@ -54,9 +60,13 @@ def find_hotspots(
     for plan in scenario.flights:
         for volume, eto in plan.first_entries().items():
             etos[volume].append(eto)
-    declared: defaultdict[str, list[Capacity]] = defaultdict(list)
-    for capacity in scenario.final_capacities():
-        declared[capacity.traffic_volume].append(capacity)
+    # By volume, and then by when they become known.
+    declared: defaultdict[str, dict[int, list[Capacity]]] = defaultdict(lambda: {_ALWAYS: []})
+    for capacity in scenario.capacities:
+        declared[capacity.traffic_volume][_ALWAYS].append(capacity)
+    for update in sorted(scenario.capacity_updates, key=lambda update: update.announced_at):
+        known = declared[update.capacity.traffic_volume]
+        known.setdefault(update.announced_at, []).append(update.capacity)
     regulated: defaultdict[str, list[SubPeriod]] = defaultdict(list)
     for regulation in scenario.regulations:
         regulated[regulation.traffic_volume] += regulation.periods
@@ -68,11 +78,14 @@ def find_hotspots(
             rates = np.full(len(demand), UNLIMITED)
             if share and volume not in declared and (peak := peak_hour(demand)) >= least_peak:
                 rates[:] = assumed_rate(share, peak)
-            for capacity in declared.get(volume, ()):
-                rates[minutes_of(capacity, origin)] = capacity.rate
-            for period in regulated.get(volume, ()):
-                rates[minutes_of(period, origin)] = UNLIMITED
-            found += volume_hotspots(volume, origin, demand, rates)
+            stages = {}
+            for at, capacities in declared.get(volume, {_ALWAYS: []}).items():
+                for capacity in capacities:
+                    rates[minutes_of(capacity, origin)] = capacity.rate
+                for period in regulated.get(volume, ()):
+                    rates[minutes_of(period, origin)] = UNLIMITED
+                stages[at] = list(volume_hotspots(volume, origin, demand, rates))
+            found += _without_hindsight(stages, origin, len(demand))
     found.sort(key=lambda h: (-h.queue, h.regulation.traffic_volume, h.regulation.start))
     taken = {regulation.regulation_id for regulation in scenario.regulations}
     for n, hotspot in enumerate(found):
@@ -80,6 +93,31 @@ def find_hotspots(
         taken.add(name)
         found[n] = replace(hotspot, regulation=replace(hotspot.regulation, regulation_id=name))
     return found
+
+
+def _without_hindsight(
+    stages: Mapping[int, Sequence[Hotspot]], origin: int, minutes: int
+) -> Iterator[Hotspot]:
+    """Yield the last of the proposals made at several times, with when each part was settled.
+
+    A minute is announced once every later proposal regulates it at the same rate.
+    """
+    held, since = np.full(minutes, UNLIMITED), np.full(minutes, _ALWAYS)
+    for at, hotspots in stages.items():
+        before, held = held, np.full(minutes, UNLIMITED)
+        for period in (period for hotspot in hotspots for period in hotspot.regulation.periods):
+            held[minutes_of(period, origin)] = period.rate
+        since[held != before] = at
+    for hotspot in stages[max(stages)]:
+        start, end = hotspot.regulation.start, hotspot.regulation.end
+        span = slice((start - origin) // MINUTE, (end - origin) // MINUTE)
+        periods = _periods(held[span], start, since[span])
+        times = {each.start: int(since[minutes_of(each, origin).start]) for each in periods}
+        yield replace(
+            hotspot,
+            regulation=replace(hotspot.regulation, periods=periods),
+            announced_at={begins: at for begins, at in times.items() if at != _ALWAYS},
+        )
 
 
 def volume_hotspots(
@@ -183,8 +221,10 @@ def _queues(demand: Ints, rates: Ints, hot: Sequence[Span]) -> list[tuple[int, i
     return spans
 
 
-def _periods(rates: Ints, start: int) -> tuple[SubPeriod, ...]:
-    cuts: Sequence[int] = [0, *(np.flatnonzero(np.diff(rates)) + 1).tolist(), len(rates)]
+def _periods(rates: Ints, start: int, *also: Ints) -> tuple[SubPeriod, ...]:
+    """Cut wherever the rate changes, or any other of the values given by the minute."""
+    changes = np.diff([rates, *also]).any(axis=0)
+    cuts: Sequence[int] = [0, *(np.flatnonzero(changes) + 1).tolist(), len(rates)]
     periods = (
         SubPeriod(start + a * MINUTE, start + b * MINUTE, int(rates[a])) for a, b in pairwise(cuts)
     )

@@ -52,7 +52,7 @@ def record(events: Iterable[ev.Event]) -> tuple[Scenario, Counter[str]]:
             left_out[event.type] += 1
         else:
             assert_never(event)
-        if isinstance(event, ev.FlightDeparted | ev.FlightArrived):
+        if isinstance(event, ev.FlightDeparted | ev.FlightArrived | ev.FlightPlanCancelled):
             left_out[event.type] += 1
         elif isinstance(event, ev.RegulationStatement):
             for period in event.regulation.periods:
@@ -112,4 +112,5 @@ def _delays(filing: Filing) -> Iterator[Delay]:
         delay_min = ceil_to(max(delay.by_s, delay.eobt - eobt)) // MINUTE
         eobt += delay_min * MINUTE
         for done_min in range(0, delay_min, MAX_DELAY_MIN):
-            yield Delay(filing.plan.flight_id, delay.at, min(MAX_DELAY_MIN, delay_min - done_min))
+            part_min = min(MAX_DELAY_MIN, delay_min - done_min)
+            yield Delay(filing.plan.flight_id, delay.at, part_min, bool(delay.eobt))

@@ -20,10 +20,17 @@ class Tick(NamedTuple):
     events: list[ScenarioEvent]
 
 
-def schedule(scenario: Scenario, run_id: str, settings: RunSettings) -> list[Tick]:
-    """Return every tick from before the first slot is issued until the last flight has its own."""
+def schedule(
+    scenario: Scenario, run_id: str, settings: RunSettings, live: bool = False
+) -> list[Tick]:
+    """Return every tick from before the first slot is issued until the last flight has its own.
+
+    Only a `live` run has operators who can confirm their flights, so no other asks them to.
+    """
     if not scenario.flights:
         return []
+    if not live:
+        scenario = replace(scenario, regulations=tuple(map(_as_confirmed, scenario.regulations)))
     step_s, rules = settings.tick_min * MINUTE, settings.rules
     eobts = [plan.eobt for plan in scenario.flights]
     lead_s = max(rules.slot_issue_min, rules.late_filing_min) * MINUTE
@@ -57,14 +64,26 @@ def scenario_events(
         yield ev.CapacityDeclared(
             run_id=run_id, event_id=f"capacity-{n:07}", occurred_at=at, capacity=capacity
         )
-    for n, delay in enumerate(scenario.delays if delays else ()):
+    yield from _delay_events(scenario, run_id) if delays else ()
+
+
+def _delay_events(scenario: Scenario, run_id: str) -> Iterator[ev.FlightDelayed]:
+    eobts = {plan.flight_id: plan.eobt for plan in scenario.flights}
+    for n, delay in sorted(enumerate(scenario.delays), key=lambda each: each[1].announced_at):
+        eobt = eobts[delay.flight_id] = eobts.get(delay.flight_id, 0) + delay.delay_min * MINUTE
         yield ev.FlightDelayed(
             run_id=run_id,
             event_id=f"delay-{n:07}",
             occurred_at=delay.announced_at,
             flight_id=delay.flight_id,
-            delay_min=delay.delay_min,
+            delay_min=None if delay.absorbs_knock_on else delay.delay_min,
+            eobt=eobt if delay.absorbs_knock_on else None,
         )
+
+
+def _as_confirmed(regulation: Regulation) -> Regulation:
+    periods = (replace(period, confirmation_required=False) for period in regulation.periods)
+    return replace(regulation, periods=tuple(periods))
 
 
 def _announcements(

@@ -230,3 +230,4 @@ def test_every_kind_of_constraint_that_the_schema_allows(run):
     assert lowered.periods == (period("08:00", "08:30", 30), period("08:30", "09:00", 26))
     assert lowered.slot_window_min == 10
     assert (closure.periods[0].suspend, closure.reason) == (True, "ASH")
+    assert closure.periods[0].confirmation_required

@@ -58,7 +58,7 @@ ON_TIME = {
 def test_on_time_data_gives_the_schedule_and_the_delay_with_no_option(imported, layout):
     day = imported(ON_TIME[layout], f"{DAY} --delays")
     assert day.flights == (LATE,)
-    assert day.delays == (Delay("ZZ102", at("27:20"), 105),)
+    assert day.delays == (Delay("ZZ102", at("27:20"), 105, True),)
     assert not imported.said.err
     assert not imported(ON_TIME[layout]).delays
 

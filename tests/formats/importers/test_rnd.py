@@ -48,7 +48,7 @@ def test_one_day_is_picked_out_of_a_month(run):
     assert (first.eobt, first.taxi_min, first.eta) == (at("23:30"), 21, at("25:00:10"))
     assert first.entries == (Entry("EGTTFIR", at("23:51"), at("24:10")),)
     assert (first.registration, first.operator, second.operator) == ("GEUUA", "BAW", "")
-    assert day.delays == (Delay("1", at("23:00"), 22),)
+    assert day.delays == (Delay("1", at("23:00"), 22, True),)
     assert "no profile, so no entries" in result.out
     assert "Flight_FIRs_Actual_202507.csv is not read" in result.out
 

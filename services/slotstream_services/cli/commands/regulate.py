@@ -65,10 +65,10 @@ def regulate(
 ) -> None:
     """Find where demand exceeds capacity, and propose regulations."""
     from slotstream.formats.scenario import read_scenario
+    from slotstream.formats.scenario.capacities import read_capacities
     from slotstream.formats.scenario.checks import idle_restrictions
     from slotstream.formats.scenario.joint_volumes import with_joint_entries
     from slotstream.formats.scenario.load import match_airport_codes, match_letter_case
-    from slotstream.formats.scenario.restrictions import read_capacities
     from slotstream.planning.hotspots import find_hotspots
 
     fraction = None if share is None else _fraction(share)
@@ -96,12 +96,38 @@ def regulate(
         shared.say(
             f"The {len(scenario.regulations):,} regulations already there stay; see --replace"
         )
-    proposed = sorted((h.regulation for h in found), key=lambda r: (r.start, r.regulation_id))
     if out is None:
         shared.say("Nothing was written; add --out DIR")
     else:
-        regulated = replace(scenario, regulations=(*scenario.regulations, *proposed))
-        _write(with_joint_entries(regulated), folder, out, force)
+        regulated = _with_capacities(_with_proposals(scenario, found), studied)
+        declares = regulated.final_capacities() != scenario.final_capacities()
+        _write(with_joint_entries(regulated), folder, out, force, declares)
+
+
+def _with_proposals(scenario: Scenario, found: Sequence["Hotspot"]) -> Scenario:
+    proposed = sorted((h.regulation for h in found), key=lambda r: (r.start, r.regulation_id))
+    announced = {
+        (hotspot.regulation.regulation_id, start): at
+        for hotspot in found
+        for start, at in hotspot.announced_at.items()
+    }
+    return replace(
+        scenario,
+        regulations=(*scenario.regulations, *proposed),
+        announced_at={**scenario.announced_at, **announced},
+    )
+
+
+def _with_capacities(scenario: Scenario, given: Scenario) -> Scenario:
+    """A volume keeps the scenario's own capacities unless others are given for it."""
+    named = {capacity.traffic_volume for capacity in given.final_capacities()}
+    own = (c for c in scenario.capacities if c.traffic_volume not in named)
+    updates = (u for u in scenario.capacity_updates if u.capacity.traffic_volume not in named)
+    return replace(
+        scenario,
+        capacities=(*own, *given.capacities),
+        capacity_updates=(*updates, *given.capacity_updates),
+    )
 
 
 def _fraction(text: str) -> float:
@@ -139,19 +165,22 @@ def _print_hotspots(found: Sequence["Hotspot"]) -> None:
         shared.say(f"  and {len(found) - _ROWS_SHOWN:,} more, with shorter queues")
 
 
-def _write(scenario: Scenario, source: Path, out: Path, force: bool) -> None:
+def _write(scenario: Scenario, source: Path, out: Path, force: bool, declares: bool) -> None:
+    """With `declares`, the scenario has other capacities than its `source`."""
     from slotstream.formats.output import output_file, output_folder
     from slotstream.formats.scenario import save_scenario
-    from slotstream.formats.scenario.save import write_regulations
+    from slotstream.formats.scenario.save import write_capacities, write_regulations
 
     if out.suffix.lower() == ".csv":
         with output_file(out, force) as file:
             write_regulations(scenario, file)
-        shared.say(f"Written to {out}")
+        shared.say(f"Written to {out}" + (", without the capacities" if declares else ""))
         return
     if out.resolve() == source.resolve():  # The user's other files stay as they were saved.
         with output_folder(out, force, "proposed regulations") as folder:
             write_regulations(scenario, folder / "regulations.csv")
+            if declares:
+                write_capacities(scenario, folder / "capacities.csv")
     else:
         save_scenario(scenario, out, force)
     shared.say(f"Written to {out}")

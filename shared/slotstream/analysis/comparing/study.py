@@ -87,5 +87,6 @@ def case(
         "allocation": Settings.model_validate({**dict(base.allocation), **changes}),
         "reactionary": setting != "static",
         "delays": setting == "disturbed",
+        "knock_on_forecast_only": base.knock_on_forecast_only and setting == "disturbed",
     }
     return Case(setting, label, series, base.model_copy(update=update))

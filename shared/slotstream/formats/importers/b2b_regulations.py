@@ -155,8 +155,9 @@ class B2bRegulations:
             if get(item, "equipmentRate", layout.rate):
                 self._job.report.leave_out("rate reserved for specially equipped aircraft", place)
             stops = not rate and get(item, "exceptionalConstraint/shift", cells.flag) is False
+            fcm = bool(get(item, "exceptionalConstraint/fcmMandatory", cells.flag))
             try:
-                parts = summed_periods([SubPeriod(start, end, rate, pending, stops)], extras)
+                parts = summed_periods([SubPeriod(start, end, rate, pending, stops, fcm)], extras)
             except ValueError as error:
                 raise ElementError(str(error), item) from None
             yield from ((item.line, part) for part in parts)

@@ -176,6 +176,7 @@ FIELDS = (
     _field("exempt", cells.flag, False),
     _field("sts", cells.codes(16), ()),
     _field("weight", cells.number(0.001, MAX_WEIGHT), 1.0),
+    _field("cost_curve", layout.cost_curve, ()),
     _field("status", str, ""),
     _field("cancelled", cells.flag, False),
     # A list of movements has one time and one other airport, whose meaning turns on the direction.

@@ -48,7 +48,7 @@ def plan_of(row: ListFields, times: Mapping[str, int], place: Place, job: Job) -
         *(row["flight_id"], row["adep"], row["ades"], eobt, eta, row["callsign"], taxi_min),
         registration=tail(row["registration"] or row["icao24"]),
         operator=row["operator"] or operator_of(row["callsign"]),
-        **{name: row[name] for name in ("exempt", "weight", "sts", "aircraft_type")},
+        **{name: row[name] for name in ("exempt", "weight", "sts", "aircraft_type", "cost_curve")},
         icao_route=_route(row),
         flight_rules=row["flight_rules"],
     )

@@ -78,8 +78,11 @@ def with_dated_namesakes(rows: list[_Values]) -> list[_Values]:
 
 def capacities_between(
     first: int, last: int, rows: Iterable[_Values], path: Path, reading: Reading
-) -> Iterator[_Values]:
-    """Keep the rows that hold in a span of time. Rows are line, volume, start, end and rate."""
+) -> list[_Values]:
+    """Keep the rows that hold in a span of time. Rows are line, volume, start, end and rate.
+
+    The highest rates come last, and so hold where periods overlap.
+    """
     kept: dict[tuple[str, CellTime | None, CellTime | None], _Values] = {}
     repeated: dict[str, None] = {}
     for line, volume, start, end, rate, *rest in rows:
@@ -96,4 +99,4 @@ def capacities_between(
     if repeated:
         problem = f"has several capacities at once for {some(repeated)}; the highest is taken"
         reading.warn(problem, path)
-    yield from kept.values()
+    return sorted(kept.values(), key=lambda row: row[4])

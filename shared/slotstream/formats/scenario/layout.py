@@ -125,6 +125,7 @@ REGULATIONS = (
     optional("announced_at", time, None),
     optional("suspend", cells.flag, False),
     optional("pending_rate", rate, 0),
+    optional("confirmation_required", cells.flag, False),
     optional("flow_adep", cells.codes(200), ()),
     optional("flow_ades", cells.codes(200), ()),
     optional("min_interval_min", cells.whole(1, fields.MAX_INTERVAL_MIN), None),
@@ -134,6 +135,7 @@ DELAYS = (
     Column("flight_id"),
     Column("announced_at", time),
     Column("delay_min", cells.whole(0, fields.MAX_DELAY_MIN)),
+    optional("absorbs_knock_on", cells.flag, False),
 )
 CAPACITIES = (
     Column("traffic_volume", cells.traffic_volume, aliases=_VOLUME),

@@ -12,8 +12,9 @@ from slotstream.formats.airspace.geojson import read_geojson
 from slotstream.formats.output import note_inputs
 from slotstream.formats.reading import Reading, closest, quoted
 from slotstream.formats.scenario import layout
+from slotstream.formats.scenario.capacities import read_capacities
 from slotstream.formats.scenario.joint_volumes import with_joint_entries
-from slotstream.formats.scenario.restrictions import read_capacities, read_regulations
+from slotstream.formats.scenario.restrictions import read_regulations
 from slotstream.formats.scenario.traffic import FlightRowCollector
 from slotstream.formats.staging import recover
 from slotstream.formats.table.ahead import parse_ahead

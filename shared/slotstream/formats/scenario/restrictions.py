@@ -1,7 +1,6 @@
-"""Reads regulations and capacities, in a scenario or from a file of their own."""
+"""Reads regulations, in a scenario or from a file of their own, and the periods of any rate."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -12,26 +11,21 @@ from slotstream.formats.reading import Reading, counted, quoted
 from slotstream.formats.scenario import exports, layout
 from slotstream.formats.scenario.traffic import out_of_order
 from slotstream.formats.table import Column, Table
-from slotstream.formats.table.header import key
 from slotstream.formats.text import moments
 from slotstream.formats.text.moments import CellTime
 from slotstream.network.fields import MAX_PERIOD_DAYS, MAX_PERIODS
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import (
     ALL_TRAFFIC,
-    Capacity,
     Flow,
     Regulation,
     SubPeriod,
     size_problem,
 )
 from slotstream.network.run_size import Restriction, RunSize
-from slotstream.network.scenario import CapacityUpdate
-from slotstream.network.times import DAY, HOUR, ceil_to, floor_to, format_utc, to_datetime
+from slotstream.network.times import DAY, HOUR, format_utc
 
 Announcements = dict[tuple[str, int], int]
-
-_SAYS_WHEN = re.compile("^(to|hour)$|from|until|begin|start|time|period|date")
 
 
 class RegulationTable(NamedTuple):
@@ -102,11 +96,11 @@ def traffic_span(flights: Sequence[FlightPlan]) -> tuple[int, int]:
     return first, max((plan.eta for plan in flights), default=0) + 3 * HOUR
 
 
-def _with_clock_times(columns: Sequence[Column]) -> list[Column]:
+def with_clock_times(columns: Sequence[Column]) -> list[Column]:
     return [replace(c, parse=moments.bound) if c.name in ("start", "end") else c for c in columns]
 
 
-def _span_on(day: date, start: CellTime, end: CellTime) -> tuple[int, int]:
+def span_on(day: date, start: CellTime, end: CellTime) -> tuple[int, int]:
     """Date clock times. 23:00 to 06:00 is a night, but 12:00 to 10:00 is left to be a fault."""
     since, until = start.instant(start.day or day), end.instant(end.day or start.day or day)
     if end.day is None and until <= since and (until + DAY - since <= DAY // 2 or not end.clock_s):
@@ -123,11 +117,11 @@ def read_regulations(
     """
     drafts: dict[str, RegulationDraft] = {}
     announced: Announcements = {}
-    columns = _with_clock_times(layout.REGULATIONS) if day else layout.REGULATIONS
+    columns = with_clock_times(layout.REGULATIONS) if day else layout.REGULATIONS
     with Table(path, (*columns, *exports.COLUMNS), reading) as table:
         rows = _regulation_rows(table, reading, day)
     for line, name, volume, start, end, *rest in rows:
-        rate, reason, at, suspend, pending, *prefixes, interval_min, window_min = rest
+        rate, reason, at, suspend, pending, fcm, *prefixes, interval_min, window_min = rest
         flow = Flow(*prefixes)
         draft = drafts.setdefault(name, RegulationDraft(name, volume, line))
         draft.reason = draft.reason or reason
@@ -153,17 +147,23 @@ def read_regulations(
             if problem:
                 reading.fault(problem, path, line, column)
         if not any(problems.values()):
-            draft.periods.append((line, SubPeriod(start, end, rate, pending, suspend)))
+            draft.periods.append((line, SubPeriod(start, end, rate, pending, suspend, fcm)))
             if at is not None:
                 announced[name, start] = at
     finished = (draft.finish(path, reading) for draft in drafts.values())
     regulations = tuple(filter(None, finished))
     for each in regulations:
-        _count(size, each, path, drafts[each.regulation_id].line)
+        count_in(size, each, path, drafts[each.regulation_id].line)
+    if asking := [r for r in regulations if any(p.confirmation_required for p in r.periods)]:
+        problem = (
+            "a scenario holds no confirmations (FCM), so solve and replay take every flight as "
+            "confirmed; only a live run that is fed with it waits for them"
+        )
+        reading.warn(problem, path, drafts[asking[0].regulation_id].line, "confirmation_required")
     return RegulationTable(regulations, announced, table.rows_read, exports.is_export(table))
 
 
-def _count(size: RunSize | None, restriction: Restriction, path: Path, line: int) -> None:
+def count_in(size: RunSize | None, restriction: Restriction, path: Path, line: int) -> None:
     """Reading stops at the limit, as every later row would be past it too."""
     if size is not None and not size.problem:
         size.add(restriction)
@@ -176,7 +176,7 @@ def _regulation_rows(table: Table, reading: Reading, day: date | None) -> list[t
     if day and is_export:
         table.ignore_faults_if(lambda row: _is_far_from(day, row.get("start"), row.get("end")))
     rows = [
-        (line, name, volume, *(_span_on(day, start, end) if day else (start, end)), *rest)
+        (line, name, volume, *(span_on(day, start, end) if day else (start, end)), *rest)
         for line, name, volume, start, end, *rest in exports.located_rows(table, 2, reading)
         if not (day and is_export and _is_far_from(day, start, end))
     ]
@@ -192,75 +192,3 @@ def _is_far_from(day: date, start: CellTime | None, end: CellTime | None) -> boo
     """A day's flights are in the air from the day before until the day after."""
     dates = [moment.day for moment in (start, end) if moment and moment.day]
     return bool(dates) and ((min(dates) - day).days > 1 or (day - max(dates)).days > 1)
-
-
-def read_capacities(
-    path: Path, reading: Reading, flights: Sequence[FlightPlan], size: RunSize | None = None
-) -> tuple[tuple[Capacity, ...], tuple[CapacityUpdate, ...]]:
-    """Read capacities. A row without dates holds on each day on which `flights` fly."""
-    since, until = traffic_span(flights)
-    first, last = floor_to(since, DAY), ceil_to(until, DAY)
-    all_day: list[Capacity] = []
-    timed: list[Capacity] = []
-    updates: list[CapacityUpdate] = []
-    rows = _capacity_rows(path, reading, first, last)
-    for line, volume, start, end, rate, at, *occupancy in rows:
-        if volume.lower() in ("total", "totals", "sum", "grand total"):
-            reading.fault("is a row of totals; remove it", path, line, "traffic_volume")
-        if not flights and not (start and start.day and end):
-            continue
-        try:
-            spans = _capacity_spans(start, end, first, last)
-        except ValueError as error:
-            reading.fault(str(error), path, line, "end")
-            continue
-        try:
-            capacities = [Capacity(volume, *span, rate, *occupancy) for span in spans]
-        except ValueError as error:
-            reading.fault(str(error), path, line, "sustained_occupancy")
-            continue
-        for capacity in capacities:
-            _count(size, capacity, path, line)
-            if at is not None:
-                updates.append(CapacityUpdate(at, capacity))
-            else:
-                (all_day if start is end is None else timed).append(capacity)
-    # The later one holds, and a row with times is meant as an exception to one without.
-    return (*all_day, *timed), tuple(updates)
-
-
-def _capacity_rows(
-    path: Path, reading: Reading, first: int, last: int
-) -> Iterator[tuple[Any, ...]]:
-    with Table(path, (*_with_clock_times(layout.CAPACITIES), *exports.COLUMNS), reading) as table:
-        unread = [heading for heading in table.headings if heading not in table.found.values()]
-        timed = [heading for heading in unread if _SAYS_WHEN.search(key(heading))]
-        if timed and not table.found.keys() & {"start", "end"}:
-            problem = f"{quoted(timed[0])} is not read, so each capacity holds all day"
-            reading.warn(f"{problem}; times belong in start and end", path, table.header_line)
-        rows = exports.located_rows(table, 1, reading)
-        if exports.is_export(table):
-            rows = exports.capacities_between(first, last, rows, path, reading)
-        yield from rows
-
-
-def _capacity_spans(
-    start: CellTime | None, end: CellTime | None, first: int, last: int
-) -> list[tuple[int, int]]:
-    """Return when a row holds, given the midnights before and after all traffic."""
-    stated = [moment for moment in (start, end) if moment]
-    daily = bool(stated) and not any(moment.day for moment in stated)
-    day = next((moment.day for moment in stated if moment.day), to_datetime(first).date())
-    if daily:
-        since, until = _span_on(day, start or CellTime(None, 0), end or CellTime(None, DAY))
-    elif start and end:
-        since, until = _span_on(day, start, end)
-    else:
-        since, until = start.instant(day) if start else first, end.instant(day) if end else last
-    if problem := span_problem(since, until) or (daily and span_problem(first, last)):
-        raise ValueError(problem)
-    if not daily:
-        return [(since, until)]
-    # The night before the first day reaches into it.
-    spans = ((since + shift, until + shift) for shift in range(-DAY, last - first + DAY, DAY))
-    return [(max(a, first), min(b, last)) for a, b in spans if a < last and b > first]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import astuple
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,6 @@ from slotstream.formats.scenario import layout
 from slotstream.formats.table import Column
 from slotstream.formats.text import moments
 from slotstream.network.flights import FILED_ROUTE, FlightPlan
-from slotstream.network.regulations import Capacity
 from slotstream.network.scenario import Scenario
 from slotstream.network.times import format_utc
 
@@ -50,14 +50,8 @@ def write_scenario(scenario: Scenario, folder: Path) -> None:
             for r in plan.routes
         ),
         "regulations.csv": _regulation_rows(scenario),
-        "delays.csv": ((d.flight_id, d.announced_at, d.delay_min) for d in scenario.delays),
-        "capacities.csv": (
-            (c.traffic_volume, c.start, c.end, c.rate, at, *_occupancies(c))
-            for c, at in (
-                *((capacity, None) for capacity in scenario.capacities),
-                *((update.capacity, update.announced_at) for update in scenario.capacity_updates),
-            )
-        ),
+        "delays.csv": map(astuple, scenario.delays),
+        "capacities.csv": _capacity_rows(scenario),
     }
     for name, rows in tables.items():
         if (listed := list(rows)) or name in ("flights.csv", "regulations.csv"):
@@ -72,6 +66,10 @@ def write_scenario(scenario: Scenario, folder: Path) -> None:
 
 def write_regulations(scenario: Scenario, path: Path) -> None:
     _write_table(path, layout.REGULATIONS, list(_regulation_rows(scenario)))
+
+
+def write_capacities(scenario: Scenario, path: Path) -> None:
+    _write_table(path, layout.CAPACITIES, list(_capacity_rows(scenario)))
 
 
 def _write_table(path: Path, columns: Sequence[Column], rows: Sequence[_Values]) -> None:
@@ -99,8 +97,11 @@ def _flight_row(plan: FlightPlan, filed_at: Mapping[str, int]) -> _Values:
     ]
 
 
-def _occupancies(capacity: Capacity) -> _Values:
-    return capacity.occupancy, capacity.sustained_occupancy, capacity.sustained_min
+def _capacity_rows(scenario: Scenario) -> Iterator[_Values]:
+    standing = ((None, capacity) for capacity in scenario.capacities)
+    for at, c in (*standing, *((u.announced_at, u.capacity) for u in scenario.capacity_updates)):
+        occupancies = c.occupancy, c.sustained_occupancy, c.sustained_min
+        yield c.traffic_volume, c.start, c.end, c.rate, at, *occupancies
 
 
 def _entry_rows(plan: FlightPlan) -> Iterator[_Values]:
@@ -117,6 +118,6 @@ def _regulation_rows(scenario: Scenario) -> Iterator[_Values]:
             yield (
                 *(name, regulation.traffic_volume, period.start, period.end, period.rate),
                 *(regulation.reason, scenario.announced_at.get((name, period.start))),
-                *(period.suspend, period.pending_rate, flow.adep, flow.ades),
-                *(regulation.min_interval_min, regulation.slot_window_min),
+                *(period.suspend, period.pending_rate, period.confirmation_required),
+                *(flow.adep, flow.ades, regulation.min_interval_min, regulation.slot_window_min),
             )

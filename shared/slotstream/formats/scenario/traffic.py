@@ -119,9 +119,9 @@ class FlightRowCollector:
         self.entry_counts.update(volumes)
 
     def read_delays(self, path: Path) -> None:
-        for line, flight_id, at, delay_min in read_table(path, layout.DELAYS, self._reading):
+        for line, flight_id, *delay in read_table(path, layout.DELAYS, self._reading):
             if self._is_known(flight_id, path, line):
-                self.delays.append(Delay(flight_id, at, delay_min))
+                self.delays.append(Delay(flight_id, *delay))
 
     def respell(self, spelling: Mapping[str, str]) -> None:
         for entries in (each for flights in self._entries.values() for each in flights.values()):
