@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import slotstream
+from slotstream.allocation.capacity import volume_limits
 from slotstream.allocation.settings import Settings
 from slotstream.analysis.report.pages import setting_rows
 from slotstream.errors import InputError
@@ -24,7 +25,7 @@ from slotstream.revision.settings import (
     values_of,
 )
 from slotstream_services.cli.app import create_app
-from support.builders import flight
+from support.builders import flight, regulation
 
 DAY = slotstream.Scenario((flight("A", "09:00"),))
 UNUSUAL = {
@@ -130,6 +131,40 @@ def test_a_stored_run_still_says_which_retired_settings_it_used():
     assert RunSettings.from_stored(settings.model_dump_json()) == settings
     assert ("margin_buffer_min", "5", True) in [row[:3] for row in setting_rows(settings)]
     assert "retired" not in RunSettings().model_dump()
+
+
+@pytest.mark.parametrize(
+    ("method", "model", "grid_min", "rolling_min", "used_min"),
+    [
+        ("cg", "rolling", 0, 30, 30),
+        ("cg", "rolling", 20, 45, 45),
+        ("cg", "rolling", 20, 0, 0),
+        ("casa", "rolling", 0, 45, 0),
+        ("casa", "rolling", 20, 45, 20),
+        ("cg", "frames", 0, 45, 0),
+        ("cg", "intervals", 20, None, 20),
+    ],
+)
+def test_a_stored_run_keeps_the_run_out_that_it_used(
+    method, model, grid_min, rolling_min, used_min
+):
+    capacity = {"model": model, "run_out_min": grid_min}
+    if rolling_min is not None:
+        capacity["rolling"] = {"run_out_min": rolling_min}
+    stored = json.dumps({"allocation": {"method": method, "capacity": capacity}})
+    settings = RunSettings.from_stored(stored)
+    assert settings.allocation.capacity_rule.least_run_out_min == used_min
+    assert RunSettings.from_stored(settings.model_dump_json()) == settings
+
+
+@pytest.mark.parametrize("model", ["rolling", "intervals"])
+def test_one_setting_gives_the_run_out_of_every_model(model):
+    for run_out_min in (0, 45):
+        settings = named_settings({"capacity.model": model, "capacity.run_out_min": run_out_min})
+        regulated = regulation("R", "A", "12:00", "13:00", 12)
+        limits = volume_limits([regulated], [], settings.allocation.capacity)
+        assert max(limit.edges[-1] for limit in limits) == regulated.end + 60 * run_out_min
+        assert RunSettings.from_stored(settings.model_dump_json()) == settings
 
 
 def test_a_report_marks_only_the_settings_that_were_changed():

@@ -153,7 +153,7 @@ class RollingWorld(World):
         start = 60 * self.rng.randrange(10)
         rate = round(6 * self.per_window * self.rng.uniform(0.5, 1.2))
         rule = Regulation(volume, volume, (SubPeriod(start, start + 600 * self.windows, rate),))
-        self.problem.limits[volume] = tuple(regulated_limits(rule, RollingSettings(), 1.25))
+        self.problem.limits[volume] = tuple(regulated_limits(rule, RollingSettings(), 30, 1.25, ()))
 
 
 def put_in_force(problem, solution):

@@ -28,6 +28,7 @@ from slotstream.network.regulations import (
 from slotstream.network.times import HOUR, MINUTE
 
 OVERLAP_INTERVAL_S = 10 * MINUTE
+ROLLING_RUN_OUT_MIN = 30
 
 CapacityModel = Literal["intervals", "frames", "hourly", "smoothing", "hourly+smoothing", "rolling"]
 # By regulation id.
@@ -44,8 +45,14 @@ class CapacitySettings(BaseModel):
     )
     frame_min: int = Field(15, ge=1, le=60, description="Length of a frame")
     smoothing_s: int = Field(600, ge=30, le=HOUR, description="Length of a smoothing sub-period")
-    run_out_min: int = Field(
-        0, ge=0, le=240, description="Run-out after a regulation's end, in all models but rolling"
+    run_out_min: int | None = Field(
+        None,
+        ge=0,
+        le=240,
+        description=(
+            "Least run-out after a regulation's end; "
+            f"none means {ROLLING_RUN_OUT_MIN} under the rolling rule, and otherwise 0"
+        ),
     )
     run_out_factor: float = Field(
         1.25,
@@ -65,7 +72,9 @@ class CapacitySettings(BaseModel):
 
     @property
     def least_run_out_min(self) -> int:
-        return self.rolling.run_out_min if self.model == "rolling" else self.run_out_min
+        if self.run_out_min is not None:
+            return self.run_out_min
+        return ROLLING_RUN_OUT_MIN if self.model == "rolling" else 0
 
     @property
     def meters_queues(self) -> bool:
@@ -124,7 +133,7 @@ class _DeclaredIntervals(CapacitySettings):
 
     @property
     def meters_queues(self) -> bool:
-        return self.rolling.run_out_min > 0
+        return self.run_out_min != 0
 
 
 class _Grid(NamedTuple):
@@ -220,7 +229,7 @@ def _rolling_limits(
     for regulation in regulations:
         own = extensions.get(regulation.regulation_id, ())
         limits += rolling.regulated_limits(
-            regulation, settings.rolling, settings.run_out_factor, own
+            regulation, settings.rolling, settings.least_run_out_min, settings.run_out_factor, own
         )
     pieces = capacities_in_force(capacities if settings.hold_declared else ())
     on_demand = last_long(pieces)
@@ -328,8 +337,8 @@ def _run_out(
     end, periods = regulation.end, [SubPeriod(x.start, x.end, x.rate) for x in extensions]
     rates = [run_out.run_out_rate(regulation.periods, settings.run_out_factor)]
     rates += [capacity.rate for capacity in capacities if capacity.start <= end < capacity.end]
-    if settings.run_out_min and (rate := next(filter(None, reversed(rates)), None)):
-        periods.append(SubPeriod(end, end + settings.run_out_min * MINUTE, rate))
+    if settings.least_run_out_min and (rate := next(filter(None, reversed(rates)), None)):
+        periods.append(SubPeriod(end, end + settings.least_run_out_min * MINUTE, rate))
     name, volume = regulation.regulation_id, regulation.traffic_volume
     for period in sorted(periods, key=lambda each: each.start):
         edges = _INTERVALS.edges(period.start, period.end)

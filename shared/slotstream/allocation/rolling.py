@@ -28,9 +28,6 @@ class RollingSettings(BaseModel):
     tolerances: tuple[Annotated[int, Field(ge=0, le=1000)], ...] = Field(
         (1, 1, 0), description="Entries that each of them admits beyond its share of the rate"
     )
-    run_out_min: int = Field(
-        30, ge=0, le=240, description="The rolling windows go on this long after a regulation ends"
-    )
 
     @model_validator(mode="after")
     def _one_tolerance_each(self) -> Self:
@@ -103,12 +100,13 @@ def _spans(regulation: Regulation) -> list[_Span]:
 def regulated_limits(
     regulation: Regulation,
     settings: RollingSettings,
+    run_out_min: int,
     run_out_factor: float,
     extensions: Sequence[Extension],
 ) -> Iterator[Limit]:
     spans, name, volume = _spans(regulation), regulation.regulation_id, regulation.traffic_volume
     if rate := run_out_rate(regulation.periods, run_out_factor):
-        spans[-1].run_out_until(spans[-1].end + settings.run_out_min * MINUTE, rate)
+        spans[-1].run_out_until(spans[-1].end + run_out_min * MINUTE, rate)
     ending_at = {span.end: span for span in spans}
     for extension in extensions:
         ending_at[floor_to(extension.start)].run_out_until(extension.end, extension.rate)

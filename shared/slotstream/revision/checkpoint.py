@@ -28,7 +28,7 @@ _FIGURES = ("cost_min", "lower_bound_min", "stopped_by")
 
 
 class LastRevision(NamedTuple):
-    """`solution` has the method's figures, unless the greedy repair stood in for it."""
+    """`solution` has the method's figures, unless the greedy fallback stood in for it."""
 
     number: int
     solution: Solution | None

@@ -139,7 +139,7 @@ def _policy_values(policy: object) -> dict[str, object]:
 
 def _no_such_setting(name: str, value: object) -> str:
     if name in RETIRED:
-        return f"setting {name} has been removed: {RETIRED[name].advice}"
+        return f"setting {name} has been removed: {RETIRED[name]}"
     if isinstance(value, Mapping):
         hint = "give each setting by its flat name, such as tis_min or capacity.model"
     elif near := get_close_matches(name, [*_FIELD_DEFAULTS, "policy"], n=1):

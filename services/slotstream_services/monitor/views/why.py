@@ -91,10 +91,8 @@ def _surroundings(finder: FlightFinder, plan: FlightPlan, flight: FlightAllocati
     near = {plan.flight_id: (plan, flight)}
     near |= {found[0].flight_id: found for found in finder.through(periods)}
     registrations = {other.registration for other, _ in near.values()} - {""}
-    # Knock-on is reported as it would be, without the buffer by which it is priced early.
-    unbuffered = settings.allocation.model_copy(update={"margin_buffer_min": 0})
     builder = DemandBuilder(
-        settings.model_copy(update={"allocation": unbuffered}),
+        settings,
         *finder.legs(registrations),
         late=reading.late_filers(snapshot, near.values(), met),
     )
