@@ -2,6 +2,7 @@
 
 import pytest
 
+import slotstream
 from slotstream.network import events as ev
 from support.builders import at, flight, regulation
 from support.engine_driver import EngineDriver, clock
@@ -90,3 +91,12 @@ def test_knock_on_forecast_only_moves_nothing_but_is_priced():
     driver.delay("2", 25).revise()
     assert eobts(driver) == ["09:30", "12:30", "15:05"]
     assert driver.engine.problem.demands["1"].margins_s == (7 * 60,)
+
+
+@pytest.mark.parametrize("run", [slotstream.solve, slotstream.replay])
+def test_a_day_allocated_once_counts_the_whole_rotation_as_a_replay_does(run):
+    # The first leg waits an hour, and each margin takes 12 minutes off what is passed on.
+    day = slotstream.Scenario(tuple(LEGS), (regulation("R", "S", "10:00", "11:00", 0),))
+    result = run(day)
+    assert list(result.allocations["reactionary_delay_min"]) == [0, 48, 36]
+    assert result.summary["total_delay_min"] == 60 + 48 + 36

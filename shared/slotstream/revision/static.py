@@ -5,7 +5,7 @@ no limit concerns, and done once for the others.
 """
 
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeVar
 
@@ -234,12 +234,14 @@ def _describe(
     ]
 
 
-def _knock_on_s(problem: Problem, onward: Onward) -> dict[str, int]:
-    """Return the delay that each flight would receive from the leg before it."""
-    received_s = {}
+def _knock_on_s(problem: Problem, onward: Onward) -> Counter[str]:
+    """Return the delay that each flight would receive from earlier legs, as the cost counts it."""
+    received_s = Counter[str]()
     for name, decision in problem.decisions.items():
         if name in onward and decision != ON_TIME and not decision.cancelled:
-            leg, following = onward[name][:2]
-            planned_s = tuple(planned_margins_s((leg, following), problem.settings))
-            received_s[following.flight_id] = Demand(leg, 0, planned_s).knock_on_s(decision)
+            demand = problem.demands[name]
+            late_s = decision.delay_s + demand.plan.longer_s(decision.route_id)
+            for leg, margin_s in zip(onward[name][1:], demand.margins_s, strict=True):
+                if late_s > margin_s:
+                    received_s[leg.flight_id] += late_s - margin_s
     return received_s
