@@ -5,7 +5,7 @@ JOBS ?= 3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt $(PIP_ARGS)
 
-.PHONY: demo play test install up lint bench chaos docs pins clean
+.PHONY: demo play test install up lint bench chaos docs tutorial pins clean
 
 demo: install  ## Replay a synthetic day, and show the result beside CASA's
 	$(BIN)/slotstream generate --preset hotspots --seed 1 --out out/demo-day
@@ -42,6 +42,9 @@ docs: .venv/.dev  ## Rewrite the pages and schemas that come from the code
 	$(BIN)/python -m docs.generate
 	rm -rf docs/schemas
 	$(BIN)/slotstream export schemas --out docs/schemas
+
+tutorial: .venv/.dev install  ## Renew the tutorial's output and pictures; needs Chromium
+	$(BIN)/python -m docs.tutorial
 
 pins:  ## Move constraints.txt to the newest versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear build/pins

@@ -1,4 +1,4 @@
-# The system that `slotstream up` runs, as containers. See docs/how-to/deploy.md.
+# The system that `slotstream up` runs, as containers. See docs/how-to/operate.md.
 # This file has been validated, but these containers have never been started.
 
 x-service: &service

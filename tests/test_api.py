@@ -1,7 +1,6 @@
 import csv
 import json
 import re
-import shlex
 import subprocess
 import sys
 from dataclasses import replace
@@ -10,12 +9,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 import slotstream
 from slotstream.formats.scenario import save_scenario
 from slotstream.network.scenario import Scenario
-from slotstream_services.cli.app import create_app
 from support.builders import flight, regulation
 
 PAGE = (Path(__file__).parents[1] / "docs/reference/library.md").read_text(encoding="utf-8")
@@ -29,20 +26,13 @@ DAY = Scenario(
 )
 
 
-def test_the_worked_example_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    command, code = re.findall(r"```(?:sh|python)\n(.*?)```", PAGE, re.DOTALL)
-    assert CliRunner().invoke(create_app(), shlex.split(command)[1:]).exit_code == 0
-    names = {}
-    exec(code, names)
-
-    assert names["saved_min"] > 0
-    assert list(names["study"].table["label"]) == ["casa", "fpfs", "cg C=0", "cg C=1"]
-    replayed = names["replayed"]
-    summary = json.loads(Path("results/summary.json").read_text())
+def test_a_saved_replay_agrees_with_its_frames(tmp_path):
+    replayed = slotstream.replay(DAY, "fpfs", policy="paper")
+    replayed.save(tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["primary_delay_min"] == replayed.allocations["delay_min"].sum() > 0
     assert summary["primary_delay_min"] == replayed.operators["delay_min"].sum()
-    with Path("results/revisions.csv").open() as file:
+    with (tmp_path / "revisions.csv").open() as file:
         assert len(list(csv.DictReader(file))) == len(replayed.revisions)
 
 

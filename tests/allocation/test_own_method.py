@@ -1,12 +1,6 @@
-"""A user's own method, as docs/how-to/your-own-method.md describes it."""
+"""A user's own method, as docs/reference/library.md describes it."""
 
-import json
-import os
-import re
-import subprocess
-import sys
 from collections import Counter
-from pathlib import Path
 
 import pytest
 
@@ -15,7 +9,6 @@ from slotstream.allocation.registry import offering
 from support.builders import flight, regulation
 from support.engine_driver import EngineDriver
 
-PAGE = (Path(__file__).parents[2] / "docs/how-to/your-own-method.md").read_text()
 FLIGHTS = (
     flight("A", "09:00", {"S": "10:01"}),
     flight("B", "09:00", {"S": "10:02"}),
@@ -39,26 +32,6 @@ class ByWindows:
             load.update(windows)
             delays_s[each.flight_id] = delay_s
         return delays_s
-
-
-@pytest.mark.postgres
-def test_the_how_to_runs_outside_the_checkout(tmp_path, home):
-    (program,), (commands,) = (
-        re.findall(rf"```{kind}\n(.*?)```", PAGE, re.DOTALL) for kind in ("python", "sh")
-    )
-    (tmp_path / "dearest_first.py").write_text(program)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        ["bash", "-ec", commands],
-        cwd=tmp_path,
-        env={**os.environ, "PATH": path},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    assert re.search(r"dearest_first +[1-9]", done.stdout)
-    summary = json.loads((tmp_path / "replayed/summary.json").read_text())
-    assert (summary["method"], summary["delayed"] > 0) == ("dearest_first:dearest_first", True)
 
 
 @pytest.mark.parametrize(

@@ -133,6 +133,8 @@ def test_the_examples_in_the_reference_are_sound():
     assert TypeAdapter(FlightPlan).validate_json(plan).entries
     assert TypeAdapter(Regulation).validate_json(regulation).periods[0].suspend
     assert MARK_JSON.validate_json(mark).partitions == len(input_partitions(PARTITIONS))
-    blocks = re.findall(r"```\n((?:\(FPL|-TITLE).*?)```", (docs / "messages.md").read_text(), re.S)
+    blocks = re.findall(
+        r"```\n((?:\(FPL|\(CHG|-TITLE).*?)```", (docs / "messages.md").read_text(), re.S
+    )
     kinds = [message.kind for message in read_messages("".join(blocks))]
-    assert kinds == ["FPL", "DLA", "CHG", "REA", "DPI", "SPA"]
+    assert kinds == ["FPL", "DLA", "CHG", "REA", "DPI", "SPA", "CHG"]

@@ -107,7 +107,7 @@ def test_only_a_librarys_repeats_are_dropped():
 
 
 def test_the_reference_lists_every_variable_and_metric_and_alerts_use_only_those():
-    page = (ROOT / "docs/reference/environment.md").read_text()
+    page = (ROOT / "docs/how-to/operate.md").read_text()
     assert all(f"`{variable(name)}`" in page for name in Config.model_fields)
     defined = {
         family.name + ("_total" if family.type == "counter" else "")

@@ -1,1 +1,1 @@
-"""PostgreSQL: the event log, and all that is derived from it. See docs/reference/store.md."""
+"""PostgreSQL: the event log, and all that is derived from it. See docs/architecture.md."""

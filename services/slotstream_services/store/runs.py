@@ -49,7 +49,19 @@ class Wait(NamedTuple):
 
 @dataclass(frozen=True)
 class Run:
-    """A row of `runs` with the head of its log; docs/reference/store.md explains each field."""
+    """A row of `runs` with the head of its log.
+
+    token: sent with a replay's messages, so that those of an earlier run of its id are ignored.
+    fingerprint: a replay's hash of its events and settings.
+    lane: the partition of `revision-requests` whose worker writes the run; None if embedded.
+    worker, claim: the present writer.
+    revision, clock, revised_at: the last revision's number, event time and wall time.
+    position, applied: the end of the log, and how much of it the last revision saw.
+    written, published: the end of the outbox, and how much of it Kafka has confirmed.
+    pruned_revision: history up to here has been deleted.
+    serial: that of the last message.
+    watermark: the time that every input partition has passed.
+    """
 
     run_id: str
     token: str

@@ -64,7 +64,7 @@ class OperatorIndicators:
 
 @dataclass(frozen=True)
 class Indicators:
-    """One run in figures. docs/reference/indicators.md defines each."""
+    """One run in figures. docs/reference/results.md defines each."""
 
     flights: int
     regulated: int

@@ -1,8 +1,5 @@
 """Filing, slots, regulations and subscriptions, on the running services."""
 
-import re
-from pathlib import Path
-
 from slotstream_services.store.database import Database
 from slotstream_services.store.pruning import prune
 from slotstream_services.store.runs import get_run
@@ -218,11 +215,3 @@ def test_a_queue_says_when_it_has_outlived_the_history(b2b, sandbox, live_config
     assert "may be lost" in b2b.last
     assert b2b.pull("slow") == ([], False)
     assert "may be lost" not in b2b.last
-
-
-def test_the_how_to_example_passes(sandbox):
-    page = Path(__file__).parents[3] / "docs/how-to/use-a-b2b-client.md"
-    (example,) = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
-    exec(example, names := {})
-    names["test_a_filed_flight_gets_its_slot"](sandbox)
-    assert sandbox.flight("TST1")["delay_min"] == 45

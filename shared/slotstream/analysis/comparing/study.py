@@ -22,7 +22,7 @@ _FAIRNESS: dict[str, tuple[str, str, tuple[float, ...]]] = {
     "max_extra_delay_min": ("Most minutes beyond fpfs", "fpfs + {:g} min", (30, 15, 5, 0)),
     "operator_balance": ("Operator balance", "balance {:g}", (0.5, 1, 2)),
 }
-# docs/methods/choosing.md gives the reasons.
+# docs/benchmarks/savings.md gives the reasons.
 _RECOMMENDED = Fairness(delay_exponent=1.5, max_extra_delay_min=15, operator_balance=1)
 
 

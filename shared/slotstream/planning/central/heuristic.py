@@ -1,4 +1,4 @@
-"""Fix-and-relax, after section 6. docs/methods/central-authority.md gives the choices made."""
+"""Fix-and-relax, after section 6. docs/methods/planning.md gives the choices made."""
 
 from collections.abc import Iterator
 
