@@ -30,7 +30,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.dev install  ## Time whole commands beside the first release, and the solver beside its peers
+bench: .venv/.dev install  ## Time whole commands, and the solver beside its peers
 	status=0; $(BIN)/python -m benchmarks.commands $(SCENARIO) || status=1; \
 		$(BIN)/python -m benchmarks.rolling $(SCENARIO) || status=1; \
 		$(BIN)/python -m benchmarks.solver $(SCENARIO) $(ARGS) && exit $$status
