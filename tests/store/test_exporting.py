@@ -84,6 +84,20 @@ def test_every_day_is_exported_although_the_worker_has_forgotten_it(
     assert {plan.flight_id for plan in recorded.flights} == {row["flight_id"] for row in rows}
 
 
+def test_flights_keep_their_slots_when_the_regulation_is_forgotten_first(database):
+    embedded = Embedded(database, WorkerOptions(SETTINGS))
+    embedded.mark("live", at("09:00"))
+    limit, *plans = queue()
+    embedded.send([replace(limit, regulation=regulation("R1", "EHAM/DEP", "10:00", "10:30", 6))])
+    embedded.send(plans)
+    embedded.mark("live", at("14:00"))
+    before = outcome_of(database).allocations
+    assert [(len(each.slots), each.mpr) for each in before] == [(1, "R1"), (1, "R1"), (0, "R1")]
+    for clock in ("35:00", "60:00"):
+        embedded.mark("live", at(clock))
+        assert outcome_of(database).allocations == before
+
+
 def test_a_changed_plan_is_one_flight_and_a_cancelled_regulation_ends_then(database):
     embedded = Embedded(database, WorkerOptions(SETTINGS))
     embedded.mark("live", at("09:00"))

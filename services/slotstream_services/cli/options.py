@@ -27,7 +27,10 @@ ScenarioArgument = Annotated[
 OutOption = Annotated[
     Path, typer.Option("--out", metavar="DIR", help="The folder to write.", show_default=False)
 ]
-ForceOption = Annotated[bool, typer.Option("--force", help="Overwrite files in the way.")]
+ForceOption = Annotated[
+    bool,
+    typer.Option("--force", help="Write even if files are in the way."),
+]
 MethodOption = Annotated[
     Method,
     typer.Option(

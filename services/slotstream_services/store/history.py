@@ -6,6 +6,7 @@ an id passes from one day's flight or regulation to the next.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, FromClause, Table, func, select
@@ -24,6 +25,8 @@ from slotstream_services.store.revisions import OVERLOADS_JSON, PLAN_JSON, REGUL
 from slotstream_services.store.runs import Run
 
 _Flight = tuple[FlightPlan, FlightAllocation]
+_Superseded = tuple[int, FlightAllocation]  # when, and what had stood until then
+_TIMES = attrgetter("status", "etot", "ctot", "offset_s")
 
 
 class History(NamedTuple):
@@ -53,18 +56,20 @@ def load_history(connection: Connection, run: Run) -> History:
         for key, of_id in regulations.items()
         if len(of_id) > 1
     }
+    intact_s = _intact_s(run, bool(shared) or any(len(of_id) > 1 for of_id in flights.values()))
+    superseded = _superseded_late(connection, run, intact_s)
     plans, allocations = {}, {}
     for of_id in flights.values():
-        for plan, allocation in of_id:
+        for plan, last in of_id:
+            allocation = _with_lost_slots(plan, last, superseded.get(plan.flight_id, ()))
             if plan is not of_id[-1][0]:
                 plan = reused_ids.as_earlier(plan)
                 allocation = allocation._replace(flight_id=plan.flight_id)
             plans[plan.flight_id] = plan
             allocations[plan.flight_id] = _with_own_regulations(plan, allocation, shared)
-    reused = bool(shared) or len(plans) > len(flights)
     overloads = (
         each._replace(source=_meant(each.source, each.start, each.end, shared))
-        for each in _overloads(connection, run, reused)
+        for each in _overloads(connection, run, intact_s)
     )
     named = {r.regulation_id: r for of_id in (regulations | shared).values() for r in of_id}
     return History(
@@ -120,9 +125,7 @@ def _ended_regulations(connection: Connection, run: Run) -> Iterator[Regulation]
     """Yield those that were forgotten, cancelled or gave up their id, as far as they applied."""
     rows, following, ending = t.regulations.c, t.regulations.alias(), t.revisions.c
     query = select(rows.body, following.c.body, ending.time).join_from(
-        t.regulations,
-        t.revisions,
-        (ending.run_id == rows.run_id) & (ending.number == rows.until_revision),
+        t.regulations, t.revisions, _ends(t.regulations)
     )
     query = query.outerjoin(following, _follows(following, t.regulations, "regulation_id"))
     query = query.where(rows.run_id == run.run_id).order_by(rows.from_revision)
@@ -134,19 +137,53 @@ def _ended_regulations(connection: Connection, run: Run) -> Iterator[Regulation]
             yield applied
 
 
+def _ends(table: Table) -> ColumnElement[bool]:
+    revision = t.revisions.c
+    return (revision.run_id == table.c.run_id) & (revision.number == table.c.until_revision)
+
+
 def _follows(later: FromClause, earlier: Table, key: str) -> ColumnElement[bool]:
     same = (later.c.run_id == earlier.c.run_id) & (later.c[key] == earlier.c[key])
     return same & (later.c.from_revision == earlier.c.until_revision)
 
 
-def _overloads(connection: Connection, run: Run, reused: bool) -> list[Overload]:
-    """A window keeps the count that it had before the worker could lose any of its entries."""
+def _intact_s(run: Run, ids_reused: bool) -> int | None:
+    """Return for how long after a time the worker still has all that was in force then."""
     retention_h = run.settings.retention_h
-    held_s = [
-        *([reused_ids.HANDOVER_S] if reused else []),
-        *([] if retention_h is None else [retention_h * HOUR]),
-    ]
-    if not held_s:
+    spans_s = [] if retention_h is None else [retention_h * HOUR]
+    return min([*spans_s, reused_ids.HANDOVER_S] if ids_reused else spans_s, default=None)
+
+
+def _superseded_late(
+    connection: Connection, run: Run, intact_s: int | None
+) -> dict[str, list[_Superseded]]:
+    found: dict[str, list[_Superseded]] = {}
+    if intact_s is not None:
+        rows, ending = t.allocations.c, t.revisions.c
+        query = select(*state.ALLOCATION_COLUMNS, ending.time).join_from(
+            t.allocations, t.revisions, _ends(t.allocations)
+        )
+        # Earlier flights are forgotten sooner, and the rest are then dealt their slots anew.
+        late = ending.time > rows.etot + min(intact_s, reused_ids.HANDOVER_S)
+        query = query.where(rows.run_id == run.run_id, late)
+        for row in connection.execute(query.order_by(rows.from_revision)):
+            found.setdefault(row.flight_id, []).append((row.time, state.to_allocation(row)))
+    return found
+
+
+def _with_lost_slots(
+    plan: FlightPlan, last: FlightAllocation, superseded: Sequence[_Superseded]
+) -> FlightAllocation:
+    """A flight that has landed loses its slots when their regulation goes before it does."""
+    for time, then in superseded:
+        if _TIMES(then) == _TIMES(last) and time > plan.eta + last.offset_s:
+            return last._replace(mpr=then.mpr, regulations=then.regulations, slots=then.slots)
+    return last
+
+
+def _overloads(connection: Connection, run: Run, intact_s: int | None) -> list[Overload]:
+    """A window keeps the count that it had before the worker could lose any of its entries."""
+    if intact_s is None:
         return state.load_overloads(connection, run.run_id)
     rows, made = t.snapshots.c, t.revisions.c
     query = select(func.coalesce(made.time, 0), rows.body).outerjoin_from(
@@ -157,12 +194,12 @@ def _overloads(connection: Connection, run: Run, reused: bool) -> list[Overload]
     latest: list[Overload] = []
     for time, body in connection.execute(query.execution_options(yield_per=100)):
         for each in latest:
-            if each.start + min(held_s) < time:
+            if each.start + intact_s < time:
                 settled[each.source].append(each)
         latest = [
             each
             for each in OVERLOADS_JSON.validate_json(body)
-            if each.start + min(held_s) >= time
+            if each.start + intact_s >= time
             or not any(o.start < each.end and each.start < o.end for o in settled[each.source])
         ]
     return [*latest, *(each for of_source in settled.values() for each in of_source)]
