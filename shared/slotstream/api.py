@@ -24,7 +24,7 @@ from slotstream.analysis.preparation import PreparedDay, prepare_day
 from slotstream.analysis.result_folder import summarise, write_results
 from slotstream.errors import InputError
 from slotstream.formats.reading import Reading
-from slotstream.formats.results import ALLOCATION_COLUMNS, SLOT_COLUMNS, allocation_row, slot_rows
+from slotstream.formats.results import ALLOCATION_COLUMNS, SLOT_COLUMNS, allocation_rows, slot_rows
 from slotstream.formats.scenario import read_scenario
 from slotstream.network.rules import RuleSet
 from slotstream.network.scenario import Scenario
@@ -69,7 +69,7 @@ class Result:
     @cached_property
     def allocations(self) -> pd.DataFrame:
         """A row for each flight, as in allocations.csv."""
-        return _frame(ALLOCATION_COLUMNS, map(allocation_row, self._outcome.allocations))
+        return _frame(ALLOCATION_COLUMNS, allocation_rows(self._outcome))
 
     @cached_property
     def slots(self) -> pd.DataFrame:

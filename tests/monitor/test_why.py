@@ -101,7 +101,11 @@ def test_a_flight_without_a_ctot_is_told_why_not(client, live):
     live.file("FREE", "11:20")
     live.file("SAR", exempt=True)
     live.file("IBIZA", ades="LEIB")
-    for name, says in (("FREE", "no regulation"), ("SAR", "is exempt"), ("IBIZA", "SHUT closes")):
+    for name, says in (
+        ("FREE", "no regulation"),
+        ("SAR", "is exempt"),
+        ("IBIZA", "by SHUT. It has"),
+    ):
         assert why(client, name)["explanation"] is None
         assert says in client.get(f"/runs/live/why?id={name}").text
 

@@ -29,6 +29,9 @@ _FIGURES = {
     "unregulated_reactionary_delay_min": "  with no regulations (min)",
     "non_atm_delay_min": "Non-ATM delay (min)",
     "max_delay_min": "Longest delay (min)",
+    "holding": "Flights that meet a closure",
+    "holding_min": "  their holding (min)",
+    "holding_cost_eur": "  its cost (euros)",
     **{
         f"peak_{length}_min_{when}": f"Peak in {length} min, {words}"
         for when, words in (("during", "during"), ("after", "after the end"))
@@ -39,12 +42,14 @@ _FIGURES = {
 }
 _ONLY_IF_ANY = {
     *("suspended", "cancelled", "rerouted", "reroute_cost_min"),
+    *("holding", "holding_min", "holding_cost_eur"),
     *("non_atm_delay_min", "unregulated_reactionary_delay_min", "ctot_revisions"),
 }
 # Two methods may be held to different rules. The peak is counted alike for both.
 _SIDE_BY_SIDE = {
     *("delayed", "suspended", "cancelled", "rerouted", "primary_delay_min", "delay_cost_eur"),
     *("reactionary_delay_min", "max_delay_min", "peak_20_min_during", "ctot_revisions"),
+    *("holding", "holding_min"),
 }
 _PEAKS_NOTE = "A peak is the typical regulation's busiest window, as a multiple of its rate."
 

@@ -92,12 +92,14 @@ def _compare_rebuilt(
     faults: list[str],
 ) -> int:
     """Rebuild the revisions after this one. Add to `faults`, and return the number of events."""
-    engine = Engine(run.run_id, run.settings, keep_records=False)
+    engine = Engine(run.run_id, run.settings, keep_records=False, is_replay=run.kind == "replay")
     plans = {plan.flight_id: plan for plan in state.load_plans(connection, run.run_id, after)}
     if after:
         try:
             records = state.load_copied_records(connection, run.run_id, after)
-            engine = Engine.restore(run.run_id, run.settings, plans.values(), records)
+            engine = Engine.restore(
+                run.run_id, run.settings, plans.values(), records, is_replay=run.kind == "replay"
+            )
         except (KeyError, ValueError) as error:
             faults.append(f"the engine's records of revision {after} cannot be read: {error!r}")
             return 0

@@ -41,10 +41,12 @@ def last_under_other_rules(connection: Connection, run: Run) -> int:
 def restore(connection: Connection, run: Run, new_allocator: NewAllocator | None = None) -> Engine:
     """Load the engine's records. The solver starts cold, and may break ties differently."""
     if not run.revision:
-        return Engine(run.run_id, run.settings, new_allocator)
+        return Engine(run.run_id, run.settings, new_allocator, is_replay=run.kind == "replay")
     plans = state.load_plans(connection, run.run_id)
     records = state.load_records(connection, run.run_id)
-    return Engine.restore(run.run_id, run.settings, plans, records, new_allocator)
+    return Engine.restore(
+        run.run_id, run.settings, plans, records, new_allocator, is_replay=run.kind == "replay"
+    )
 
 
 def retrace(
@@ -60,7 +62,7 @@ def retrace(
         return None
     if last_under_other_rules(connection, run):
         return None
-    engine = Engine(run.run_id, run.settings, new_allocator)
+    engine = Engine(run.run_id, run.settings, new_allocator, is_replay=run.kind == "replay")
     for time, events, decided in history(connection, run.run_id):
         if engine.revise(time, events).decisions != decided.decisions:
             log.info("the solver now decides otherwise", extra={"revision": engine.number})

@@ -6,6 +6,7 @@ from slotstream.allocation.traits import Method, traits_of
 from slotstream.analysis.charts.text import clock, minutes
 from slotstream.analysis.explain import Explanation, FullWindow, Holder, Stretch
 from slotstream_services.monitor.views.why import WhyView
+from slotstream_services.store.snapshot.flight_rows import FlightRow
 
 _WITHOUT_CTOT = {
     "unregulated": "has no CTOT: no regulation holds it back.",
@@ -22,7 +23,10 @@ def summary(view: WhyView) -> list[str]:
     flight, day = view.flight, view.run.day
     name = flight.callsign or flight.flight_id
     if flight.status == "suspended":
-        return [f"{name} is suspended, because {flight.mpr} closes a volume that it enters."]
+        return [_suspended(name, flight)]
+    if view.explanation is None and flight.delay_min and flight.ctot is None:
+        held = f"{minutes(flight.delay_min)} min" + (f" by {flight.mpr}" if flight.mpr else "")
+        return [f"{name} has no CTOT any more. It was held for {held} before it was released."]
     if view.explanation is None:
         return [f"{name} {_WITHOUT_CTOT.get(flight.status, 'has no CTOT.')}"]
     ctot = f"{'' if flight.issued else 'provisional '}CTOT of {clock(flight.ctot, day)} UTC"
@@ -43,6 +47,13 @@ def summary(view: WhyView) -> list[str]:
     elif any(h.issued and h.planned_later for window in windows for h in window.holders):
         said.append("Flights planned after it hold issued CTOTs, which are not taken away.")
     return said
+
+
+def _suspended(name: str, flight: FlightRow) -> str:
+    if flight.mpr is None:
+        return f"{name} is suspended until its operator sends a new EOBT."
+    wait = f" It has {minutes(flight.delay_min)} min of delay at least." if flight.delay_min else ""
+    return f"{name} is suspended by {flight.mpr}.{wait}"
 
 
 def knock_on(explanation: Explanation) -> Iterator[str]:

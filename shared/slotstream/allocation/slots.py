@@ -49,12 +49,15 @@ def by_penalty(
     decision: Decision,
     slots: Sequence[Slot],
     usage: CapacityUsage,
+    earlier: tuple[str, ...] = (),
 ) -> tuple[str, ...]:
     """Return the regulations that a flight is subject to, the most penalising first.
 
     That is the one with the longest time from ETO to the slot held (Berling et al. 2024, section
     3.4). A regulation that the flight was pushed out of counts with its end, and a window without
     slots with its start. Sliding windows count with the first minute that they have room in.
+    If none has a say, the delay is owed to the `earlier` one that the flight was slow to leave, or
+    else to a run-out or capacity in whose slot list it waits.
     """
     held = {slot.regulation_id: slot.slot_time for slot in slots}
     waits_s: dict[str, int] = {}
@@ -83,6 +86,8 @@ def by_penalty(
     if not waits_s and decision.route_id:
         # The detour avoids every regulation: it is owed to those on the filed route.
         return by_penalty(problem, demand, ON_TIME, (), usage) or _entered(problem, demand)
+    if not waits_s:
+        return earlier or (tuple(sorted({x.source for x, _ in met})) if decision.delay_s else ())
     return tuple(sorted(waits_s, key=lambda source: (-waits_s[source], source)))
 
 

@@ -34,7 +34,9 @@ SPACING_S = 100_000 * DAY
 
 def flight_state(flight: FlightAllocation, now: int | None) -> FlightState:
     """A flight has departed once that is reported, or else once its take-off time has passed."""
-    if now is not None and (flight.atot is not None or flight.etot + flight.delay_s <= now):
+    if now is not None and (
+        flight.atot is not None or flight.undelayed_etot + flight.delay_s <= now
+    ):
         return "departed"
     if flight.status == "exempt":
         return "exempt"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from slotstream.allocation.problem import Decision, Demand
+from slotstream.analysis.replanning import Replanned
 from slotstream.network.times import MINUTE, Instant
 from slotstream.revision.results import FlightAllocation
 
@@ -31,7 +32,7 @@ class Totals:
 
 @dataclass(frozen=True)
 class Affected:
-    """A flight that fares differently. One that does not fly has no delay."""
+    """A flight that fares differently. A cancelled one has no delay."""
 
     flight_id: str
     callsign: str
@@ -60,44 +61,48 @@ class Effect:
     solve_s: float
 
 
-def totals_of(demands: Mapping[str, Demand], decisions: Decisions) -> Totals:
+def totals_of(
+    demands: Mapping[str, Demand], decisions: Decisions, suspended: Container[str]
+) -> Totals:
     flying = [(demands[name], each) for name, each in decisions.items() if not each.cancelled]
     return Totals(
         delay_min=sum(decision.delay_s for _, decision in flying) / MINUTE,
         knock_on_min=sum(demand.knock_on_s(decision) for demand, decision in flying) / MINUTE,
         delayed=sum(decision.delay_s > 0 for _, decision in flying),
-        stopped=len(demands) - len(flying),
+        stopped=sum(each.cancelled or name in suspended for name, each in decisions.items()),
     )
 
 
 def affected_flights(
-    demands: Mapping[str, Demand], own: Container[str], before: Decisions, after: Decisions
+    demands: Mapping[str, Demand], own: Container[str], before: Replanned, after: Replanned
 ) -> list[Affected]:
     """Return the largest change first. The `own` flights are those of the changed regulation."""
     found = []
     for name, demand in demands.items():
-        plan, old, new = demand.plan, before.get(name), after.get(name)
-        if old != new:
+        plan, old, new = demand.plan, before.decisions[name], after.decisions[name]
+        fates = _fate(old, name in before.suspended), _fate(new, name in after.suspended)
+        if old != new or fates[0] != fates[1]:
             flight = name, plan.callsign, plan.adep, plan.ades, plan.etot + demand.shift_s
-            old_min, new_min = (each.delay_s / MINUTE if each else 0.0 for each in (old, new))
-            found.append(Affected(*flight, name in own, _fate(old), _fate(new), old_min, new_min))
+            delays_min = old.delay_s / MINUTE, new.delay_s / MINUTE
+            found.append(Affected(*flight, name in own, *fates, *delays_min))
     return sorted(found, key=_largest_first)
 
 
-def allocated(flight: FlightAllocation, decision: Decision | None, slot: bool) -> FlightAllocation:
+def allocated(flight: FlightAllocation, decision: Decision, slot: bool) -> FlightAllocation:
     """Return a flight with the times and route of a decision, and a CTOT if it needs a `slot`."""
-    fate, (delay_s, route_id, _) = _fate(decision), decision or Decision()
+    delay_s, route_id, cancelled = decision
     return flight._replace(
-        status="regulated" if fate == "flies" else fate,
-        ctot=flight.etot + delay_s if slot or delay_s else None,
+        status="cancelled" if cancelled else "regulated",
+        etot=flight.undelayed_etot,
+        ctot=flight.undelayed_etot + delay_s if slot or delay_s else None,
         delay_s=delay_s,
         route_id=route_id,
         offset_s=flight.offset_s - flight.delay_s + delay_s,
     )
 
 
-def _fate(decision: Decision | None) -> Fate:
-    return "suspended" if decision is None else "cancelled" if decision.cancelled else "flies"
+def _fate(decision: Decision, suspended: bool) -> Fate:
+    return "cancelled" if decision.cancelled else "suspended" if suspended else "flies"
 
 
 def _largest_first(flight: Affected) -> tuple[bool, float]:

@@ -1,6 +1,6 @@
 """A day by its users' measures: euros, peak load, and the knock-on that it would have anyway."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 from slotstream.allocation.margins import planned_margins_s
@@ -9,7 +9,19 @@ from slotstream.analysis.peaks import Peak, RegulationPeaks, regulation_peaks, t
 from slotstream.network.aircraft_costs import delay_cost_eur
 from slotstream.network.regulations import Regulation
 from slotstream.network.times import MINUTE, ceil_to
+from slotstream.revision.holding import holdings
 from slotstream.revision.settings import RunSettings
+
+
+@dataclass(frozen=True)
+class HeldFlight:
+    """A flight that meets a closure. Its holding is priced as at the gate, so without the fuel."""
+
+    flight_id: str
+    callsign: str
+    regulation_id: str
+    holding_min: float
+    cost_eur: float
 
 
 @dataclass(frozen=True)
@@ -20,11 +32,12 @@ class Impact:
     unregulated_reactionary_delay_min: float
     peaks: list[Peak]
     unregulated_peaks: list[Peak]
+    holding: list[HeldFlight]
 
 
 def impact(
     table: TrafficTable,
-    regulations: Iterable[Regulation],
+    regulations: Sequence[Regulation],
     peaks: Sequence[RegulationPeaks],
     settings: RunSettings,
     withdrawn: Container[str] = (),
@@ -32,13 +45,23 @@ def impact(
     """`peaks` are those of `regulations`. A `withdrawn` flight is no leg of its rotation."""
     return Impact(
         sum(
-            delay_cost_eur(plan, flight.etot - plan.etot, flight.delay_s)
+            delay_cost_eur(plan, flight.undelayed_etot - plan.etot, flight.delay_s)
             for plan, flight in table.flights
             if flight.delay_s
         ),
         _unregulated_reactionary_s(table, withdrawn, settings) / MINUTE,
         typical_peaks(peaks),
         typical_peaks(regulation_peaks(table, regulations, delayed=False)),
+        [
+            HeldFlight(
+                plan.flight_id,
+                plan.callsign,
+                regulation_id,
+                holding_s / MINUTE,
+                delay_cost_eur(plan, max(0, flight.offset_s), holding_s),
+            )
+            for plan, flight, regulation_id, holding_s in holdings(table.flights, regulations)
+        ],
     )
 
 

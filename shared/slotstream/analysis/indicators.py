@@ -98,6 +98,9 @@ class Indicators:
     peak_60_min_after: float | None
     created_overloads: int | None
     created_peaks: int
+    holding: int
+    holding_min: float
+    holding_cost_eur: float
 
 
 def indicators(outcome: Outcome, measured: Measurements | None = None) -> Indicators:
@@ -144,6 +147,9 @@ def indicators(outcome: Outcome, measured: Measurements | None = None) -> Indica
         peak_60_min_after=in_60.after,
         created_overloads=assumed[False] if outcome.scenario.final_capacities() else None,
         created_peaks=assumed[True],
+        holding=len(felt.holding),
+        holding_min=sum(each.holding_min for each in felt.holding),
+        holding_cost_eur=round(sum(each.cost_eur for each in felt.holding)),
     )
 
 

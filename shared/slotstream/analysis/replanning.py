@@ -24,19 +24,20 @@ from slotstream.allocation.settings import Settings
 from slotstream.allocation.solving import solve_verified
 from slotstream.analysis.counts import Flags, TrafficTable
 from slotstream.analysis.demands import movable_demands
-from slotstream.network.closures import Closures
 from slotstream.network.regulations import ALL_TRAFFIC, Capacity, Regulation
+from slotstream.network.suspending import SuspendingPeriods
 from slotstream.revision.results import FlightAllocation
 from slotstream.revision.settings import RunSettings
 
 
 @dataclass(frozen=True)
 class Replanned:
-    """A decision for each flight but those that a closure suspends."""
+    """A decision for each flight. That of a `suspended` one is its wait for the closure's end."""
 
     decisions: Mapping[str, Decision]
     gap_min: float | None
     prices: Mapping[Row, float] = field(default_factory=dict)
+    suspended: Collection[str] = ()
 
 
 @dataclass(frozen=True)
@@ -146,26 +147,26 @@ class Replanner:
         self, regulations: Sequence[Regulation], limits: Mapping[str, tuple[Limit, ...]]
     ) -> Replanned:
         """`limits` are those of `regulations`. Every other flight keeps its place."""
-        problem, closures = self._problem, Closures(regulations)
-        flying = {
-            name: demand
+        problem, suspending = self._problem, SuspendingPeriods(regulations)
+        suspended = {
+            name
             for name, demand in self._demands.items()
-            if not closures.stopping(
+            if suspending.closure_met(
                 demand.plan, demand.shift_s + demand.earliest_s, problem.settings.reroute
             )
         }
         volumes = [v for v in sorted(self._first_entries) if limits.get(v) != self._limits.get(v)]
-        self._changes = Changes(sorted(flying.keys() ^ problem.demands.keys()), volumes)
+        self._changes = Changes(sorted(self._demands.keys() - problem.demands.keys()), volumes)
         for volume in volumes:
             self._set_limits(volume, limits.get(volume, ()))
-        self._limits, problem.demands = limits, flying
-        problem.decisions = {n: d for n, d in problem.decisions.items() if n in flying}
+        self._limits, problem.demands = limits, dict(self._demands)
         solution, _ = solve_verified(problem, self)
         bound_min = solution.lower_bound_min
         return Replanned(
-            {name: problem.decisions.get(name, ON_TIME) for name in flying},
+            {name: problem.decisions.get(name, ON_TIME) for name in self._demands},
             None if bound_min is None else max(0.0, solution.cost_min - bound_min),
             solution.prices,
+            suspended,
         )
 
     def revise(

@@ -75,7 +75,7 @@ class WhatIfDay:
     def totals(self) -> Totals:
         """Count the flights that can be moved; the delay of the others is spent either way."""
         demands = self.day.demands(self._concerned.hindered.tolist())
-        return totals_of(demands, self._present(demands))
+        return totals_of(demands, self._present(demands), self._suspended(demands))
 
     def prices(self) -> list[Price]:
         """Return the dearest windows first. This alone solves the whole day, and so takes long."""
@@ -108,11 +108,11 @@ class WhatIfDay:
             if not self._is_local:
                 replanner = Replanner(day, demands, self._settings, {})
             after = replanner.replan(regulations, limits)
-        affected = affected_flights(demands, own, before.decisions, after.decisions)
-        theirs = totals_of(demands, standing)
+        affected = affected_flights(demands, own, before, after)
+        theirs = totals_of(demands, standing, self._suspended(demands))
         effect = Effect(
-            self.totals.exchanging(theirs, totals_of(demands, before.decisions)),
-            self.totals.exchanging(theirs, totals_of(demands, after.decisions)),
+            self.totals.exchanging(theirs, totals_of(demands, before.decisions, before.suspended)),
+            self.totals.exchanging(theirs, totals_of(demands, after.decisions, after.suspended)),
             affected,
             after.gap_min,
             flights_reoptimised=len(after.decisions),
@@ -121,7 +121,7 @@ class WhatIfDay:
         moved = {*own, *(flight.flight_id for flight in affected)}
         table = day.traffic.with_allocations(
             [
-                allocated(day.allocation(name), after.decisions.get(name), changed is not None)
+                allocated(day.allocation(name), after.decisions[name], changed is not None)
                 for name in moved
             ]
         )
@@ -167,5 +167,7 @@ class WhatIfDay:
         return self.day.demands(self._concerned.limited(limits))
 
     def _present(self, flight_ids: Iterable[str]) -> dict[str, Decision]:
-        day = self.day
-        return {n: day.decision(n) for n in flight_ids if day.allocation(n).status != "suspended"}
+        return {name: self.day.decision(name) for name in flight_ids}
+
+    def _suspended(self, flight_ids: Iterable[str]) -> set[str]:
+        return {name for name in flight_ids if self.day.allocation(name).status == "suspended"}

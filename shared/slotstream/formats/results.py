@@ -1,24 +1,32 @@
 """The data files of a result folder."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from slotstream.formats.output import write_csv
 from slotstream.network.times import format_utc
 from slotstream.network.updates import UPDATE_JSON, minutes
+from slotstream.revision.holding import holdings
 from slotstream.revision.results import FlightAllocation, Outcome, RevisionStats
 
 RESULT_FORMAT = 1
 
 ALLOCATION_COLUMNS = (
     *("flight_id", "status", "eobt", "etot", "ctot", "delay_min", "mpr"),
-    *("route_id", "reactionary_delay_min", "non_atm_delay_min"),
+    *("route_id", "reactionary_delay_min", "non_atm_delay_min", "holding_min"),
 )
 SLOT_COLUMNS = ("regulation_id", "slot_time", "flight_id", "entry_time")
 
 
-def allocation_row(flight: FlightAllocation) -> tuple[object, ...]:
+def allocation_rows(outcome: Outcome) -> Iterator[tuple[object, ...]]:
+    flights = zip(outcome.scenario.flights, outcome.allocations, strict=True)
+    held = holdings(flights, outcome.scenario.regulations)
+    holding_s = {each.flight.flight_id: each.holding_s for each in held}
+    return (_allocation_row(a, holding_s.get(a.flight_id, 0)) for a in outcome.allocations)
+
+
+def _allocation_row(flight: FlightAllocation, holding_s: int) -> tuple[object, ...]:
     return (
         flight.flight_id,
         flight.status,
@@ -30,6 +38,7 @@ def allocation_row(flight: FlightAllocation) -> tuple[object, ...]:
         flight.route_id,
         minutes(flight.reactionary_s),
         minutes(flight.non_atm_s),
+        minutes(holding_s),
     )
 
 
@@ -43,7 +52,7 @@ def slot_rows(flights: Iterable[FlightAllocation]) -> list[tuple[str, str, str, 
 
 def write_data_files(outcome: Outcome, summary: Mapping[str, object], folder: Path) -> None:
     flights = outcome.allocations
-    write_csv(folder / "allocations.csv", ALLOCATION_COLUMNS, map(allocation_row, flights))
+    write_csv(folder / "allocations.csv", ALLOCATION_COLUMNS, allocation_rows(outcome))
     write_csv(folder / "slots.csv", SLOT_COLUMNS, slot_rows(flights))
     text = json.dumps({"format": RESULT_FORMAT, **summary}, indent=2, allow_nan=False)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")

@@ -64,7 +64,7 @@ class Rules(BaseModel):
         (), description="Airport prefixes of the area; departures from elsewhere are exempt"
     )
     release_after_closure: bool = Field(
-        False, description="Flights still suspended are released when their closure ends"
+        False, description="A live run releases suspended flights when their closure ends"
     )
     min_reroute_saving_min: int = Field(
         5, ge=1, description="Smallest saving, net of the detour, for which a reroute is proposed"

@@ -97,6 +97,9 @@ class Filing(_Stated):
     knock_on_s: int = 0
     # A flight released after its EOBT cannot leave before its release.
     resumed_at: int = 0
+    # The part of its later EOBT for which flow management held it, and the regulation that did.
+    charged_s: int = 0
+    held_by: str | None = None
     # Nor does it take off before its airport's target.
     ttot: int | None = None
     earlier: EarlierFlight | None = None
@@ -139,6 +142,19 @@ class Filing(_Stated):
         if self.ttot is not None:
             self.eobt = max(self.eobt, ceil_to(self.ttot) - taxi_s)
         self.etot = floor_to(self.eobt + taxi_s)
+
+    @property
+    def held_s(self) -> int:
+        """The ATFM delay before its ETOT, as far as no later plan or knock-on has overtaken it."""
+        if not self.charged_s or self.plan is None:
+            return 0
+        return max(0, min(self.charged_s, self.etot - self.plan.etot - self.knock_on_s))
+
+    def charge(self, regulation_id: str, held_s: int) -> None:
+        """Set the time held. All of it goes to the regulation that caused most."""
+        if held_s > 2 * self.held_s:
+            self.held_by = regulation_id
+        self.charged_s = max(0, held_s)
 
     @property
     def notified_eobt(self) -> int:

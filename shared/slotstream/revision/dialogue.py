@@ -76,7 +76,7 @@ def _miss_slot(run: RunState, report: ev.SlotMissed) -> None:
 
 def _confirm(run: RunState, flight_id: str) -> None:
     slot_state = on_ground(run, flight_id, despite=_ANY_SUSPENSION)
-    requiring = run.closures.to_confirm(run.plan(flight_id))
+    requiring = run.suspending.to_confirm(run.plan(flight_id))
     if not requiring:
         raise RequestRefused(f"no regulation on the route of {flight_id} requires confirmation")
     slot_state.confirmed = tuple(sorted({*slot_state.confirmed, *requiring}))
@@ -87,14 +87,17 @@ def _confirm(run: RunState, flight_id: str) -> None:
 
 
 def _set_target(run: RunState, flight_id: str, ttot: int | None) -> None:
-    on_ground(run, flight_id, despite=_ANY_SUSPENSION)
+    slot_state = on_ground(run, flight_id, despite=_ANY_SUSPENSION)
     filing = run.network.flights[flight_id]
     if ttot is not None and filing.too_late(ttot):
         raise RequestRefused(f"ttot {TOO_LATE}")
-    eobt = filing.eobt
+    eobt, etot, held_s = filing.eobt, filing.etot, filing.held_s
     filing.ttot = ttot
     filing.retime()
+    # An airport plans to the CTOT, so a target up to it is no delay of the flight's own.
+    if mpr := slot_state.told_mpr or filing.held_by:
+        filing.charge(mpr, held_s + min(filing.etot, max(etot, slot_state.ctot or 0)) - etot)
     if ttot is None and eobt >= run.now:
-        suspensions.resume(run, flight_id)
+        suspensions.resume(run, flight_id, slot_state.told_mpr)
     run.knock_on.touch(run.plan(flight_id))
     review(run, flight_id, None if filing.eobt == eobt else "target_take_off")

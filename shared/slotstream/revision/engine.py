@@ -13,7 +13,15 @@ from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
 from slotstream.network.times import MINUTE
 from slotstream.network.updates import CtotUpdate, RerouteProposal
-from slotstream.revision import checkpoint, dialogue, improvements, issuing, reservations, restart
+from slotstream.revision import (
+    checkpoint,
+    dialogue,
+    improvements,
+    issuing,
+    reservations,
+    restart,
+    suspensions,
+)
 from slotstream.revision.event_applier import EventApplier, EventEffects
 from slotstream.revision.rectification import rectify
 from slotstream.revision.refusal import RequestRefused
@@ -45,7 +53,10 @@ class Recorded(NamedTuple):
 
 
 class Engine:
-    """Events in, revisions out. After an exception the engine must be restored, not reused."""
+    """Events in, revisions out. After an exception the engine must be restored, not reused.
+
+    In a run that `is_replay`, no operator answers a suspension.
+    """
 
     def __init__(
         self,
@@ -54,10 +65,11 @@ class Engine:
         new_allocator: Callable[[], Allocator] | None = None,
         *,
         keep_records: bool = True,
+        is_replay: bool = False,
     ) -> None:
         self.run_id, self.settings, self.number = run_id, settings, 0
         new_allocator = new_allocator or partial(create_allocator, settings.allocation.method)
-        self._run = RunState(settings, new_allocator)
+        self._run = RunState(settings, new_allocator, is_replay)
         self._events = EventApplier(self._run)
         self._keep_records = keep_records
         self._allocations: dict[str, FlightAllocation] = {}
@@ -71,19 +83,24 @@ class Engine:
         plans: Iterable[FlightPlan],
         records: Iterable[Record],
         new_allocator: Callable[[], Allocator] | None = None,
+        *,
+        is_replay: bool = False,
     ) -> Self:
         """Carry on from the latest plans and records of a run.
 
         The solver starts cold, and only once something has changed, so the takeover itself moves
         no slot.
         """
-        engine = cls(run_id, settings, new_allocator)
+        engine = cls(run_id, settings, new_allocator, is_replay=is_replay)
         run, records = engine._run, list(records)
         engine.number, solution = checkpoint.load(run, plans, records)
         engine._rules_changed = checkpoint.rules_changed(records)
         if engine._rules_changed:
-            # What the other rules left stands until the next revision.
-            engine._allocations = {name: issuing.describe(run, name) for name in run.slot_states}
+            # What the other rules left stands until the next revision. They counted only the delays
+            # that an operator sent as the flight's own.
+            for name in run.slot_states:
+                own_s = run.network.flights[name].non_atm_s
+                engine._allocations[name] = issuing.describe(run, name)._replace(non_atm_s=own_s)
         engine._events.take_restored()
         run.knock_on.restore()
         for flight_id in run.slot_states:
@@ -221,6 +238,9 @@ class Engine:
         # A request may have put the take-off back, so that the flight is not overdue after all.
         for flight_id in alarmed:
             dialogue.suspend_if_not_airborne(run, flight_id)
+        # A closure's flights are released once all of them are known, as they are placed in turn.
+        for flight_id in suspensions.release_due(run):
+            review(run, flight_id)
         # A proposal lapses only after the answers, and frees its room before the next two steps.
         improvements.end_proposals(run)
         # Flights without a slot come before those that would only better theirs.

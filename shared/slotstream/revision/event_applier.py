@@ -10,11 +10,11 @@ from slotstream.allocation.capacity import volume_limits
 from slotstream.allocation.limits import Limit
 from slotstream.network import events as ev
 from slotstream.network import reused_ids
-from slotstream.network.closures import Closures
 from slotstream.network.flights import FILED_ROUTE, FlightPlan
 from slotstream.network.regulations import Capacity, Regulation
 from slotstream.network.run_size import RunSize
 from slotstream.network.state import TOO_LATE, Filing
+from slotstream.network.suspending import SuspendingPeriods
 from slotstream.network.times import HOUR, MINUTE
 from slotstream.network.updates import Cause
 from slotstream.revision import reservations
@@ -98,7 +98,7 @@ class EventApplier:
         if not (effects.volumes or extended):
             return
         regulations, on_volume = run.network.regulations_in_force(), defaultdict(list)
-        run.closures = Closures(regulations)
+        run.suspending = SuspendingPeriods(regulations)
         for regulation in regulations:
             on_volume[regulation.traffic_volume].append(regulation)
         # A regulation may have moved from one of these volumes to another.
@@ -283,7 +283,7 @@ class EventApplier:
                     effects.retired.append(flight_id)
                 del network.flights[flight_id]
                 effects.heard_flights.add(flight_id)
-        suspending = {slot_state.closure for slot_state in run.slot_states.values()}
+        suspending = {slot_state.suspended_by for slot_state in run.slot_states.values()}
         for key, state in sorted(network.regulations.items()):
             over_at = max(state.heard_at, state.regulation.end if state.regulation else 0)
             if over_at < horizon and key not in suspending:

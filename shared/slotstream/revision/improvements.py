@@ -9,7 +9,8 @@ from collections import defaultdict
 from slotstream.allocation.problem import Demand
 from slotstream.network.times import MINUTE, floor_to
 from slotstream.revision import open_delays, reservations
-from slotstream.revision.restart import first_room, to_closed_volume_s, turn
+from slotstream.revision.in_turn import Restart, first_room
+from slotstream.revision.restart import restarts, to_closed_volume_s, turn
 from slotstream.revision.run_state import RunState
 from slotstream.revision.slot_rules import issued_demand, review
 from slotstream.revision.slot_state import Proposal
@@ -40,6 +41,7 @@ def improve(run: RunState) -> None:
         if run.may_improve(name) and run.slot_states[name].improved_by_rules
     }
     ahead: defaultdict[str, list[int]] = defaultdict(list)
+    by_volume = restarts(run)
     for flight_id in sorted(run.improved_by_rules, key=lambda name: turn(run, name)):
         slot_state, flying_s = run.slot_states[flight_id], to_closed_volume_s(run, flight_id)
         # When the flights before this one enter the volume that was closed. It may pass none.
@@ -47,11 +49,15 @@ def improve(run: RunState) -> None:
         if slot_state.proposal is None:
             own = (slot_state.take_off or 0) + flying_s
             behind = max((entry for entry in entries if entry <= own), default=0)
-            _improve(run, flight_id, not_before=behind - flying_s)
+            restart = by_volume.get(slot_state.restart_at or "")
+            _improve(run, flight_id, behind - flying_s, restart)
+            if restart is not None:
+                restart.leave(run.plan(flight_id), own - flying_s)
+                restart.enter(run.plan(flight_id), slot_state.take_off or 0)
         entries.append((slot_state.take_off or 0) + flying_s)
 
 
-def _improve(run: RunState, flight_id: str, not_before: int) -> None:
+def _improve(run: RunState, flight_id: str, not_before: int, restart: Restart | None) -> None:
     slot_state, demand = run.slot_states[flight_id], issued_demand(run, flight_id)
     if demand.fixed:
         return
@@ -62,10 +68,8 @@ def _improve(run: RunState, flight_id: str, not_before: int) -> None:
     demand = open_delays.not_before(demand, max(not_before, etot + demand.earliest_s), run.settings)
     if demand.fixed:
         return
-    allocation = run.allocation
-    decision = first_room(
-        allocation.problem, allocation.usage, demand, slot_state.route_id, slot_state.restart_at
-    )
+    asked = run.allocation.problem, run.allocation.usage, demand, slot_state.route_id
+    decision = restart.first_room(*asked) if restart else first_room(*asked)
     if decision.delay_s > (demand.latest_s or 0):
         return
     ctot = etot + decision.delay_s

@@ -3,13 +3,19 @@
 from collections.abc import Mapping
 
 from slotstream.allocation.limits import Row
-from slotstream.allocation.problem import Slot
+from slotstream.allocation.problem import Decision, Demand, Slot
 from slotstream.allocation.slots import by_penalty, deal_slots, needs_ctot
 from slotstream.network.times import MINUTE
 from slotstream.network.updates import Cause, CtotUpdate, UpdateType, minutes
 from slotstream.revision.results import FlightAllocation, Status
 from slotstream.revision.run_state import RunState
-from slotstream.revision.slot_rules import OWN_CHANGES, review
+from slotstream.revision.slot_rules import (
+    OWN_CHANGES,
+    REGULATION_CHANGES,
+    is_off_block,
+    regulations_met,
+    review,
+)
 
 
 def hand_out_slots(run: RunState, own_slots: Mapping[str, tuple[Slot, ...]] | None) -> None:
@@ -64,19 +70,24 @@ def issue(run: RunState, flight_id: str) -> tuple[UpdateType, Cause] | None:
         slot_state.slots = ()
     if filing.atot is not None and not filing.cancelled:
         return None
-    was_firm, told = slot_state.firm, slot_state.ctot
+    was_firm, told, told_first = slot_state.firm, slot_state.ctot, slot_state.regulations[:1]
     ctot = _take_decision(run, flight_id)
+    renamed = slot_state.regulations[:1] != told_first
     kind: UpdateType | None = None
     if stopped := slot_state.stopped:
         knows = slot_state.told_to_stop and slot_state.told_awaited == slot_state.awaited
-        kind = None if knows else "FLS"
+        kind = None if knows and not (renamed and slot_state.suspended_by) else "FLS"
     elif ctot is not None:
         if told is None:
             kind = "SAM"
-        elif ctot != told or slot_state.route_id != slot_state.told_route_id:
+        elif ctot != told or slot_state.route_id != slot_state.told_route_id or renamed:
             kind = "SRM"
     elif told is not None or slot_state.told_to_stop:
         kind = "DES" if told is None and not filing.cancelled else "SLC"
+    if kind is not None:
+        # Time already spent at the gate counts like the wait for a slot.
+        outweighs = ctot is not None and filing.held_s > ctot - filing.etot
+        slot_state.told_held_by = filing.held_by if outweighs and filing.held_s else None
     cause = _cause(run, flight_id, kind, was_firm)
     if kind is None and slot_state.proposal != slot_state.told_proposal:
         kind, cause = (
@@ -106,7 +117,7 @@ def _take_decision(run: RunState, flight_id: str) -> int | None:
     slot_state, demand = run.slot_states[flight_id], problem.demands.get(flight_id)
     left_alone = slot_state.firm and slot_state.ctot is None and not slot_state.forced
     if demand is None or left_alone or run.rules.exempts(demand.plan):
-        slot_state.regulations = (slot_state.closure,) if slot_state.closure else ()
+        slot_state.regulations = (slot_state.suspended_by,) if slot_state.suspended_by else ()
         return None
     decision = problem.decisions[flight_id]
     slot_state.take_off = filing.etot + decision.delay_s
@@ -114,16 +125,45 @@ def _take_decision(run: RunState, flight_id: str) -> int | None:
     if not slot_state.firm and not needs_ctot(decision, run.allocation.usage.rows(flight_id)):
         slot_state.regulations, ctot = (), None
     else:
-        # A flight that was slow to leave a cancelled regulation still owes its delay to it.
-        slot_state.regulations = (
-            by_penalty(problem, demand, decision, slot_state.slots, run.allocation.usage)
-            or slot_state.regulations[:1]
-        )
+        slot_state.regulations = _regulations(run, demand, decision)
         ctot = slot_state.take_off
     was_told = slot_state.ctot is not None or slot_state.told_to_stop
-    if was_told or run.now >= filing.eobt - run.rules.slot_issue_min * MINUTE:
+    if (
+        was_told
+        or slot_state.restart_at
+        or run.now >= filing.eobt - run.rules.slot_issue_min * MINUTE
+    ):
         slot_state.firm = True
     return ctot if slot_state.firm else None
+
+
+def _regulations(run: RunState, demand: Demand, decision: Decision) -> tuple[str, ...]:
+    """Return the most penalising first. That changes only with a message.
+
+    While a CTOT stands, its delay stays with the regulation that the flight was told of, unless a
+    change takes the flight out of that one before it leaves. It is then sent an SRM, though
+    not while a proposal is open, which that would end.
+    """
+    flight_id, allocation = demand.plan.flight_id, run.allocation
+    slot_state = run.slot_states[flight_id]
+    ctot, before = slot_state.ctot, slot_state.regulations
+    stands = (slot_state.take_off, slot_state.route_id) == (ctot, slot_state.told_route_id)
+    if stands and is_off_block(run, flight_id):
+        return before
+    found = by_penalty(
+        allocation.problem, demand, decision, slot_state.slots, allocation.usage, before[:1]
+    )
+    if stands and found[:1] != before[:1]:
+        changed = run.reviewed.get(flight_id) in {*REGULATION_CHANGES, "flight_plan_changed"}
+        in_dialogue = slot_state.proposal or slot_state.told_proposal
+        met = regulations_met(run, flight_id, ctot or 0) if changed else set()
+        if not changed or in_dialogue or met.intersection(before[:1]):
+            return _led_by(before[0], found) if before else ()
+    return found
+
+
+def _led_by(mpr: str, regulations: tuple[str, ...]) -> tuple[str, ...]:
+    return mpr, *(name for name in regulations if name != mpr)
 
 
 def _cause(run: RunState, flight_id: str, kind: UpdateType | None, was_firm: bool) -> Cause:
@@ -154,18 +194,26 @@ def describe(run: RunState, flight_id: str) -> FlightAllocation:
         status = "suspended"
     elif run.rules.exempts(plan):
         status = "exempt"
-    regulations = slot_state.regulations if status in ("regulated", "suspended") else ()
+    regulations = slot_state.regulations if status != "cancelled" and (ctot or suspension) else ()
     proposed_ctot, respond_by = slot_state.proposal or (None, None)
-    delay_s = 0 if ctot is None else max(0, ctot - filing.etot)
+    held_s = 0 if status == "cancelled" else filing.held_s
+    take_off = ctot or max(filing.etot, slot_state.clear_from)
+    delay_s = max(0, take_off - filing.etot) + held_s
+    if ctot is not None and slot_state.told_held_by:
+        regulations = _led_by(slot_state.told_held_by, regulations)
+    elif held_s and filing.held_by and not regulations:
+        regulations = (filing.held_by,)
+    # The ETOT is the take-off of a flight that is let go, and otherwise where its delay begins.
+    back_s = held_s if ctot is not None or status == "suspended" else 0
     mpr = regulations[0] if regulations else None
-    offset_s = (atot or ctot or filing.etot) - plan.etot
+    offset_s = (atot or take_off) - plan.etot
     issued, ready = slot_state.ctot is not None, slot_state.line_up_s is not None
     # By position, since Python passes this many keywords through a dictionary.
     return FlightAllocation(
         flight_id,
         status,
-        filing.eobt,
-        filing.etot,
+        filing.eobt - back_s,
+        filing.etot - back_s,
         ctot,
         delay_s,
         mpr,
@@ -174,7 +222,7 @@ def describe(run: RunState, flight_id: str) -> FlightAllocation:
         slot_state.route_id,
         offset_s,
         filing.knock_on_s,
-        filing.non_atm_s,
+        offset_s - delay_s - filing.knock_on_s,
         issued,
         filing.notified_eobt,
         ready,
@@ -219,7 +267,7 @@ def compose(
         taxi_min=plan.taxi_min,
         etot=flight.etot,
         ctot=ctot,
-        delay_min=minutes(0 if ctot is None else max(0, ctot - flight.etot)),
+        delay_min=minutes(flight.delay_s if ctot is None else max(0, ctot - flight.etot)),
         mpr=flight.mpr,
         regulations=flight.regulations,
         cause=cause,

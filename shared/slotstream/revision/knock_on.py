@@ -112,7 +112,7 @@ class KnockOn:
         if filing.arrival is not None:
             return filing.arrival.time - plan.eta
         if filing.departure is None and slot_state.stopped:
-            return 0
+            return max(0, slot_state.clear_from - plan.etot)
         detour_s = plan.longer_s(slot_state.route_id) if slot_state.firm else 0
         return _take_off(filing, slot_state) - plan.etot + detour_s
 

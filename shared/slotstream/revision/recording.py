@@ -84,7 +84,7 @@ def record(events: Iterable[ev.Event]) -> tuple[Scenario, Counter[str]]:
 def replayable_settings(settings: RunSettings) -> dict[str, object]:
     """Return a run's settings by name, but for those that belong to a live run or name code."""
     values = values_of(settings)
-    del values["retention_h"]
+    del values["retention_h"], values["release_after_closure"]
     if not settings.allocation.reroute:
         del values["propose_reroutes"]
     if settings.allocation.traits.own:

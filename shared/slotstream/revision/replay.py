@@ -18,7 +18,7 @@ def replay(
 ) -> Outcome:
     """`on_revision` is given each revision and how many there will be."""
     engine, ticks = (
-        Engine(run_id, settings, keep_records=False),
+        Engine(run_id, settings, keep_records=False, is_replay=True),
         schedule(scenario, run_id, settings),
     )
     updates: list[CtotUpdate] = []

@@ -6,11 +6,8 @@ optimiser has no reason to keep one. The slot rules therefore place them, whatev
 
 from collections.abc import Iterable
 
-from slotstream.allocation.baselines.greedy import earliest_fit
-from slotstream.allocation.limits import Row, gives_ctot
-from slotstream.allocation.problem import Decision, Demand, Problem
-from slotstream.allocation.usage import CapacityUsage, capacity
-from slotstream.network.times import HOUR, MINUTE, ceil_to
+from slotstream.allocation.usage import CapacityUsage
+from slotstream.revision.in_turn import Restart
 from slotstream.revision.run_state import RunState
 from slotstream.revision.slot_rules import may_be_put_back, review
 
@@ -24,8 +21,23 @@ def turn(run: RunState, flight_id: str) -> tuple[bool, int, str]:
 
 def to_closed_volume_s(run: RunState, flight_id: str) -> int:
     """Return the flying time from take-off to the volume that was closed, if there was one."""
-    plan, volume = run.plan(flight_id), run.slot_states[flight_id].restart_at
-    return plan.first_entries().get(volume, plan.etot) - plan.etot if volume else 0
+    plan, slot_state = run.plan(flight_id), run.slot_states[flight_id]
+    if (volume := slot_state.restart_at) is None:
+        return 0
+    flying_s = [eto - plan.etot for eto in plan.entry_times(volume)] or [0]
+    met = slot_state.closure_met
+    return met.flying_s if met and met.flying_s in flying_s else flying_s[0]
+
+
+def restarts(run: RunState) -> dict[str, Restart]:
+    """Return the released flights that hold a CTOT, by the volume that was closed."""
+    found: dict[str, Restart] = {}
+    for flight_id in run.improved_by_rules:
+        slot_state = run.slot_states.get(flight_id)
+        if slot_state and slot_state.restart_at and slot_state.firm and slot_state.take_off:
+            restart = found.setdefault(slot_state.restart_at, Restart(slot_state.restart_at))
+            restart.enter(run.plan(flight_id), slot_state.take_off)
+    return found
 
 
 def place_released(run: RunState) -> None:
@@ -44,14 +56,11 @@ def place_released(run: RunState) -> None:
     usage = CapacityUsage()
     for name in filter(allocation.is_held, problem.demands):
         usage.book(name, allocation.usage.rows(name))
+    by_volume = restarts(run)
     for flight_id in sorted(waiting, key=lambda name: turn(run, name)):
-        demand, closed = problem.demands[flight_id], run.slot_states[flight_id].restart_at
-        fits = (
-            first_room(problem, usage, demand, route, closed) for route in problem.routes(demand)
-        )
-        if allowed := [fit for fit in fits if problem.allows(demand, fit)]:
-            decision = min(allowed, key=lambda fit: problem.cost_min(demand, fit))
-            usage.book(flight_id, problem.rows(demand, decision))
+        demand, closed = problem.demands[flight_id], run.slot_states[flight_id].restart_at or ""
+        restart = by_volume.setdefault(closed, Restart(closed))
+        if decision := restart.place(problem, usage, demand):
             allocation.put(demand.fixed_at(decision), decision)
 
 
@@ -68,31 +77,3 @@ def put_back_followers(run: RunState, reopened: Iterable[str]) -> None:
             if ahead is not None and turn(run, flight_id) > ahead:
                 slot_state.reopen(not_before=slot_state.ctot or 0)
                 review(run, flight_id, "regulation_changed")
-
-
-def first_room(
-    problem: Problem, usage: CapacityUsage, demand: Demand, route_id: str, closed: str | None
-) -> Decision:
-    """Return the least delay with room, at which the order in the `closed` volume is plain."""
-    while True:
-        decision, early_s = earliest_fit(problem, usage, demand, route_id), 0
-        for row, entry_time in problem.rows(demand, decision).items():
-            limit, index = row
-            others = [t for name, t in usage.holders(row).items() if name != demand.plan.flight_id]
-            if limit.traffic_volume == closed and entry_time in others and _is_a_minute_each(row):
-                early_s = max(early_s, MINUTE)
-            # A method that deals single slots needs a free one, not only room in the interval.
-            own_lists = not problem.settings.traits.keeps_limits and not limit.sliding
-            if own_lists and limit.slots and len(others) < len(limit.slots[index]):
-                early_s = max(early_s, limit.slots[index][len(others)] - entry_time)
-        if not early_s:
-            return decision
-        step_s = problem.settings.step_s
-        demand = demand._replace(earliest_s=decision.delay_s + ceil_to(early_s, step_s))
-
-
-def _is_a_minute_each(row: Row) -> bool:
-    """Whether a regulation's rate is low enough for entries a minute apart to use all of it."""
-    limit, index = row
-    span_s = HOUR if limit.sliding else limit.edges[index + 1] - limit.edges[index]
-    return gives_ctot(row) and capacity(row) * MINUTE <= span_s

@@ -25,10 +25,14 @@ Status = Literal["regulated", "unregulated", "exempt", "suspended", "cancelled"]
 class FlightAllocation(NamedTuple):
     """Where one flight stands.
 
-    `eobt` and `etot` are the current ones, and `delay_s` is CTOT - ETOT. The flight takes off, and
-    enters every volume, `offset_s` later than its plan says. `reactionary_s` is the knock-on that
-    it received (in `solve`: would receive), and `non_atm_s` its own delay. A CTOT is provisional
-    until `issued`. `regulations` starts with the most penalising one.
+    The flight takes off, and enters every volume, `offset_s` later than its plan says. That is the
+    sum of its ATFM `delay_s`, the knock-on that it received as `reactionary_s` (in `solve`: would
+    receive), and all other delay as `non_atm_s`, which an early take-off can make negative.
+
+    `eobt` and `etot` are the current ones, and `delay_s` is CTOT - ETOT. If a closure suspends the
+    flight, it is the least wait that clears it. If the flight was let go without a CTOT, it is the
+    time for which it was held, and lies before the ETOT. A CTOT is provisional until `issued`.
+    `regulations` starts with the most penalising one.
 
     `notified_eobt` is the EOBT that the operator last sent, without knock-on or any wait. It is
     None, and the fields after it say nothing, in `solve` and in what earlier releases stored.
@@ -60,6 +64,12 @@ class FlightAllocation(NamedTuple):
     ttot: int | None = None
     atot: int | None = None
     ata: int | None = None
+
+    @property
+    def undelayed_etot(self) -> int:
+        """The take-off from which the ATFM delay counts."""
+        let_go = self.ctot is None and self.status != "suspended"
+        return self.etot - self.delay_s if let_go else self.etot
 
 
 class RevisionStats(NamedTuple):

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from heapq import heappop, heappush
 
 from slotstream.allocation.problem import Allocator, Demand
-from slotstream.network.closures import Closures
 from slotstream.network.flights import FlightPlan
 from slotstream.network.state import NetworkState
+from slotstream.network.suspending import SuspendingPeriods
 from slotstream.network.updates import Cause
 from slotstream.revision.allocation_state import AllocationState
 from slotstream.revision.knock_on import KnockOn
@@ -15,11 +15,13 @@ from slotstream.revision.slot_state import SlotState
 
 
 class RunState:
-    def __init__(self, settings: RunSettings, new_allocator: Callable[[], Allocator]) -> None:
-        self.settings, self.rules = settings, settings.rules
+    def __init__(
+        self, settings: RunSettings, new_allocator: Callable[[], Allocator], is_replay: bool
+    ) -> None:
+        self.settings, self.rules, self.is_replay = settings, settings.rules, is_replay
         self.now = 0
         self.network = NetworkState()
-        self.closures = Closures()
+        self.suspending = SuspendingPeriods()
         # Every flight with a plan has a slot state.
         self.slot_states: dict[str, SlotState] = {}
         self.knock_on = KnockOn(settings, self.network.flights, self.slot_states)

@@ -63,8 +63,13 @@ class RunSettings(BaseModel):
         return self.allocation.model_copy(update={"reactionary_weight": weight})
 
 
-# What a live run has unless told otherwise: only an operator refiles, and the run never ends.
-LIVE_DEFAULTS: dict[str, Any] = {"propose_reroutes": True, "retention_h": 24}
+# What a live run has unless told otherwise: only an operator refiles, no flight waits for a
+# closure that is over, and the run never ends.
+LIVE_DEFAULTS: dict[str, Any] = {
+    "propose_reroutes": True,
+    "release_after_closure": True,
+    "retention_h": 24,
+}
 
 
 class Setting(NamedTuple):

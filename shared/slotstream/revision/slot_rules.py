@@ -2,7 +2,7 @@
 
 from slotstream.allocation.problem import CANCELLED, ON_TIME, Decision, Demand
 from slotstream.allocation.slots import needs_ctot
-from slotstream.network.times import MINUTE, ceil_to
+from slotstream.network.times import MINUTE, ceil_to, floor_to
 from slotstream.network.updates import Cause
 from slotstream.revision import open_delays, reservations, suspensions
 from slotstream.revision.run_state import RunState
@@ -26,12 +26,15 @@ def review(run: RunState, flight_id: str, cause: Cause | None = None) -> None:
         awaits_eobt = False
         slot_state.release()
         if atot is None:
-            suspensions.resume(run, flight_id)
+            suspensions.resume(run, flight_id, held_by=None)
     if filing.cancelled:
         slot_state.reopen()
         slot_state.release()
         run.allocation.remove(flight_id)
     elif atot is not None:
+        if slot_state.suspended_by is not None:
+            late_s = floor_to(atot) - filing.etot
+            suspensions.resume(run, flight_id, slot_state.suspended_by, late_s)
         if not slot_state.firm or slot_state.stopped:
             slot_state.reopen()
         slot_state.release()
@@ -44,8 +47,6 @@ def review(run: RunState, flight_id: str, cause: Cause | None = None) -> None:
         slot_state.release()
         _count_only(run, run.open_demand(flight_id), ON_TIME)
     else:
-        if cause is None and suspensions.closure_has_ended(run, flight_id):
-            cause = run.reviewed[flight_id] = "regulation_cancelled"
         if cause in OWN_CHANGES:
             _after_own_change(run, flight_id, cause)
         elif cause in REGULATION_CHANGES:
@@ -126,7 +127,7 @@ def _after_own_change(run: RunState, flight_id: str, cause: Cause) -> None:
         slot_state.line_up_s = None
     _end_forcing(run, flight_id)
     ctot, new_plan = slot_state.ctot, cause == "flight_plan_changed"
-    if ctot is None and slot_state.closure is None and filing.etot < run.now:
+    if ctot is None and slot_state.suspended_by is None and filing.etot < run.now:
         slot_state.settle(filing.etot)  # taken to be airborne
         return
     if ctot is None or ctot < filing.etot:
@@ -148,13 +149,13 @@ def _after_regulation_change(run: RunState, flight_id: str) -> None:
     if slot_state.dropped and slot_state.firm:
         return
     _end_forcing(run, flight_id)
-    if slot_state.closure is None and _is_off_block(run, flight_id):
+    if slot_state.suspended_by is None and is_off_block(run, flight_id):
         if slot_state.ctot is None and not slot_state.forced:
             slot_state.settle(filing.etot)
         return
-    was_suspended = slot_state.closure is not None
+    was_suspended = slot_state.suspended_by is not None
     suspensions.suspend_or_release(run, flight_id)
-    if was_suspended or slot_state.closure is not None:
+    if was_suspended or slot_state.suspended_by is not None:
         return
     if slot_state.ctot is not None:
         slot_state.improvements = 0
@@ -176,7 +177,7 @@ def _end_forcing(run: RunState, flight_id: str) -> None:
         slot_state.forced = slot_state.regulations[0] in met
 
 
-def _is_off_block(run: RunState, flight_id: str) -> bool:
+def is_off_block(run: RunState, flight_id: str) -> bool:
     take_off = run.slot_states[flight_id].ctot or run.network.flights[flight_id].etot
     return run.now > take_off - run.plan(flight_id).taxi_min * MINUTE
 
@@ -184,14 +185,14 @@ def _is_off_block(run: RunState, flight_id: str) -> bool:
 def _cancel_needless_slot(run: RunState, flight_id: str, has_waited: bool) -> None:
     """Let a flight go that no regulation concerns any more, on time or as soon as it can."""
     slot_state = run.slot_states[flight_id]
-    if not slot_state.firm or slot_state.forced or _is_off_block(run, flight_id):
+    if not slot_state.firm or slot_state.forced or is_off_block(run, flight_id):
         return
     problem, demand = run.allocation.problem, run.open_demand(flight_id)
     waited_s = suspensions.waited_s(run, run.network.flights[flight_id]) if has_waited else 0
     if not problem.rows(demand, ON_TIME) and not problem.rows(demand, Decision(waited_s)):
         slot_state.reopen()
         if has_waited:
-            suspensions.resume(run, flight_id)
+            suspensions.resume(run, flight_id, slot_state.told_mpr or suspensions.CONTROLLER)
 
 
 def _count_only(run: RunState, demand: Demand, decision: Decision) -> None:
@@ -206,7 +207,7 @@ def _place(run: RunState, flight_id: str) -> None:
     slot_state = run.slot_states[flight_id]
     if slot_state.stopped:
         run.allocation.remove(flight_id)
-        run.set_alarm(flight_id, suspensions.closure_end(run, flight_id))
+        run.set_alarm(flight_id, suspensions.release_due_at(run, flight_id))
     elif slot_state.firm and slot_state.ctot is None and not slot_state.forced:
         _count_only(run, run.open_demand(flight_id), ON_TIME)
     elif not slot_state.firm and _has_left_untold(run, flight_id):

@@ -1,11 +1,14 @@
 """Where a flight stands with its slot."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import AliasChoices, Field
 
 from slotstream.allocation.problem import Slot
 from slotstream.network.events import ImprovementMode
 from slotstream.network.flights import FILED_ROUTE
+from slotstream.network.suspending import ClosureMet
 from slotstream.network.updates import Suspension
 
 # The suspensions that wait for a word from the operator. Each is also the cause of its FLS.
@@ -29,7 +32,11 @@ class SlotState:
     firm: bool = False
     not_before: int = 0  # the earliest take-off that it may be given after losing a slot
     dropped: bool = False  # it would wait longer than the maximum delay
-    closure: str | None = None  # the regulation that suspends it
+    # A regulation. Earlier releases stored it under the second name.
+    suspended_by: Annotated[
+        str | None, Field(validation_alias=AliasChoices("suspended_by", "closure"))
+    ] = None
+    closure_met: ClosureMet | None = None  # the last that suspended it
     awaited: Awaited | None = None
     restart_at: str | None = None  # the volume whose closure held it, while it waits its turn
     proposal: Proposal | None = None
@@ -42,6 +49,7 @@ class SlotState:
     ctot: int | None = None
     told_route_id: str = FILED_ROUTE
     told_to_stop: bool = False
+    told_held_by: str | None = None  # its MPR, if most of its delay was spent before this slot
     proposed: tuple[str, int] | None = None  # a route, and the CTOT that it would better
     told_awaited: Awaited | None = None
     told_proposal: Proposal | None = None  # as long as the operator takes it to be open
@@ -57,16 +65,26 @@ class SlotState:
 
     @property
     def stopped(self) -> bool:
-        return self.closure is not None or self.awaited is not None or (self.dropped and self.firm)
+        return self.suspension is not None or (self.dropped and self.firm)
 
     @property
     def suspension(self) -> Suspension | None:
-        return self.awaited or ("closure" if self.closure is not None else None)
+        return self.awaited or ("closure" if self.suspended_by is not None else None)
+
+    @property
+    def told_mpr(self) -> str | None:
+        return self.told_held_by or next(iter(self.regulations), None)
+
+    @property
+    def clear_from(self) -> int:
+        """The earliest take-off that a closure leaves it, or 0 if none suspends it."""
+        closure = self.closure_met
+        return closure.clear_from if closure and self.suspension == "closure" else 0
 
     @property
     def awaits_eobt(self) -> bool:
         """Whether it is suspended until a DLA or CHG, whatever the regulations."""
-        return self.awaited is not None and self.closure is None
+        return self.awaited is not None and self.suspended_by is None
 
     @property
     def is_asked(self) -> bool:
@@ -80,12 +98,12 @@ class SlotState:
 
     def suspend(self, awaited: Awaited | None, regulation_id: str | None = None) -> None:
         self.reopen()
-        self.awaited, self.closure = awaited, regulation_id
+        self.awaited, self.suspended_by = awaited, regulation_id
         if self.awaits_eobt:
             self.line_up_s = self.restart_at = None
 
     def release(self) -> None:
-        self.awaited = self.closure = None
+        self.awaited = self.suspended_by = None
 
     def end_dialogue(self) -> None:
         """A plan that is filed after a cancellation inherits nothing of this."""

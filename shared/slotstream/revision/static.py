@@ -18,12 +18,13 @@ from slotstream.allocation.slots import by_penalty, deal_slots, needs_ctot
 from slotstream.allocation.solving import solve_verified
 from slotstream.allocation.usage import CapacityUsage
 from slotstream.garbage_collection import collector_paused
-from slotstream.network.closures import Closures
 from slotstream.network.flights import FlightPlan, arrivals, departures
 from slotstream.network.regulations import ALL_TRAFFIC
 from slotstream.network.rotations import rotations
 from slotstream.network.scenario import Scenario
+from slotstream.network.suspending import SuspendingPeriods
 from slotstream.network.times import MINUTE
+from slotstream.revision.in_turn import Restart
 from slotstream.revision.results import (
     FlightAllocation,
     Outcome,
@@ -50,11 +51,13 @@ def solve(
     with collector_paused():
         problem = CachingProblem(settings.allocation)
         onward = _fill(problem, scenario, settings)
+        closed_min = _place_suspended(problem, scenario)
         if deadline_s is not None:
             deadline_s = max(0.0, deadline_s - (time.perf_counter() - began))
         solution, usage = solve_verified(problem, allocator, deadline_s)
         slots = _deal(problem, usage) if solution.slots is None else solution.slots
         allocations = _describe(scenario, settings, problem, usage, slots, onward)
+        bound_min = solution.lower_bound_min
         return Outcome(
             "solve",
             scenario,
@@ -62,17 +65,18 @@ def solve(
             allocations,
             list_overloads(usage),
             solve_s=time.perf_counter() - began,
-            cost_min=solution.cost_min,
-            lower_bound_min=solution.lower_bound_min,
+            cost_min=solution.cost_min + closed_min,
+            lower_bound_min=None if bound_min is None else bound_min + closed_min,
             prices=list_prices(solution.prices),
             stopped_by=solution.stopped_by,
         )
 
 
 def static_problem(scenario: Scenario, settings: RunSettings) -> Problem:
-    """Return the problem of the flights that some limit concerns and no closure suspends."""
+    """Return the problem of the flights that some limit concerns."""
     problem = Problem(settings.allocation)
     _fill(problem, scenario, settings)
+    _place_suspended(problem, scenario)
     return problem
 
 
@@ -88,7 +92,7 @@ def _fill(problem: Problem, scenario: Scenario, settings: RunSettings) -> Onward
     }
     plans = {plan.flight_id: plan for plan in _entering(scenario.flights, hours)}
     onward = _onward(scenario, plans, allocation.knock_on_legs) if settings.reactionary else {}
-    closures, late_s = Closures(scenario.regulations), rules.late_filing_min * MINUTE
+    late_s = rules.late_filing_min * MINUTE
     for name in sorted(plans):
         plan = plans[name]
         margins_s = planned_margins_s(onward.get(name, ()), allocation)
@@ -99,9 +103,28 @@ def _fill(problem: Problem, scenario: Scenario, settings: RunSettings) -> Onward
             del problem.demands[name]
         elif rules.exempts(plan):
             problem.demands[name] = demand.fixed_at(ON_TIME)
-        elif closures.stopping(plan, 0, allocation.reroute) is not None:
-            del problem.demands[name]
     return onward
+
+
+def _place_suspended(problem: Problem, scenario: Scenario) -> float:
+    """Fix the flights that a closure suspends, in turn, and return their cost."""
+    suspending, reroute = SuspendingPeriods(scenario.regulations), problem.settings.reroute
+    waiting = [
+        (demand.plan.etot + closure.flying_s, name, closure)
+        for name, demand in (problem.demands.items() if suspending else ())
+        if not demand.fixed and (closure := suspending.closure_met(demand.plan, 0, reroute))
+    ]
+    usage, cost_min, restarts = CapacityUsage(), 0.0, dict[str, Restart]()
+    for name, demand in problem.demands.items() if waiting else ():
+        if demand.fixed:
+            usage.book(name, problem.rows(demand, ON_TIME))
+    for _, name, closure in sorted(waiting):
+        demand, volume = problem.demands[name], closure.traffic_volume
+        restart = restarts.setdefault(volume, Restart(volume))
+        if decision := restart.place(problem, usage, demand):
+            cost_min += problem.cost_min(demand, decision)
+            problem.demands[name], problem.decisions[name] = demand.fixed_at(decision), decision
+    return cost_min
 
 
 def _extensions(scenario: Scenario, rule: CapacitySettings) -> Extensions:
@@ -187,7 +210,7 @@ def _describe(
     onward: Onward,
 ) -> list[FlightAllocation]:
     knock_on_s = _knock_on_s(problem, onward)
-    closures, exempts = Closures(scenario.regulations), settings.rules.exempts
+    exempts = settings.rules.exempts
     special = {*problem.demands, *slots, *knock_on_s}
 
     def describe(plan: FlightPlan) -> FlightAllocation:
@@ -198,12 +221,9 @@ def _describe(
         regulations: tuple[str, ...] = ()
         if exempts(plan):
             status = "exempt"
-        elif demand is None:
-            if (closure := closures.stopping(plan, 0)) is not None:
-                status, regulations = "suspended", (closure.regulation.regulation_id,)
         elif decision.cancelled:
             status = "cancelled"
-        elif needs_ctot(decision, usage.rows(name)):
+        elif demand is not None and needs_ctot(decision, usage.rows(name)):
             status, ctot, given = "regulated", etot + decision.delay_s, decision
             regulations = by_penalty(problem, demand, decision, held, usage)
         mpr = regulations[0] if regulations else None
@@ -222,8 +242,6 @@ def _describe(
             reactionary_s=knock_on_s.get(name, 0),
         )
 
-    if closures:
-        return [describe(plan) for plan in scenario.flights]
     return [
         describe(plan)
         if plan.flight_id in special

@@ -42,7 +42,8 @@ def delay_by_hour(
 
 
 def _stack(hour: HourDelay) -> tuple[float, float, float]:
-    return hour.primary_delay_min, hour.reactionary_delay_min, hour.non_atm_delay_min
+    # Early take-offs can leave an hour with less than no other delay, which has no bar.
+    return hour.primary_delay_min, hour.reactionary_delay_min, max(0, hour.non_atm_delay_min)
 
 
 def entries_by_minute(counts: Sequence[int]) -> Markup:
