@@ -50,9 +50,9 @@ def _measure(flights: int | None, replayed: bool, name: str, seed: int) -> dict[
     collect_rarely()
     day = generate(flights, seed=seed, preset=None if flights else "dense-sectors")
     found = indicators((replay if replayed else solve)(day, named_settings(RUNS[name])))
-    knock_on_min = found.reactionary_delay_min - found.unregulated_reactionary_delay_min
+    reactionary_min = found.reactionary_delay_min - found.unregulated_reactionary_delay_min
     figures = {key: getattr(found, key) for _, key, _ in FIGURES if key != "added_min"}
-    return figures | {"added_min": found.primary_delay_min + knock_on_min}
+    return figures | {"added_min": found.primary_delay_min + reactionary_min}
 
 
 def savings(flights: int, seeds: list[int]) -> None:

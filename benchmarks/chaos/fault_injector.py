@@ -111,7 +111,8 @@ def rig_worker() -> None:
         """Note what a second engine, restored alike, sends when nothing at all has happened."""
         if run.revision:
             trial = original(connection, run, *arguments)
-            trial._run.knock_on._stale.clear()  # knock-on that is due is the last revision's doing
+            # Reactionary delay that is due is the last revision's doing.
+            trial._run.knock_on._stale.clear()
             sent = [update.flight_id for update in trial.revise(trial.now).updates]
             with Path(os.environ[TRAPS], TAKEOVERS).open("a") as file:
                 file.write(json.dumps({"revision": run.revision, "sent": sent}) + "\n")

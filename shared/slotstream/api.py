@@ -167,7 +167,7 @@ def solve(
         method: `cg` (the optimiser, and the default), `casa`, `fpfs`, `chronological`, `repair`,
             or your own: a function that takes an `AllocationProblem`, or an object with such an
             `allocate`.
-        reactionary_weight: The cost of a minute of knock-on delay, in minutes of primary delay.
+        reactionary_weight: The cost of a minute of reactionary delay, in minutes of primary delay.
             By default it is the policy's.
         deadline_s: Seconds after which `cg` stops searching and returns its best allocation.
         options: Settings by the names that `slotstream settings` lists, such as `tis_min`.
@@ -211,7 +211,7 @@ def replay(
         method: `cg` (the optimiser, and the default), `casa`, `fpfs`, `chronological`, `repair`,
             or your own: a function that takes an `AllocationProblem`, or an object with such an
             `allocate`.
-        reactionary_weight: The cost of a minute of knock-on delay, in minutes of primary delay.
+        reactionary_weight: The cost of a minute of reactionary delay, in minutes of primary delay.
             By default it is the policy's.
         rules: `operational`, the default, or `paper`, which never improves an issued CTOT.
         options: Settings by the names that `slotstream settings` lists, such as `tis_min`.
@@ -255,7 +255,7 @@ def compare(
     Args:
         day: A scenario, or the path of its folder.
         methods: Names, or your own methods. By default they are `casa`, `fpfs` and `cg`.
-        reactionary_weights: The weights at which methods that price knock-on delay are run.
+        reactionary_weights: The weights at which methods that price reactionary delay are run.
         settings: Which of the study's settings to run, such as `static` or `reactionary`.
         fairness: Compare the fairness settings of `cg` instead of methods.
         rules: `operational`, the default, or `paper`, which never improves an issued CTOT.

@@ -71,7 +71,7 @@ def test_a_curfew_does_not_move_with_a_delayed_flight():
     assert delay_cost_eur(plan, 240, 120) == pytest.approx(19_970)
 
 
-def test_knock_on_is_counted_once():
+def test_reactionary_is_counted_once():
     curve = type_curve("A320")
     # Passed on in full, 5 minutes cost twice the table's 80 euros, but 30 no more than its 1,820.
     assert curve_cost_min(curve, 300, 300) * EUR_PER_MIN == pytest.approx(160)

@@ -37,7 +37,7 @@ def with_regulation(day, regulation_id, changed):
     return replace(day, regulations=tuple(filter(None, (*kept, changed))))
 
 
-def test_the_knock_on_avoided_is_told_from_both_sides():
+def test_the_reactionary_avoided_is_told_from_both_sides():
     # TIGHT has no margin, so it goes first, and SLACK waits from 10:02 until 10:10.
     day = Scenario(
         (
@@ -55,7 +55,7 @@ def test_the_knock_on_avoided_is_told_from_both_sides():
     ((first, last, (window,)),) = [(s.first, s.last, s.full) for s in slack.earlier]
     assert (first, last, window.start) == (at("09:10"), at("09:17"), at("10:00"))
     assert (slack.gave_way_to.flight_id, slack.giving_way_avoids_min) == ("TIGHT", 6)
-    assert (tight.earlier, tight.delay_in_turn_min, tight.knock_on_avoided_min) == ([], 6, 6)
+    assert (tight.earlier, tight.delay_in_turn_min, tight.reactionary_avoided_min) == ([], 6, 6)
 
 
 @given(
@@ -141,16 +141,16 @@ def rerouted_day():
     return Scenario(legs, (regulation("R1", "S1", "10:00", "11:00", 0),))
 
 
-def test_a_detours_extra_time_is_knock_on_in_an_explanation():
+def test_a_detours_extra_time_is_reactionary_in_an_explanation():
     problem = static_problem(rerouted_day(), settings_of(reroute=True))
     problem.decisions = {"DETOUR": Decision(0, "AROUND")}
     told = explain(problem, "DETOUR")
-    assert (told.margin_min, told.knock_on_min) == (0, 6)
+    assert (told.margin_min, told.reactionary_min) == (0, 6)
 
 
-def test_a_detours_extra_time_is_knock_on_in_a_what_if():
+def test_a_detours_extra_time_is_reactionary_in_a_what_if():
     effect, _ = copy_of(rerouted_day(), settings_of(reroute=True)).what_if("R1", None)
-    assert (effect.before.knock_on_min, effect.after.knock_on_min) == (6, 0)
+    assert (effect.before.reactionary_min, effect.after.reactionary_min) == (6, 0)
 
 
 @pytest.mark.parametrize("decision", [Decision(0), Decision(7)], ids=["overload", "off the step"])

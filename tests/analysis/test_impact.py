@@ -1,4 +1,4 @@
-"""Peaks, euros and the knock-on that a day would have anyway."""
+"""Peaks, euros and the reactionary delay that a day would have anyway."""
 
 from dataclasses import replace
 
@@ -64,7 +64,7 @@ def test_an_overload_names_the_rule_it_was_counted_under(method, model, label):
     assert summarise(outcome)["overload_rule"] == label
 
 
-def test_the_knock_on_without_regulations_is_what_such_a_replay_has():
+def test_the_reactionary_without_regulations_is_what_such_a_replay_has():
     day, settings = (
         generate(400, seed=5, severity=3),
         named_settings({"policy": "paper", "method": "fpfs", "tick_min": 15}),

@@ -15,8 +15,8 @@ from support.builders import flight, regulation
 from support.crossings import many_crossings
 from support.processes import python
 
-# One slot in each interval. X is exempt and takes 10:00. A would knock on after 7 minutes, so it
-# gets 10:10 (10 + 3) and B gets 10:20 (20); the other way round would cost 10 + 20 + 13.
+# One slot in each interval. X is exempt and takes 10:00. A would pass delay on after 7 minutes, so
+# it gets 10:10 (10 + 3) and B gets 10:20 (20); the other way round would cost 10 + 20 + 13.
 DAY = Scenario(
     flights=(
         flight("A", "09:00", {"S": "10:00"}, eta="11:00", registration="PH"),

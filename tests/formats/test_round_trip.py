@@ -134,7 +134,7 @@ delays = every_field(
     flight_id=either(["F1", "F2"]),
     announced_at=times("06:00", "07:00"),
     delay_min=st.integers(1, 90),
-    absorbs_knock_on=flags,
+    absorbs_reactionary=flags,
 )
 SHAPE = Airblock((((0.0, 49.0), (2.0, 49.0), (2.0, 51.0)),), 0, 245)
 days = every_field(
@@ -198,7 +198,7 @@ def eobts(result):
     return [time.timestamp() for time in result.allocations.eobt]
 
 
-def test_imported_delays_give_the_actual_times_with_no_knock_on_added(run):
+def test_imported_delays_give_the_actual_times_with_no_reactionary_added(run):
     write("list.csv", ROTATION)
     run("import flights list.csv --date 2025-07-11 --delays --out day")
     run("regulate day --share 1 --out regulated")
@@ -207,7 +207,7 @@ def test_imported_delays_give_the_actual_times_with_no_knock_on_added(run):
     assert result.summary["reactionary_delay_min"] == 0
 
 
-def test_a_recorded_new_eobt_does_not_get_the_knock_on_that_it_holds():
+def test_a_recorded_new_eobt_does_not_get_the_reactionary_that_it_holds():
     legs = (
         flight("T1", "06:00", {}, "08:00", "EHAM", "LEPA", registration="PHAAA"),
         flight("T2", "08:53", {}, "11:00", "LEPA", "EHAM", registration="PHAAA"),

@@ -143,7 +143,7 @@ def test_messages_tell_the_truth(run, seed):
         for update in revision.updates:
             sequences[update.flight_id] += 1
             assert update.sequence == sequences[update.flight_id]
-            # That state knows nothing of knock-on, releases or targets.
+            # That state knows nothing of reactionary delay, releases or targets.
             assert update.eobt == sent.flights[update.flight_id].eobt
             last = told[update.flight_id][-1] if told[update.flight_id] else None
             flight, offer = engine.allocations[update.flight_id], offers.pop(update.flight_id, None)

@@ -6,8 +6,8 @@ from slotstream.revision.schedule import schedule
 from slotstream.revision.settings import RunSettings
 from slotstream.synthetic.day import generate
 
-# A wide gap leaves savings that a solver which starts afresh could find. Knock-on is off, as it
-# reaches a flight one revision after its cause, takeover or not.
+# A wide gap leaves savings that a solver which starts afresh could find. Reactionary delay is off,
+# as it reaches a flight one revision after its cause, takeover or not.
 SETTINGS = RunSettings.model_validate(
     {"allocation": {"gap": 0.1}, "tick_min": 40, "reactionary": False}
 )

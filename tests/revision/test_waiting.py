@@ -57,7 +57,7 @@ def random_scenario(seed):
 @POLICIES
 @settings(max_examples=30)
 @given(seed=seeds, method=st.sampled_from(METHODS))
-def test_in_a_replay_all_but_a_flights_own_delay_is_atfm_delay_or_knock_on(policy, seed, method):
+def test_in_a_replay_all_but_a_flights_own_delay_is_atfm_delay_or_reactionary(policy, seed, method):
     day = random_scenario(seed)
     outcome = replay(day, named_settings({"policy": policy, "method": method}))
     own_s = {delay.flight_id: 60 * delay.delay_min for delay in day.delays}

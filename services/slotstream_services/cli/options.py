@@ -61,7 +61,7 @@ WeightOption = Annotated[
     typer.Option(
         "--reactionary-weight",
         metavar="C",
-        help="Cost of a minute of knock-on delay, or inf.",
+        help="Cost of a minute of reactionary delay, or inf.",
         show_default=_FROM_POLICY,
     ),
 ]

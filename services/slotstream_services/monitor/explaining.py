@@ -66,7 +66,7 @@ def as_text(view: WhyView) -> str:
         for stretch in explanation.earlier:
             lines += _stretch(stretch, run.day, run.method)
     if explanation:
-        lines += "", *_wrapped(" ".join(reasons.knock_on(explanation)))
+        lines += "", *_wrapped(" ".join(reasons.reactionary(explanation)))
     return "\n".join(lines)
 
 

@@ -56,26 +56,27 @@ def _suspended(name: str, flight: FlightRow) -> str:
     return f"{name} is suspended by {flight.mpr}.{wait}"
 
 
-def knock_on(explanation: Explanation) -> Iterator[str]:
-    margin_min, passed_min = explanation.margin_min, explanation.knock_on_min
+def reactionary(explanation: Explanation) -> Iterator[str]:
+    margin_min, passed_min = explanation.margin_min, explanation.reactionary_min
     if margin_min is None:
-        yield "No later leg depends on this flight, so its delay has no knock-on."
+        yield "No later leg depends on this flight, so it causes no reactionary delay."
     else:
         passed = f"{minutes(passed_min)} min are" if passed_min else "nothing is"
         yield f"Its next turnaround absorbs {minutes(margin_min)} min, so {passed} passed on."
-    if explanation.knock_on_avoided_min:
+    if explanation.reactionary_avoided_min:
         yield (
             f"In planned order it would wait {minutes(explanation.delay_in_turn_min)} min. Going"
-            f" sooner avoids {minutes(explanation.knock_on_avoided_min)} min of knock-on."
+            f" sooner avoids {minutes(explanation.reactionary_avoided_min)} min"
+            " of reactionary delay."
         )
     if holder := explanation.gave_way_to:
         yield (
             f"{holder.callsign or holder.flight_id} was planned later and goes first, which avoids"
-            f" {minutes(explanation.giving_way_avoids_min)} min of knock-on against the two"
-            " changing places."
+            f" {minutes(explanation.giving_way_avoids_min)} min of reactionary delay"
+            " against the two changing places."
         )
-    elif not explanation.knock_on_avoided_min:
-        yield "Its place in the queue avoids no knock-on."
+    elif not explanation.reactionary_avoided_min:
+        yield "Its place in the queue avoids no reactionary delay."
 
 
 def take_offs(stretch: Stretch, day: int) -> str:

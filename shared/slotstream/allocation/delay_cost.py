@@ -1,4 +1,4 @@
-"""Which curve prices a flight's delay, and how euros and knock-on enter the one cost."""
+"""Which curve prices a flight's delay, and how euros and reactionary delay enter the one cost."""
 
 from typing import Literal
 
@@ -25,8 +25,8 @@ def curve_of(model: CostModel, plan: FlightPlan, shift_s: int) -> CostCurve | No
     return common_curve() if model == "common" else type_curve(plan.aircraft_type)
 
 
-def curve_cost_min(curve: CostCurve, delay_s: int, weighted_knock_on_s: float) -> float:
-    """A curve steepens by the average knock-on, so the flight's own counts only if dearer."""
+def curve_cost_min(curve: CostCurve, delay_s: int, weighted_reactionary_s: float) -> float:
+    """A curve holds the average reactionary delay, so the flight's own counts only if dearer."""
     eur, first_slope = curve.cost_eur(delay_s), curve.eur_per_s[0]
-    with_own_knock_on = min(eur, first_slope * delay_s) + first_slope * weighted_knock_on_s
-    return max(eur, with_own_knock_on) / EUR_PER_MIN
+    with_own_reactionary = min(eur, first_slope * delay_s) + first_slope * weighted_reactionary_s
+    return max(eur, with_own_reactionary) / EUR_PER_MIN

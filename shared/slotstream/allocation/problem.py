@@ -50,7 +50,7 @@ class Demand(NamedTuple):
     def fixed_at(self, decision: Decision) -> "Demand":
         return self._replace(held=decision, earliest_s=0, latest_s=-1)
 
-    def knock_on_s(self, decision: Decision) -> int:
+    def reactionary_s(self, decision: Decision) -> int:
         """Return what the aircraft's next legs are held up by the delay and any detour."""
         if decision.cancelled:
             return 0
@@ -141,12 +141,12 @@ class Problem:
                 return plan.weight * settings.cancellation_cost_min
             as_delay_s = round(settings.cancellation_cost_min * MINUTE)
             return plan.weight * curve_cost_min(curve, as_delay_s, 0)
-        detour_min, knock_on_s = plan.detour_min(decision.route_id), demand.knock_on_s(decision)
+        detour_min = plan.detour_min(decision.route_id)
+        weighted_s = settings.finite_reactionary_weight * demand.reactionary_s(decision)
         if curve is not None:
-            weighted_s = settings.knock_on_weight * knock_on_s
             return plan.weight * (curve_cost_min(curve, decision.delay_s, weighted_s) + detour_min)
         primary: float = (decision.delay_s / MINUTE) ** settings.fairness.delay_exponent
-        return plan.weight * (primary + detour_min + settings.knock_on_weight * knock_on_s / MINUTE)
+        return plan.weight * (primary + detour_min + weighted_s / MINUTE)
 
 
 @dataclass

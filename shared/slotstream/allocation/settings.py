@@ -9,8 +9,8 @@ from slotstream.allocation.delay_cost import CostModel
 from slotstream.allocation.fairness import Fairness
 from slotstream.allocation.traits import METHOD_PATTERN, Method, MethodTraits, traits_of
 
-# An infinite weight means "knock-on first, primary delay only to break ties". A finite stand-in
-# keeps the LP well scaled.
+# An infinite weight means "reactionary delay first, primary delay only to break ties". A finite
+# stand-in keeps the LP well scaled.
 INFINITE_WEIGHT = 1000.0
 
 
@@ -33,10 +33,12 @@ class Settings(BaseModel):
         description="Delay is priced in minutes, on one common curve, or by aircraft type",
     )
     reactionary_weight: float = Field(
-        1.0, ge=0, description="Cost of a minute of knock-on delay; inf puts it first"
+        1.0, ge=0, description="Cost of a minute of reactionary delay; inf puts it first"
     )
     turnaround_min: int = Field(53, ge=0, description="Least time from arrival to next off-block")
-    knock_on_legs: int = Field(1, ge=1, le=20, description="Later legs whose knock-on is priced")
+    knock_on_legs: int = Field(
+        1, ge=1, le=20, description="Later legs whose reactionary delay is priced"
+    )
     reroute: bool = Field(False, description="Choose route and delay together")
     max_delay_min: int | None = Field(
         None, ge=0, description="A flight that would wait longer is cancelled"
@@ -72,7 +74,7 @@ class Settings(BaseModel):
         return step_s
 
     @property
-    def knock_on_weight(self) -> float:
+    def finite_reactionary_weight(self) -> float:
         return min(self.reactionary_weight, INFINITE_WEIGHT)
 
     @property

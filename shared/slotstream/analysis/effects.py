@@ -16,7 +16,7 @@ Decisions = Mapping[str, Decision]
 @dataclass(frozen=True)
 class Totals:
     delay_min: float
-    knock_on_min: float
+    reactionary_min: float
     delayed: int
     stopped: int
 
@@ -24,7 +24,7 @@ class Totals:
         """Return the totals with some flights' part replaced."""
         return Totals(
             round(self.delay_min - less.delay_min + more.delay_min, 4),
-            round(self.knock_on_min - less.knock_on_min + more.knock_on_min, 4),
+            round(self.reactionary_min - less.reactionary_min + more.reactionary_min, 4),
             self.delayed - less.delayed + more.delayed,
             self.stopped - less.stopped + more.stopped,
         )
@@ -67,7 +67,7 @@ def totals_of(
     flying = [(demands[name], each) for name, each in decisions.items() if not each.cancelled]
     return Totals(
         delay_min=sum(decision.delay_s for _, decision in flying) / MINUTE,
-        knock_on_min=sum(demand.knock_on_s(decision) for demand, decision in flying) / MINUTE,
+        reactionary_min=sum(demand.reactionary_s(decision) for demand, decision in flying) / MINUTE,
         delayed=sum(decision.delay_s > 0 for _, decision in flying),
         stopped=sum(each.cancelled or name in suspended for name, each in decisions.items()),
     )

@@ -18,9 +18,9 @@ class Holder:
     """A flight in a full window.
 
     `planned_later` marks one whose ETO is after that of the flight explained. Were the two to
-    change places, the holder would wait `swap_delay_min` longer and pass `swap_knock_on_min` more
-    on to its next legs; its other regulations could add to both. A `fixed` one cannot be moved,
-    and an `issued` one has a CTOT that is not taken away to serve another flight.
+    change places, the holder would wait `swap_delay_min` longer and pass `swap_reactionary_min`
+    more on to its next legs; its other regulations could add to both. A `fixed` one cannot be
+    moved, and an `issued` one has a CTOT that is not taken away to serve another flight.
     """
 
     flight_id: str
@@ -31,7 +31,7 @@ class Holder:
     issued: bool
     planned_later: bool
     swap_delay_min: float
-    swap_knock_on_min: float
+    swap_reactionary_min: float
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,10 @@ class Explanation:
     """`margin_min` is the delay that the aircraft can absorb on its route, if a leg follows.
 
     `delay_in_turn_min` is what the flight would wait if the entries of each of its regulations
-    were dealt out in planned order, and `knock_on_avoided_min` what it would then pass on beyond
-    its present `knock_on_min`. `gave_way_to` is the holder, planned later, whose going first avoids
-    the most knock-on: `giving_way_avoids_min`, net of what this flight passes on by waiting.
+    were dealt out in planned order, and `reactionary_avoided_min` what it would then pass on beyond
+    its present `reactionary_min`. `gave_way_to` is the holder, planned later, whose going first
+    avoids the most reactionary delay: `giving_way_avoids_min`, net of what this flight passes on by
+    waiting.
     """
 
     flight_id: str
@@ -76,9 +77,9 @@ class Explanation:
     delay_min: float
     earlier: list[Stretch]
     margin_min: float | None
-    knock_on_min: float
+    reactionary_min: float
     delay_in_turn_min: float
-    knock_on_avoided_min: float
+    reactionary_avoided_min: float
     gave_way_to: Holder | None
     giving_way_avoids_min: float
 
@@ -89,7 +90,7 @@ def explain(problem: Problem, flight_id: str) -> Explanation:
     usage, etot = CapacityUsage.of(problem), demand.plan.etot + demand.shift_s
     earlier = list(_stretches(problem, usage, demand, decision))
     in_turn_s = _delay_in_turn_s(problem, demand, decision)
-    passed_on_s = demand.knock_on_s(decision)
+    passed_on_s = demand.reactionary_s(decision)
     longer_s = demand.plan.longer_s(decision.route_id)
     holder, avoided_min = _gave_way(demand, decision, earlier)
     return Explanation(
@@ -99,9 +100,9 @@ def explain(problem: Problem, flight_id: str) -> Explanation:
         decision.delay_s / MINUTE,
         earlier,
         margin_min=max(0, demand.margins_s[0] - longer_s) / MINUTE if demand.margins_s else None,
-        knock_on_min=passed_on_s / MINUTE,
+        reactionary_min=passed_on_s / MINUTE,
         delay_in_turn_min=in_turn_s / MINUTE,
-        knock_on_avoided_min=max(0, _more_knock_on_s(demand, decision, in_turn_s)) / MINUTE,
+        reactionary_avoided_min=max(0, _more_reactionary_s(demand, decision, in_turn_s)) / MINUTE,
         gave_way_to=holder,
         giving_way_avoids_min=avoided_min,
     )
@@ -111,9 +112,9 @@ def _decision(problem: Problem, flight_id: str) -> Decision:
     return problem.decisions.get(flight_id, ON_TIME)
 
 
-def _more_knock_on_s(demand: Demand, decision: Decision, delay_s: int) -> int:
-    """Return what another delay on the same route would add to a decision's knock-on."""
-    return demand.knock_on_s(decision._replace(delay_s=delay_s)) - demand.knock_on_s(decision)
+def _more_reactionary_s(demand: Demand, decision: Decision, delay_s: int) -> int:
+    """Return what another delay on the same route would add to a decision's reactionary delay."""
+    return demand.reactionary_s(decision._replace(delay_s=delay_s)) - demand.reactionary_s(decision)
 
 
 def _stretches(
@@ -157,7 +158,7 @@ def _window(
             other, its_decision = problem.demands[name], _decision(problem, name)
             delay_s = its_decision.delay_s
             longer_s = ceil_to(max(0, place - entry_time), problem.settings.step_s)
-            more_s = _more_knock_on_s(other, its_decision, delay_s + longer_s)
+            more_s = _more_reactionary_s(other, its_decision, delay_s + longer_s)
             holders.append(
                 Holder(
                     name,
@@ -168,7 +169,7 @@ def _window(
                     issued=other.held is not None,
                     planned_later=entry_time - delay_s > eto,
                     swap_delay_min=longer_s / MINUTE,
-                    swap_knock_on_min=more_s / MINUTE,
+                    swap_reactionary_min=more_s / MINUTE,
                 )
             )
     return FullWindow(limit.source, limit.traffic_volume, *window.span, window.capacity, holders)
@@ -187,9 +188,9 @@ def _gave_way(
     etot = demand.plan.etot + demand.shift_s
     # Where two windows are full, changing places with one flight would not be enough.
     for stretch in (stretch for stretch in earlier if len(stretch.full) == 1):
-        own_s = -_more_knock_on_s(demand, decision, stretch.first - etot)
+        own_s = -_more_reactionary_s(demand, decision, stretch.first - etot)
         for holder in stretch.full[0].holders:
-            net_min = holder.swap_knock_on_min - own_s / MINUTE
+            net_min = holder.swap_reactionary_min - own_s / MINUTE
             if holder.planned_later and not holder.fixed and net_min > best[1]:
                 best = holder, net_min
     return best

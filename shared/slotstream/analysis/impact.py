@@ -1,4 +1,4 @@
-"""A day by its users' measures: euros, peak load, and the knock-on that it would have anyway."""
+"""A day by its users' measures: euros, peak load, and the reactionary delay it has anyway."""
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ def impact(
 def _unregulated_reactionary_s(
     table: TrafficTable, withdrawn: Container[str], settings: RunSettings
 ) -> int:
-    """Return the knock-on that the flights' own delays would cause with no regulation at all."""
+    """Return the reactionary delay that the flights' own delays would cause unregulated."""
     if not settings.reactionary or settings.knock_on_forecast_only:
         return 0
     flights, total_s = table.flights, 0

@@ -18,7 +18,7 @@ def prepare_day(scenario: Scenario, given: Mapping[str, object]) -> PreparedDay:
     """Lay the given settings over the day's own, and add the detours that they call for."""
     settings = named_settings(given, named_settings(scenario.settings))
     if not settings.delays and "knock_on_forecast_only" not in given:
-        # The day's own delays stood in for its knock-on.
+        # The day's own delays stood in for its reactionary delay.
         settings = settings.model_copy(update={"knock_on_forecast_only": False})
     if settings.allocation.reroute:
         from slotstream.planning.detours import with_detours  # which imports Shapely

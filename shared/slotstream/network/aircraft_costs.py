@@ -2,7 +2,7 @@
 
 The figures are the full tactical costs, in 2014 euros, of A. Cook and G. Tanner, "European airline
 delay cost reference values" (University of Westminster, 2015), as tabulated in andygaspar/Hotspot.
-They include the average knock-on delay.
+They include the average reactionary delay.
 """
 
 from collections.abc import Iterator

@@ -14,14 +14,14 @@ from slotstream.network.times import DAY, floor_to
 class Delay:
     """Delay that is not flow management's doing, added to the flight's current EOBT.
 
-    One that `absorbs_knock_on` counts from the EOBT as filed and delayed so far, as a DLA does:
-    knock-on delay that the flight receives is a part of it, and is not added to it.
+    One that `absorbs_reactionary` counts from the EOBT as filed and delayed so far, as a DLA does:
+    reactionary delay that the flight receives is a part of it, and is not added to it.
     """
 
     flight_id: str
     announced_at: int
     delay_min: int
-    absorbs_knock_on: bool = False
+    absorbs_reactionary: bool = False
 
 
 @dataclass(frozen=True, slots=True)

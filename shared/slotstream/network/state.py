@@ -94,7 +94,7 @@ class Filing(_Stated):
     delays: tuple[OwnDelay, ...] = ()
     departure: ReportedTime | None = None
     arrival: ReportedTime | None = None
-    knock_on_s: int = 0
+    knock_on_s: int = 0  # the reactionary delay; stored records have this name
     # A flight released after its EOBT cannot leave before its release.
     resumed_at: int = 0
     # The part of its later EOBT for which flow management held it, and the regulation that did.
@@ -145,7 +145,7 @@ class Filing(_Stated):
 
     @property
     def held_s(self) -> int:
-        """The ATFM delay before its ETOT, as far as no later plan or knock-on has overtaken it."""
+        """The ATFM delay before its ETOT that no later plan or reactionary delay has overtaken."""
         if not self.charged_s or self.plan is None:
             return 0
         return max(0, min(self.charged_s, self.etot - self.plan.etot - self.knock_on_s))

@@ -207,7 +207,7 @@ class Engine:
         to those with the strongest claim first.
         """
         run, causes = self._run, effects.causes
-        # Knock-on completes the flights' own times, on which the limits' run-outs depend.
+        # Reactionary delay completes the flights' own times, on which the limits' run-outs depend.
         moved, repriced = run.knock_on.propagate(run.now)
         self._events.set_limits(effects, moved)
         for flight_id in moved:

@@ -88,7 +88,7 @@ class EventApplier:
         self.set_limits(effects, ())
 
     def set_limits(self, effects: EventEffects, moved: Iterable[str]) -> None:
-        """Follow the changed regulations, and the queues. Knock-on has `moved` some flights too."""
+        """Follow the changed regulations and the queues. Reactionary delay `moved` some flights."""
         run, queues = self._run, self._queues
         for flight_id in effects.heard_flights.union(moved):
             filing = run.network.flights.get(flight_id)

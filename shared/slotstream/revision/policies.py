@@ -13,7 +13,7 @@ POLICIES: Mapping[str, Mapping[str, object]] = {
         "capacity.model": "rolling",
         "cost": "common",
         "knock_on_legs": 20,
-        "knock_on_factor": 3,
+        "reactionary_factor": 3,
         "excess_cost_min": 35,
     },
 }

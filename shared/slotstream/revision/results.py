@@ -26,16 +26,17 @@ class FlightAllocation(NamedTuple):
     """Where one flight stands.
 
     The flight takes off, and enters every volume, `offset_s` later than its plan says. That is the
-    sum of its ATFM `delay_s`, the knock-on that it received as `reactionary_s` (in `solve`: would
-    receive), and all other delay as `non_atm_s`, which an early take-off can make negative.
+    sum of its ATFM `delay_s`, the reactionary delay that it received as `reactionary_s` (in
+    `solve`: would receive), and all other delay as `non_atm_s`, which an early take-off can make
+    negative.
 
     `eobt` and `etot` are the current ones, and `delay_s` is CTOT - ETOT. If a closure suspends the
     flight, it is the least wait that clears it. If the flight was let go without a CTOT, it is the
     time for which it was held, and lies before the ETOT. A CTOT is provisional until `issued`.
     `regulations` starts with the most penalising one.
 
-    `notified_eobt` is the EOBT that the operator last sent, without knock-on or any wait. It is
-    None, and the fields after it say nothing, in `solve` and in what earlier releases stored.
+    `notified_eobt` is the EOBT that the operator last sent, without reactionary delay or any wait.
+    It is None, and the fields after it say nothing, in `solve` and in what earlier releases stored.
     `proposed_ctot` is an open proposal (SIP), which lapses after `respond_by`. `ttot` is the
     airport's target take-off time, and `atot` and `ata` are as reported.
     """

@@ -9,7 +9,7 @@ from slotstream.network.state import NetworkState
 from slotstream.network.suspending import SuspendingPeriods
 from slotstream.network.updates import Cause
 from slotstream.revision.allocation_state import AllocationState
-from slotstream.revision.knock_on import KnockOn
+from slotstream.revision.reactionary import ReactionaryDelay
 from slotstream.revision.settings import RunSettings
 from slotstream.revision.slot_state import SlotState
 
@@ -24,7 +24,7 @@ class RunState:
         self.suspending = SuspendingPeriods()
         # Every flight with a plan has a slot state.
         self.slot_states: dict[str, SlotState] = {}
-        self.knock_on = KnockOn(settings, self.network.flights, self.slot_states)
+        self.knock_on = ReactionaryDelay(settings, self.network.flights, self.slot_states)
         allocation = settings.unfolding_allocation
         if settings.propose_reroutes:
             allocation = allocation.model_copy(update={"reroute": False})

@@ -76,8 +76,8 @@ def _delay_events(scenario: Scenario, run_id: str) -> Iterator[ev.FlightDelayed]
             event_id=f"delay-{n:07}",
             occurred_at=delay.announced_at,
             flight_id=delay.flight_id,
-            delay_min=None if delay.absorbs_knock_on else delay.delay_min,
-            eobt=eobt if delay.absorbs_knock_on else None,
+            delay_min=None if delay.absorbs_reactionary else delay.delay_min,
+            eobt=eobt if delay.absorbs_reactionary else None,
         )
 
 

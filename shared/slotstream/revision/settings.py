@@ -27,11 +27,11 @@ class RunSettings(BaseModel):
 
     allocation: Settings = Settings()
     rules: Rules = Rules()
-    reactionary: bool = Field(True, description="Delay knocks on along each aircraft's rotation")
+    reactionary: bool = Field(True, description="Delay is passed on along each aircraft's rotation")
     knock_on_forecast_only: bool = Field(
-        False, description="Knock-on counts in the cost, but moves no later leg's EOBT"
+        False, description="Reactionary delay counts in the cost, but moves no later leg's EOBT"
     )
-    knock_on_factor: float = Field(
+    reactionary_factor: float = Field(
         1.0,
         ge=1,
         le=100,
@@ -59,7 +59,7 @@ class RunSettings(BaseModel):
     @property
     def unfolding_allocation(self) -> Settings:
         """What a replay or a live run allocates with."""
-        weight = self.allocation.reactionary_weight * self.knock_on_factor
+        weight = self.allocation.reactionary_weight * self.reactionary_factor
         return self.allocation.model_copy(update={"reactionary_weight": weight})
 
 

@@ -92,10 +92,10 @@ def test_a_comparison_draws_its_trade_offs(kind, charts):
     runs = tuple(
         CaseResult(
             Case("reactionary", label, label, settings),
-            replace(base, reactionary_delay_min=knock_on, total_delay_min=20 + knock_on),
+            replace(base, reactionary_delay_min=reactionary, total_delay_min=20 + reactionary),
             0.1,
         )
-        for label, settings, knock_on in (("fpfs", FPFS, 30), (MARKUP, RunSettings(), 10))
+        for label, settings, reactionary in (("fpfs", FPFS, 30), (MARKUP, RunSettings(), 10))
     )
     comparison = Comparison(kind, "day", True, 3, 1, runs)
     page = render_comparison(comparison)

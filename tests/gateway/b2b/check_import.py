@@ -24,7 +24,7 @@ ALWAYS = {"wef": "2000-01-01 00:00", "unt": "2099-01-01 00:00"}
 def test_the_same_day_and_allocation_come_back(
     name, most_flights, live_config, other_gateway, tmp_path
 ):
-    # A reply tells where a flight stands, so delays and knock-on would come back as later EOBTs.
+    # A reply tells where a flight stands, so delay of any kind would come back as later EOBTs.
     day = slotstream.load(MATERIAL / "scenarios" / name)
     flights = sorted(day.flights, key=lambda plan: plan.eobt)[:most_flights]
     day = replace(day, flights=tuple(flights), delays=())

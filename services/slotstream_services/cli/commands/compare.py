@@ -49,7 +49,7 @@ def compare(
         typer.Option(
             "--setting",
             metavar="S,...",
-            help="Any of static, reactionary (replayed, with knock-on delay) and disturbed "
+            help="Any of static, reactionary (replayed, with reactionary delay) and disturbed "
             "(with delay events too). Default: all three, or static with --fairness.",
         ),
     ] = None,

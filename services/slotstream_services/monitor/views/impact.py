@@ -1,4 +1,4 @@
-"""The run by its users' measures: peak load, euros and knock-on."""
+"""The run by its users' measures: peak load, euros and reactionary delay."""
 
 from dataclasses import dataclass
 

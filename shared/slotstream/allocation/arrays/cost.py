@@ -20,10 +20,10 @@ def cost_of(a: Arrays, f: int, choice: int) -> float:
     if choice == CANCEL:
         cost = terms.cancellation_cost_min
         return float(flight["weight"] * (_on_curve(a, f, round(cost * 60)) if has_curve else cost))
-    route, delay_s, knock_on_s = route_of(a, f, choice), choice & DELAY_MASK, 0
+    route, delay_s, reactionary_s = route_of(a, f, choice), choice & DELAY_MASK, 0
     for leg in range(flight["first_margin"], flight["end_margin"]):
-        knock_on_s += max(0, delay_s + route["longer_s"] - a.margins_s[leg])
-    weighted_s, emphasis = terms.knock_on_weight * knock_on_s, flight["emphasis"]
+        reactionary_s += max(0, delay_s + route["longer_s"] - a.margins_s[leg])
+    weighted_s, emphasis = terms.reactionary_weight * reactionary_s, flight["emphasis"]
     if has_curve:
         plain, slope = _on_curve(a, f, delay_s), a.pieces[flight["first_piece"]]["slope_min_per_s"]
         cost = max(emphasis * plain, emphasis * min(plain, slope * delay_s) + slope * weighted_s)

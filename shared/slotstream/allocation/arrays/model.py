@@ -52,7 +52,7 @@ class Terms(NamedTuple):
 
     step_s: int
     delay_exponent: float
-    knock_on_weight: float
+    reactionary_weight: float
     cancellation_cost_min: float
 
 

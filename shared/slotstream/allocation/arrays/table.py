@@ -100,7 +100,7 @@ class Table:
         self._terms = Terms(
             settings.step_s,
             float(settings.fairness.delay_exponent),
-            float(settings.knock_on_weight),
+            float(settings.finite_reactionary_weight),
             float(settings.cancellation_cost_min),
         )
         for name in names:

@@ -67,7 +67,8 @@ def compare(
     if wanted != ["static"] and all(len(legs) < 2 for legs in rotations(scenario.flights)):
         weights = []
         notes.append(
-            "No two flights share a registration, so no delay knocks on and weights are not varied."
+            "No two flights share a registration, so no delay is passed on "
+            "and weights are not varied."
         )
     if "disturbed" in wanted and not scenario.delays:
         rng = np.random.default_rng(base.allocation.seed)

@@ -113,7 +113,7 @@ def assemble(
         tuple(delays),
         announced_at=regulations.announced,
         name=printable(name, "")[:128],
-        # Actual times hold the knock-on that the day really had.
+        # Actual times hold the reactionary delay that the day really had.
         settings={"knock_on_forecast_only": True} if delays else {},
     )
     scenario = match_airport_codes(match_letter_case(scenario, entered))

@@ -80,8 +80,8 @@ class Job:
     ) -> list[Delay]:
         """Make an event of each flight's seconds of lateness, announced that long before EOBT."""
         self.report.notes.append(
-            "delay events include the day's real ATFM and knock-on delay, so scenario.json sets "
-            "knock_on_forecast_only: knock-on counts in the cost, but is not added to them"
+            "delay events include the day's real ATFM and reactionary delay, so scenario.json sets "
+            "knock_on_forecast_only: reactionary delay counts in the cost, but is not added to them"
         )
         delays = []
         for plan, place, late_s in lateness:
@@ -90,7 +90,9 @@ class Job:
             elif late_s >= MINUTE:
                 announced_at = max(0, plan.eobt - notice_min * MINUTE)
                 delay_min = late_s // MINUTE
-                delays.append(Delay(plan.flight_id, announced_at, delay_min, absorbs_knock_on=True))
+                delays.append(
+                    Delay(plan.flight_id, announced_at, delay_min, absorbs_reactionary=True)
+                )
         return delays
 
     def estimate_entries(

@@ -135,7 +135,7 @@ DELAYS = (
     Column("flight_id"),
     Column("announced_at", time),
     Column("delay_min", cells.whole(0, fields.MAX_DELAY_MIN)),
-    optional("absorbs_knock_on", cells.flag, False),
+    optional("absorbs_reactionary", cells.flag, False),
 )
 CAPACITIES = (
     Column("traffic_volume", cells.traffic_volume, aliases=_VOLUME),

@@ -59,5 +59,5 @@ def _replay(scenario: Scenario, settings: RunSettings, runner: ScipRunner, stage
 
     flights = replay(scenario, settings, on_revision=on_revision).allocations
     delays_min = [flight.delay_s / MINUTE for flight in flights if flight.delay_s]
-    knock_on_min = sum(flight.reactionary_s for flight in flights) / MINUTE
-    return Tactical(len(delays_min), sum(delays_min), knock_on_min, max(delays_min, default=0))
+    reactionary_min = sum(flight.reactionary_s for flight in flights) / MINUTE
+    return Tactical(len(delays_min), sum(delays_min), reactionary_min, max(delays_min, default=0))

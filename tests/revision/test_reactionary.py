@@ -25,7 +25,7 @@ def test_own_delay_runs_down_the_rotation_and_each_legs_own_adds_to_it():
     assert (driver["2"].reactionary_s, driver["2"].non_atm_s) == (18 * 60, 5 * 60)
 
 
-def test_flow_management_delay_knocks_on_once_issued_and_back_when_it_is_lifted():
+def test_flow_management_delay_is_passed_on_once_issued_and_back_when_it_is_lifted():
     driver = EngineDriver().file(*LEGS).regulate(regulation("R", "S", "10:00", "10:20", 0))
     driver.revise()
     driver.at("07:00").revise()
@@ -37,7 +37,7 @@ def test_flow_management_delay_knocks_on_once_issued_and_back_when_it_is_lifted(
     assert eobts(driver) == ["09:00", "12:05", "15:05"]
 
 
-def test_knock_on_is_rounded_up_to_a_minute():
+def test_reactionary_is_rounded_up_to_a_minute():
     driver = EngineDriver().file(*LEGS).send(ev.FlightArrived, flight_id="1", ata=at("11:12:01"))
     driver.revise()
     assert eobts(driver)[1] == "12:06"

@@ -16,7 +16,7 @@ from slotstream.revision.slot_state import SlotState
 _Rotation = tuple[list[FlightPlan], list[int]]
 
 
-class KnockOn:
+class ReactionaryDelay:
     """A leg's arrival delay beyond its margin moves the next leg's EOBT.
 
     Flow management delay counts once it is issued, and so from the next revision on (Berling et
@@ -84,20 +84,20 @@ class KnockOn:
         return moved, repriced
 
     def restore(self) -> None:
-        """Work the margins out again. Knock-on that was still due follows at the next revision."""
+        """Work the margins out again. Delay still to be passed on follows at the next revision."""
         for registration in self._legs:
             self._reprice(*self._rotation(registration))
 
     def _carry(self, legs: list[FlightPlan], margins_s: list[int], now: int) -> list[str]:
         """Move each leg by what the one before it passes on, and return those that moved."""
-        moved, knock_on_s = [], 0
+        moved, reactionary_s = [], 0
         for leg, margin_s in zip_longest(legs, margins_s):
             filing = self._filings[leg.flight_id]
-            if knock_on_s != filing.knock_on_s and self._move(leg.flight_id, knock_on_s, now):
+            if reactionary_s != filing.knock_on_s and self._move(leg.flight_id, reactionary_s, now):
                 moved.append(leg.flight_id)
             if margin_s is not None:
                 beyond_s = self._arrival_delay_s(leg, filing) - margin_s
-                knock_on_s = ceil_to(beyond_s) if beyond_s > 0 else 0
+                reactionary_s = ceil_to(beyond_s) if beyond_s > 0 else 0
         return moved
 
     def _rotation(self, registration: str) -> _Rotation:
@@ -116,14 +116,14 @@ class KnockOn:
         detour_s = plan.longer_s(slot_state.route_id) if slot_state.firm else 0
         return _take_off(filing, slot_state) - plan.etot + detour_s
 
-    def _move(self, flight_id: str, knock_on_s: int, now: int) -> bool:
+    def _move(self, flight_id: str, reactionary_s: int, now: int) -> bool:
         filing = self._filings[flight_id]
-        change_s = knock_on_s - filing.knock_on_s
+        change_s = reactionary_s - filing.knock_on_s
         if filing.atot is not None or _take_off(filing, self._slot_states[flight_id]) < now:
             return False
         if change_s < 0 and filing.eobt + change_s < now:
             return False  # the time is already lost
-        filing.knock_on_s = knock_on_s
+        filing.knock_on_s = reactionary_s
         filing.retime()
         return True
 
@@ -132,7 +132,7 @@ class KnockOn:
         filings = [self._filings[leg.flight_id] for leg in legs]
         own_delays_s = [filing.non_atm_s for filing in filings]
         if self._settings.knock_on_forecast_only:
-            # A later leg's own delay is not added to a knock-on then: it makes room for one.
+            # A later leg's own delay is not added to reactionary delay then: it makes room for it.
             own_delays_s = [f.etot - leg.etot for leg, f in zip(legs, filings, strict=True)]
             margins_s = [sum(pair) for pair in zip(margins_s, own_delays_s[1:], strict=True)]
         for n, (leg, filing) in enumerate(zip(legs, filings, strict=True)):
