@@ -180,3 +180,9 @@ def test_the_command_lists_a_dozen_settings_and_all_on_request():
     )
     assert len(few & every) == 12
     assert listed == every | {"Setting"}
+
+
+def test_a_result_with_an_infinite_weight_can_be_saved(tmp_path):
+    slotstream.solve(DAY, "fpfs", reactionary_weight=float("inf")).save(tmp_path / "out")
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert summary["settings"]["allocation"]["reactionary_weight"] == "Infinity"

@@ -1,5 +1,6 @@
 """A run's summary, and the folder that holds it with the data files and the report."""
 
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from os import PathLike
@@ -43,7 +44,7 @@ def summarise(outcome: Outcome, measured: Measurements | None = None) -> dict[st
         "incomplete": outcome.incomplete,
         "method": outcome.settings.allocation.method,
         **{name: _tidy(value) for name, value in figures.items()},
-        "settings": outcome.settings.model_dump(mode="json"),
+        "settings": json.loads(outcome.settings.model_dump_json()),  # JSON has no number for inf
     }
 
 
