@@ -2,18 +2,12 @@
 
 import csv
 import io
-import os
-import threading
-from dataclasses import replace
 
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from slotstream.errors import InputError
 from slotstream.formats.output import write_csv
-from slotstream.formats.scenario import load_scenario, save_scenario
-from slotstream.formats.table import Column, ahead, grids, read_table
+from slotstream.formats.table import Column, grids, read_table
 from slotstream.formats.table.records import from_columns
 from slotstream.formats.text import moments
 from slotstream.formats.text.formulas import escape_formula
@@ -70,43 +64,6 @@ def test_records_from_columns_equal_those_made_one_by_one():
     etos = range(1000)
     made = from_columns(Entry, 1000, traffic_volume=["V"] * 1000, eto=etos, exit=iter(etos))
     assert made == [Entry("V", eto, eto) for eto in etos]
-
-
-@pytest.fixture
-def folder(small_day, tmp_path, monkeypatch):
-    """A day that is parsed in another process, small as it is."""
-    monkeypatch.setattr(ahead, "LEAST_BYTES", 0)
-    monkeypatch.setattr(threading, "active_count", lambda: 1)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1})
-    save_scenario(replace(small_day, airspaces=()), tmp_path / "day")
-    return tmp_path / "day"
-
-
-def test_a_day_parsed_in_another_process_is_the_same_day(folder):
-    expected = load_scenario(folder)
-    parse = ahead.Table
-
-    def in_the_child_only(*arguments):
-        assert os.getpid() != parent
-        return parse(*arguments)
-
-    parent, worked = os.getpid(), []
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("slotstream.formats.scenario.traffic.Table", in_the_child_only)
-        assert load_scenario(folder, meanwhile=lambda: worked.append(1)) == expected
-    assert worked == [1]
-
-
-@pytest.mark.parametrize("row", ["NOBODY,V,2025-07-11T09:00:00Z,", "NOBODY,V,soon,", '"open,V'])
-def test_faults_are_the_same_when_another_process_parses_first(folder, row):
-    with (folder / "entries.csv").open("a") as file:
-        file.write(row + "\n")
-    messages = []
-    for meanwhile in (None, lambda: None):
-        with pytest.raises(InputError, match=r"entries\.csv") as raised:
-            load_scenario(folder, meanwhile=meanwhile)
-        messages.append(str(raised.value))
-    assert messages[0] == messages[1]
 
 
 def test_a_time_that_is_a_float_is_written_in_whole_seconds():

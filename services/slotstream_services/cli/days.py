@@ -1,6 +1,6 @@
 """Loads the scenario that a command was given, and says what there is to know about it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from slotstream.analysis.preparation import PreparedDay, prepare_day
@@ -13,10 +13,8 @@ from slotstream_services.runtime.memory import collect_rarely, keep_until_exit
 _OBJECTS_OF_A_DAY = 2_000_000
 
 
-def load_day(
-    path: Path, given: Mapping[str, object], meanwhile: Callable[[], object] | None = None
-) -> PreparedDay:
-    day = prepare_day(load_scenario(path, meanwhile=meanwhile), given)
+def load_day(path: Path, given: Mapping[str, object]) -> PreparedDay:
+    day = prepare_day(load_scenario(path), given)
     used, usual = values_of(day.settings), values_of(named_settings(given))
     if own := [f"{name}={to_text(value)}" for name, value in used.items() if value != usual[name]]:
         say(f"With the settings in its scenario.json: {' '.join(own)}", error=True)
@@ -24,12 +22,10 @@ def load_day(
     return day
 
 
-def load_day_to_keep(
-    path: Path, given: Mapping[str, object], meanwhile: Callable[[], object] | None = None
-) -> PreparedDay:
+def load_day_to_keep(path: Path, given: Mapping[str, object]) -> PreparedDay:
     """For a process that works on one day until it ends."""
     collect_rarely(_OBJECTS_OF_A_DAY)
     with collector_paused():
-        day = load_day(path, given, meanwhile)
+        day = load_day(path, given)
         keep_until_exit(day)
     return day

@@ -2,8 +2,6 @@
 
 import math
 import os
-from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -98,9 +96,7 @@ def replay(
     day = None
     if len(scenarios) == 1:
         check_destination(out, force)
-        # Importing the services takes as long as parsing a day's tables.
-        meanwhile = partial(import_module, "slotstream_services.cli.replaying")
-        day = load_day_to_keep(scenarios[0], given, meanwhile)
+        day = load_day_to_keep(scenarios[0], given)
     from slotstream_services.cli.replaying import ReplayRequest, replay_many, replay_one
     from slotstream_services.local.stack import interruptible
 

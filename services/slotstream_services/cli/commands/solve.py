@@ -44,7 +44,6 @@ def solve(
     """
     collect_rarely()
     from slotstream.allocation.progress import ProgressReporter
-    from slotstream.allocation.registry import load_method
     from slotstream.garbage_collection import collector_paused
     from slotstream.revision import static
     from slotstream_services.cli.days import load_day
@@ -52,10 +51,10 @@ def solve(
     from slotstream_services.cli.solver_progress import showing_progress
 
     given = options.given_settings(context)
-    method = named_settings(given).allocation.method
+    named_settings(given)  # a faulty one is refused before the day is read
     check_destination(out, force)
     with collector_paused():
-        day = load_day(scenario, given, meanwhile=lambda: load_method(method))
+        day = load_day(scenario, given)
         with showing_progress(
             ProgressReporter, quiet_s=1.0, model=day.settings.allocation.cost
         ) as reporter:

@@ -1,7 +1,7 @@
 """Reads a scenario folder."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -17,7 +17,6 @@ from slotstream.formats.scenario.joint_volumes import with_joint_entries
 from slotstream.formats.scenario.restrictions import read_regulations
 from slotstream.formats.scenario.traffic import FlightRowCollector
 from slotstream.formats.staging import recover
-from slotstream.formats.table.ahead import parse_ahead
 from slotstream.formats.text import cells
 from slotstream.formats.text.decoding import read_json
 from slotstream.garbage_collection import collector_paused
@@ -40,40 +39,27 @@ _EXPECTED = {int: "a whole number", str: "text", bool: "true or false", dict: "a
 
 
 def load_scenario(
-    path: str | PathLike[str],
-    *,
-    encoding: str | None = None,
-    date_order: str | None = None,
-    meanwhile: Callable[[], object] | None = None,
+    path: str | PathLike[str], *, encoding: str | None = None, date_order: str | None = None
 ) -> Scenario:
     """Read a scenario folder, or raise an `InputError` that lists its faults.
 
     `encoding` names the code page of files that are not Unicode. `date_order` (dmy, mdy or ymd)
-    settles dates such as 01/02/2025. Warnings go to the log. `meanwhile` is work that may be done
-    while another process parses the largest files.
+    settles dates such as 01/02/2025. Warnings go to the log.
     """
     reading = Reading(encoding, date_order)
-    scenario = read_scenario(Path(path), reading, meanwhile=meanwhile)
+    scenario = read_scenario(Path(path), reading)
     reading.finish("; `slotstream validate` lists them all")
     return scenario
 
 
 @collector_paused()
-def read_scenario(
-    folder: Path,
-    reading: Reading,
-    need_regulations: bool = True,
-    meanwhile: Callable[[], object] | None = None,
-) -> Scenario:
+def read_scenario(folder: Path, reading: Reading, need_regulations: bool = True) -> Scenario:
     """Return all that is sound in a folder, and note the rest in `reading`."""
     files = find_files(folder, reading)
     about: dict[str, Any] = {}
     if layout.DESCRIPTION in files:
         about = _read_description(files[layout.DESCRIPTION], reading)
-    large = {files[n]: layout.TABLES[n] for n in ("flights.csv", "entries.csv") if n in files}
-    traffic = FlightRowCollector(
-        reading, parse_ahead(large, reading, meanwhile) if meanwhile else {}
-    )
+    traffic = FlightRowCollector(reading)
     for name, read in (
         ("flights.csv", traffic.read_flights),
         ("routes.csv", traffic.read_routes),

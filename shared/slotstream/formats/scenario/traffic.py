@@ -10,7 +10,6 @@ from slotstream.formats.limits import MAX_FLIGHTS
 from slotstream.formats.reading import Reading, quoted
 from slotstream.formats.scenario import layout
 from slotstream.formats.table import Table, read_table
-from slotstream.formats.table.ahead import ParsedTable
 from slotstream.formats.table.records import from_columns
 from slotstream.network.fields import MAX_ENTRIES, MAX_ROUTES
 from slotstream.network.flights import FILED_ROUTE, Entry, FlightPlan, Route
@@ -25,8 +24,8 @@ def out_of_order(later: int, name: str, earlier: int, relation: str = "is before
 class FlightRowCollector:
     """Gathers the rows of each flight from several files."""
 
-    def __init__(self, reading: Reading, parsed: Mapping[Path, ParsedTable]) -> None:
-        self._reading, self._parsed = reading, parsed
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
         self._flights: dict[str, tuple[Any, ...]] = {}
         self._routes: dict[str, dict[str, tuple[Any, ...]]] = {}
         # By route and then by flight.
@@ -43,7 +42,7 @@ class FlightRowCollector:
 
     def read_flights(self, path: Path) -> None:
         lines: dict[str, int] = {}
-        with self._parsed.get(path) or Table(path, layout.FLIGHTS, self._reading) as table:
+        with Table(path, layout.FLIGHTS, self._reading) as table:
             for row in table:
                 line, flight_id, eobt, eta = row[0], row[1], row[5], row[7]
                 if (first := lines.setdefault(flight_id, line)) != line:
@@ -84,7 +83,7 @@ class FlightRowCollector:
         self._route_ids = seen | faulty
 
     def read_entries(self, path: Path) -> None:
-        with self._parsed.get(path) or Table(path, layout.ENTRIES, self._reading) as table:
+        with Table(path, layout.ENTRIES, self._reading) as table:
             for lines, flight_ids, volumes, etos, exits, route_ids in table.batches():
                 entries = from_columns(
                     Entry, len(lines), traffic_volume=volumes, eto=etos, exit=exits
