@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from rich.console import Console
@@ -54,19 +54,11 @@ def replay_one(day: PreparedDay, out: Path, request: ReplayRequest) -> None:
     # A thread that talks to a server would wait 5 ms for its turn after each answer.
     sys.setswitchinterval(_SWITCH_EVERY_S)
     with ThreadPoolExecutor(1) as thread, ExitStack() as stack:
-
-        @cache
-        def get_ready() -> tuple[Config, Tend]:
-            started = stack.enter_context(venue(request.via))
+        with collector_paused():
+            script = ReplayScript.of(day.scenario, day.settings, request.run_id)
+            config, tend = stack.enter_context(venue(request.via))
             if request.via == "embedded":
                 load_method(day.settings.allocation.method)
-            return started
-
-        with collector_paused():
-            script = ReplayScript.of(
-                day.scenario, day.settings, request.run_id, meanwhile=get_ready
-            )
-            config, tend = get_ready()
             keep_until_exit(script)
         with _if_interrupted(f"The same command resumes run {script.run_id}."):
             outcome = _replay(script, request, config, tend)

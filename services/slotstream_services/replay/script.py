@@ -1,9 +1,8 @@
 """A scenario as the messages of a replay."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from hashlib import sha256
 from importlib.metadata import version
 from itertools import chain
@@ -16,7 +15,6 @@ from slotstream.network.run_size import RunSize
 from slotstream.network.scenario import Scenario
 from slotstream.revision.schedule import Tick, schedule
 from slotstream.revision.settings import RunSettings
-from slotstream.second_core import on_second_core
 from slotstream_services.bus.messages import Message
 from slotstream_services.store.runs import check_run_id
 
@@ -49,18 +47,10 @@ class ReplayScript:
     ticks: list[ScriptedTick]
 
     @classmethod
-    def of(
-        cls,
-        scenario: Scenario,
-        settings: RunSettings,
-        run_id: str | None = None,
-        meanwhile: Callable[[], object] | None = None,
-    ) -> Self:
-        """`meanwhile` may be called while another process encodes the events."""
+    def of(cls, scenario: Scenario, settings: RunSettings, run_id: str | None = None) -> Self:
         check_replayable(scenario, settings, run_id)
         ticks = schedule(scenario, _UNNAMED, settings)
-        encode = partial(_encoded, ticks, settings)
-        fingerprint, values = (meanwhile and on_second_core(encode, meanwhile)) or encode()
+        fingerprint, values = _encoded(ticks, settings)
         run_id = run_id or f"{_slug(scenario.name)}-{fingerprint[:10]}"
         scripted = [
             ScriptedTick(time, _named(events, values.pop(time), run_id)) for time, events in ticks
