@@ -1,11 +1,9 @@
 """A scenario as the messages of a replay."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from importlib.metadata import version
-from itertools import chain
 from typing import NamedTuple, Self
 
 from slotstream.errors import InputError
@@ -13,9 +11,9 @@ from slotstream.network.events import Event, encode_event
 from slotstream.network.regulations import size_problem
 from slotstream.network.run_size import RunSize
 from slotstream.network.scenario import Scenario
-from slotstream.revision.schedule import Tick, schedule
+from slotstream.revision.schedule import schedule
 from slotstream.revision.settings import RunSettings
-from slotstream_services.bus.messages import Message
+from slotstream_services.bus.messages import Message, event_message
 from slotstream_services.store.runs import check_run_id
 
 _UNNAMED = "unnamed"
@@ -49,13 +47,13 @@ class ReplayScript:
     @classmethod
     def of(cls, scenario: Scenario, settings: RunSettings, run_id: str | None = None) -> Self:
         check_replayable(scenario, settings, run_id)
-        ticks = schedule(scenario, _UNNAMED, settings)
-        fingerprint, values = _encoded(ticks, settings)
+        fingerprint = _fingerprint(scenario, settings)
         run_id = run_id or f"{_slug(scenario.name)}-{fingerprint[:10]}"
-        scripted = [
-            ScriptedTick(time, _named(events, values.pop(time), run_id)) for time, events in ticks
+        ticks = [
+            ScriptedTick(time, [event_message(event)._replace(event=event) for event in events])
+            for time, events in schedule(scenario, run_id, settings)
         ]
-        return cls(run_id, fingerprint, scenario, settings, scripted)
+        return cls(run_id, fingerprint, scenario, settings, ticks)
 
 
 def check_replayable(scenario: Scenario, settings: RunSettings, run_id: str | None) -> None:
@@ -72,24 +70,12 @@ def check_replayable(scenario: Scenario, settings: RunSettings, run_id: str | No
         check_run_id(run_id)
 
 
-def _encoded(ticks: Sequence[Tick], settings: RunSettings) -> tuple[str, dict[int, list[bytes]]]:
-    """Return the fingerprint, and each tick's encoded events."""
-    values = {time: list(map(encode_event, events)) for time, events in ticks}
+def _fingerprint(scenario: Scenario, settings: RunSettings) -> str:
     digest = sha256(f"{version('slotstream')} {settings.model_dump_json()}".encode())
-    for value in chain.from_iterable(values.values()):
-        digest.update(value)
-    return digest.hexdigest(), values
-
-
-def _named(events: Sequence[Event], values: Sequence[bytes], run_id: str) -> list[Message]:
-    """The id depends on the encoded events, and making a day's events twice would take seconds."""
-    unnamed, named = (f'"run_id":"{name}"'.encode() for name in (_UNNAMED, run_id))
-    for event in events:
-        object.__setattr__(event, "run_id", run_id)  # frozen, but nobody has seen it yet
-    return [
-        Message(event.topic, event.key, value.replace(unnamed, named, 1), event=event)
-        for event, value in zip(events, values, strict=True)
-    ]
+    for tick in schedule(scenario, _UNNAMED, settings):
+        for event in tick.events:
+            digest.update(encode_event(event))
+    return digest.hexdigest()
 
 
 def _slug(name: str) -> str:
