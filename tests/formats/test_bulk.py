@@ -8,10 +8,8 @@ from hypothesis import strategies as st
 
 from slotstream.formats.output import write_csv
 from slotstream.formats.table import Column, grids, read_table
-from slotstream.formats.table.records import from_columns
 from slotstream.formats.text import moments
 from slotstream.formats.text.formulas import escape_formula
-from slotstream.network.flights import Entry
 from slotstream.network.times import format_utc
 
 seeded = settings(derandomize=True, deadline=None)
@@ -58,12 +56,6 @@ def test_rows_keep_their_line_numbers_after_a_value_of_several_lines(tmp_path, m
     (path := tmp_path / "t.csv").write_text('a,b,remark\n1,x,\n2,x,"p\nq"\n3,x,\n\n4,x,\n5,x,\n')
     rows = read_table(path, [Column("a"), Column("b")])
     assert [row[:2] for row in rows] == [(2, "1"), (3, "2"), (5, "3"), (7, "4"), (8, "5")]
-
-
-def test_records_from_columns_equal_those_made_one_by_one():
-    etos = range(1000)
-    made = from_columns(Entry, 1000, traffic_volume=["V"] * 1000, eto=etos, exit=iter(etos))
-    assert made == [Entry("V", eto, eto) for eto in etos]
 
 
 def test_a_time_that_is_a_float_is_written_in_whole_seconds():

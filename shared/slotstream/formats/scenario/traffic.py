@@ -1,7 +1,7 @@
 """Reads flights.csv and the files that refer to its flights."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,6 @@ from slotstream.formats.limits import MAX_FLIGHTS
 from slotstream.formats.reading import Reading, quoted
 from slotstream.formats.scenario import layout
 from slotstream.formats.table import Table, read_table
-from slotstream.formats.table.records import from_columns
 from slotstream.network.fields import MAX_ENTRIES, MAX_ROUTES
 from slotstream.network.flights import FILED_ROUTE, Entry, FlightPlan, Route
 from slotstream.network.scenario import Delay
@@ -83,26 +82,13 @@ class FlightRowCollector:
         self._route_ids = seen | faulty
 
     def read_entries(self, path: Path) -> None:
-        with Table(path, layout.ENTRIES, self._reading) as table:
-            for lines, flight_ids, volumes, etos, exits, route_ids in table.batches():
-                entries = from_columns(
-                    Entry, len(lines), traffic_volume=volumes, eto=etos, exit=exits
-                )
-                self._add_entries(path, zip(lines, flight_ids, route_ids, entries, strict=True))
-
-    def _add_entries(self, path: Path, rows: Iterable[tuple[int, str, str, Entry]]) -> None:
-        fault, volumes = self._reading.fault, []
-        last_flight_id = last_route_id = None
-        entries: list[Entry] = []
-        for line, flight_id, route_id, entry in rows:
-            if entry.exit is not None and entry.exit < entry.eto:
-                fault(out_of_order(entry.exit, "eto", entry.eto), path, line, "exit")
-            # A flight's rows usually follow each other.
-            if flight_id != last_flight_id or route_id != last_route_id:
-                if flight_id not in self._flights and not self._is_known(flight_id, path, line):
-                    continue
-                last_flight_id, last_route_id = flight_id, route_id
-                entries = self._entries[route_id][flight_id]
+        fault = self._reading.fault
+        rows = read_table(path, layout.ENTRIES, self._reading)
+        for line, flight_id, volume, eto, left, route_id in rows:
+            if left is not None and left < eto:
+                fault(out_of_order(left, "eto", eto), path, line, "exit")
+            if not self._is_known(flight_id, path, line):
+                continue
             if (
                 route_id
                 and self._route_ids is not None
@@ -110,12 +96,12 @@ class FlightRowCollector:
             ):
                 problem = f"unknown route {quoted(route_id)}: routes.csv has none for this flight"
                 fault(f"{problem}; leave it empty for the filed route", path, line, "route_id")
+            entries = self._entries[route_id][flight_id]
             if len(entries) == MAX_ENTRIES:
                 problem = f"the flight has more than the limit of {MAX_ENTRIES} entries"
                 fault(problem, path, line, "flight_id")
-            entries.append(entry)
-            volumes.append(entry.traffic_volume)
-        self.entry_counts.update(volumes)
+            entries.append(Entry(volume, eto, left))
+            self.entry_counts[volume] += 1
 
     def read_delays(self, path: Path) -> None:
         for line, flight_id, *delay in read_table(path, layout.DELAYS, self._reading):
@@ -130,26 +116,19 @@ class FlightRowCollector:
             ]
 
     def plans(self) -> tuple[FlightPlan, ...]:
-        if not self._flights:
-            return ()
-        _, *values = zip(*self._flights.values(), strict=True)
-        columns = {column.name: each for column, each in zip(layout.FLIGHTS, values, strict=True)}
-        filings = zip(self._flights, columns.pop("filed_at"), strict=True)
-        self.filed_at = {flight_id: at for flight_id, at in filings if at is not None}
-        filed = self._entries[FILED_ROUTE]
-        plans = from_columns(
-            FlightPlan,
-            len(self._flights),
-            **columns,
-            entries=(tuple(filed.get(name, ())) for name in self._flights),
-            routes=(self._routes_of(n) if n in self._routes else () for n in self._flights),
-        )
+        names, plans = [column.name for column in layout.FLIGHTS], []
+        for flight_id, row in self._flights.items():
+            values = dict(zip(names, row[1:], strict=True))
+            if (at := values.pop("filed_at")) is not None:
+                self.filed_at[flight_id] = at
+            entries = tuple(self._entries[FILED_ROUTE][flight_id])
+            plans.append(FlightPlan(**values, entries=entries, routes=self._routes_of(flight_id)))
         return tuple(plans)
 
     def _routes_of(self, flight_id: str) -> tuple[Route, ...]:
         return tuple(
             Route(route_id, to, lands, cost, tuple(self._entries[route_id][flight_id]), *more)
-            for _, _, route_id, to, lands, cost, *more in self._routes[flight_id].values()
+            for _, _, route_id, to, lands, cost, *more in self._routes.get(flight_id, {}).values()
         )
 
     def _is_known(self, flight_id: str, path: Path, line: int) -> bool:
