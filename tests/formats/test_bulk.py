@@ -1,35 +1,32 @@
-"""Reading and writing whole columns gives what a cell at a time gives."""
+"""Times, lines and cells, whichever way they are read or written."""
 
 import csv
 import io
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from slotstream.formats.output import write_csv
-from slotstream.formats.table import Column, grids, read_table
+from slotstream.formats.table import Column, read_table
 from slotstream.formats.text import moments
 from slotstream.formats.text.formulas import escape_formula
 from slotstream.network.times import format_utc
 
 seeded = settings(derandomize=True, deadline=None)
-times = st.integers(-(10**8), 5 * 10**9).map(format_utc)
-damaged = st.tuples(times, st.integers(0, 19), st.sampled_from("0369 -T:Zé")).map(
-    lambda each: each[0][: each[1]] + each[2] + each[0][each[1] + 1 :]
-)
 
 
 @seeded
-@given(st.lists(times | damaged, min_size=1, max_size=3))
-def test_a_column_of_times_is_read_as_each_time_is(texts):
-    if (found := moments.standard_times(texts)) is not None:
-        assert found == [moments.time(text) for text in texts]
+@given(st.integers(0, 4 * 10**9))
+def test_a_time_is_read_alike_in_the_standard_form_and_in_another(time):
+    text = format_utc(time)
+    assert moments.time(text) == moments.time(text.replace("T", " ")) == time
 
 
-def test_a_column_of_standard_times_is_read_at_once_and_an_impossible_one_is_not():
-    assert moments.standard_times(["1970-01-02T00:00:01Z"] * 2) == [86_401, 86_401]
-    for text in ("2025-02-30T09:00:00Z", "2100-01-01T00:00:00Z", "2025-07-11T24:00:00Z"):
-        assert moments.standard_times(["2025-07-11T09:00:00Z", text]) is None
+@pytest.mark.parametrize("text", ["2025-02-30T09:00:00Z", "2100-01-01T00:00:00Z"])
+def test_an_impossible_time_in_the_standard_form_is_refused(text):
+    with pytest.raises(ValueError, match="expected a date and time"):
+        moments.time(text)
 
 
 @seeded
@@ -51,8 +48,7 @@ def test_csv_is_written_as_the_csv_module_writes_it(width, data):
     assert written.getvalue() == expected.getvalue()
 
 
-def test_rows_keep_their_line_numbers_after_a_value_of_several_lines(tmp_path, monkeypatch):
-    monkeypatch.setattr(grids, "_ROWS_AT_ONCE", 2)
+def test_rows_keep_their_line_numbers_after_a_value_of_several_lines(tmp_path):
     (path := tmp_path / "t.csv").write_text('a,b,remark\n1,x,\n2,x,"p\nq"\n3,x,\n\n4,x,\n5,x,\n')
     rows = read_table(path, [Column("a"), Column("b")])
     assert [row[:2] for row in rows] == [(2, "1"), (3, "2"), (5, "3"), (7, "4"), (8, "5")]

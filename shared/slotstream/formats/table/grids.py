@@ -22,7 +22,6 @@ from slotstream.formats.text.decoding import open_lines
 from slotstream.formats.text.moments import clock_text
 
 _SEPARATORS = ",;\t|"
-_ROWS_AT_ONCE = 1000
 _EXCEL_DAY_ZERO = datetime.fromisoformat("1899-12-31")
 
 Row = tuple[int, list[str]]
@@ -89,35 +88,25 @@ def _csv_grid(path: Path, lines: Iterator[str], columns: Sequence[Column]) -> Gr
         problem = f"has more than the limit of {limits.MAX_COLUMNS} columns"
         raise InputError(problem, file=path, line=header_line)
     below = chain(head[header_line:], lines)
-    rows = chain.from_iterable(_csv_rows(path, below, separator, header_line, headings))
+    rows = _csv_rows(path, below, separator, header_line, headings)
     return Grid(header_line, headings, rows, separated=True)
 
 
 def _csv_rows(
     path: Path, lines: Iterable[str], separator: str, above: int, headings: list[str]
-) -> Iterator[Iterable[Row]]:
-    """Yield many rows at a time. Only where one spans several lines is each looked at."""
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+) -> Iterator[Row]:
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), above + 1
     unclosed = "a quotation mark opens a value that runs on over the rows below; close or remove it"
-    while True:
-        rows: list[list[str]] = []
-        line, failed = above + reader.line_num + 1, False
-        try:
-            rows.extend(islice(reader, _ROWS_AT_ONCE))
-        except csv.Error:
-            failed = True
-        if not failed and line + len(rows) == above + reader.line_num + 1:
-            if not rows:
-                return
-            yield enumerate(rows, line)
-            continue
-        for row in rows:
-            if any(c.partition("\n")[2].count(separator) >= len(headings) - 2 > 0 for c in row):
+    try:
+        for row in reader:
+            last = above + reader.line_num
+            below = (cell.partition("\n")[2] for cell in row) if last > line else ()
+            if below and any(text.count(separator) >= len(headings) - 2 > 0 for text in below):
                 raise InputError(unclosed, file=path, line=line)
-            yield [(line, row)]
-            line += 1 + sum(cell.count("\n") for cell in row)
-        if failed:
-            raise InputError(unclosed, file=path, line=line)
+            yield line, row
+            line = last + 1
+    except csv.Error:
+        raise InputError(unclosed, file=path, line=line) from None
 
 
 def is_workbook(path: Path) -> bool:

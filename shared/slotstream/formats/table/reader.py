@@ -26,9 +26,6 @@ _BATCH = 1000
 _MEMO_SIZE = 1 << 17  # more than the seconds of a day and its night
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
-# Many rows, column by column: their lines, and then their values.
-Batch = Sequence[Sequence[Any]]
-
 
 def read_table(
     path: str | PathLike[str], columns: Sequence[Column], reading: Reading | None = None
@@ -42,10 +39,6 @@ def read_table(
         yield from table
     if reading is None:
         own.finish()
-
-
-def rows_of(batches: Iterable[Batch]) -> Iterator[tuple[Any, ...]]:
-    return chain.from_iterable(zip(*batch, strict=True) for batch in batches)
 
 
 class _Memo(dict[str, Any]):
@@ -91,7 +84,6 @@ class Table:
         self._filter: tuple[int, _Memo] | None = None
         self._is_unwanted: Callable[[dict[str, Any]], bool] = lambda _: False
         self._warned_short = False
-        self._shared: dict[Any, Any] = {}
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -128,68 +120,39 @@ class Table:
         self._is_unwanted = is_unwanted
 
     def __iter__(self) -> Iterator[tuple[Any, ...]]:
-        return rows_of(self.batches())
+        return chain.from_iterable(self._batches())
 
-    def batches(self) -> Iterator[Batch]:
-        """Yield the same as iterating does, but for many rows at a time and column by column."""
-        kept = 0
-        while batch := list(islice(self._grid.rows, _BATCH)):
+    def _batches(self) -> Iterator[Iterable[tuple[Any, ...]]]:
+        """Rows are parsed many at a time, column by column, and again one by one after a fault."""
+        pending, kept = self._full_rows(), 0
+        while batch := list(islice(pending, _BATCH)):
+            if (kept := kept + len(batch)) > MAX_ROWS_KEPT:
+                problem = f"has more than the limit of {MAX_ROWS_KEPT:,} rows"
+                raise InputError(problem, file=self.path)
             lines, rows = zip(*batch, strict=True)
-            if self._filter is None and self._are_regular(rows):
-                self.rows_read += len(rows)
-            elif batch := list(self._full_rows(batch)):
-                lines, rows = zip(*batch, strict=True)
-            else:
-                continue
-            if len(self._shared) >= _MEMO_SIZE:
-                self._shared.clear()
-            kept += len(rows)
-            if kept > MAX_ROWS_KEPT:
-                raise InputError(
-                    f"has more than the limit of {MAX_ROWS_KEPT:,} rows", file=self.path
-                )
-            by_position = list(zip(*rows, strict=True))
+            texts = list(zip(*rows, strict=True))
             try:
                 values = [
-                    self._parse_column(c, by_position[self._at[c.name]])
+                    list(map(self._memos[c.name].__getitem__, texts[self._at[c.name]]))
                     if c.name in self._at
                     else [c.default] * len(rows)
                     for c in self._columns
                 ]
             except ValueError:
-                yield from ([[value] for value in row] for row in self._one_by_one(batch))
+                yield self._one_by_one(batch)
             else:
-                yield [lines, *values]
+                yield zip(lines, *values, strict=True)
 
-    def _parse_column(self, column: Column, texts: Sequence[str]) -> Sequence[Any]:
-        """The commonest columns are read as a whole. Equal values share their memory."""
-        values: Sequence[Any] | None = None
-        if column.parse is moments.time:
-            values = moments.standard_times(texts)
-        elif column.parse is cells.text and cells.are_plain_words(texts):
-            values = texts
-        if values is not None:
-            return list(map(self._shared.setdefault, values, values))
-        return list(map(self._memos[column.name].__getitem__, texts))
-
-    def _are_regular(self, rows: Sequence[list[str]]) -> bool:
-        """Whether every row has the header's width, and plainly is not blank."""
-        if set(map(len, rows)) != {len(self.headings)}:
-            return False
-        return min(rows)[0] > "!" and max(rows)[0] < "\x7f"
-
-    def _full_rows(self, batch: list[Row]) -> Iterator[Row]:
+    def _full_rows(self) -> Iterator[Row]:
         width = len(self.headings)
         at, keeps = self._filter or (0, None)
-        for line, row in batch:
-            if len(row) != width or not "!" < row[0] < "\x7f":
-                if not "".join(row).strip(" \t\n\x00\x1a\xa0\ufeff"):
-                    continue
-                if not self._fit_to_header(line, row):
-                    continue
-            self.rows_read += 1
-            if keeps is None or keeps[row[at]]:
-                yield line, row
+        for line, row in self._grid.rows:
+            if not "".join(row).strip(" \t\n\x00\x1a\xa0\ufeff"):
+                continue
+            if len(row) == width or self._fit_to_header(line, row):
+                self.rows_read += 1
+                if keeps is None or keeps[row[at]]:
+                    yield line, row
 
     def _fit_to_header(self, line: int, row: list[str]) -> bool:
         width = len(self.headings)
@@ -260,11 +223,7 @@ class Table:
             except ValueError:
                 return default
 
-        if column.lenient:
-            return parse_leniently
-        if parse is moments.time:
-            return lambda raw: moments.standard_time(raw) or parse_cell(raw)
-        return parse_cell
+        return parse_leniently if column.lenient else parse_cell
 
     def _in_iso_order(self, value: str, column: Column) -> str:
         readings = moments.possible_orders(cells.plain(value))

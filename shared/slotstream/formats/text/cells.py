@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from slotstream.formats.reading import quoted
 from slotstream.network.fields import MAX_TEXT
@@ -51,12 +51,6 @@ def text(value: str) -> str:
     if not value.isprintable() and _CONTROL.search(value):
         raise ValueError(f"expected one line without control characters, found {quoted(value)}")
     return value
-
-
-def are_plain_words(values: Sequence[str]) -> bool:
-    """Tell at a glance whether raw cells are text that needs no trimming and no check."""
-    joined = "".join(values).encode(errors="replace")
-    return joined.isalnum() and all(values) and max(map(len, values)) <= MAX_TEXT
 
 
 def code(value: str) -> str:

@@ -1,19 +1,16 @@
 """Dates and times as people write them. A time that states no zone is UTC."""
 
 import re
-from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
 from slotstream.formats.reading import quoted
 from slotstream.formats.text.cells import plain
-from slotstream.network.times import DAY, END, HOUR, MINUTE, in_range
+from slotstream.network.times import DAY, HOUR, MINUTE, in_range
 
-_STANDARD = b"0000-00-00T00:00:00Z"
-_TO_ZEROS = bytes.maketrans(b"123456789", b"000000000")
+_STANDARD = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII)
 _EPOCH = date(1970, 1, 1)
 
 _FLAGS = re.ASCII | re.IGNORECASE
@@ -71,31 +68,11 @@ def midnight(day: date) -> int:
     return (day - _EPOCH).days * DAY
 
 
-def standard_time(value: str) -> int | None:
-    """Read a time quickly if it is written as Slotstream writes it, as nearly all are."""
-    if value[10::3] != "T::Z" or len(value) != 20 or not "1970" < value < "2100":
-        return None
-    try:
-        return int(datetime.fromisoformat(value).timestamp())
-    except ValueError:
-        return None
-
-
-def standard_times(values: Sequence[str]) -> list[int] | None:
-    """Read a whole column at once, if `standard_time` would read every value."""
-    joined = "".join(values).encode(errors="replace")
-    if set(map(len, values)) != {20} or joined.translate(_TO_ZEROS) != _STANDARD * len(values):
-        return None
-    try:
-        times = np.frombuffer(joined, "S20").astype("S19").astype("datetime64[s]")
-    except ValueError:
-        return None
-    instants = times.astype(np.int64)
-    return instants.tolist() if instants.min() >= 0 and instants.max() < END else None
-
-
 def time(value: str) -> int:
     """Read a date with a time of day, as seconds since 1970."""
+    if _STANDARD.fullmatch(value):  # as Slotstream writes them, and so nearly all
+        with suppress(ValueError):
+            return in_range(int(datetime.fromisoformat(value).timestamp()))
     found = _read(value)
     if found is None or found.day is None or found.clock_s is None:
         raise _unlike("a date and time such as 2025-07-11T09:30:00Z", value)
