@@ -205,35 +205,32 @@ def describe(run: RunState, flight_id: str) -> FlightAllocation:
         regulations = (filing.held_by,)
     # The ETOT is the take-off of a flight that is let go, and otherwise where its delay begins.
     back_s = held_s if ctot is not None or status == "suspended" else 0
-    mpr = regulations[0] if regulations else None
     offset_s = (atot or take_off) - plan.etot
-    issued, ready = slot_state.ctot is not None, slot_state.line_up_s is not None
-    # By position, since Python passes this many keywords through a dictionary.
     return FlightAllocation(
-        flight_id,
-        status,
-        filing.eobt - back_s,
-        filing.etot - back_s,
-        ctot,
-        delay_s,
-        mpr,
-        regulations,
-        slot_state.slots,
-        slot_state.route_id,
-        offset_s,
-        filing.knock_on_s,
-        offset_s - delay_s - filing.knock_on_s,
-        issued,
-        filing.notified_eobt,
-        ready,
-        slot_state.forced,
-        slot_state.improvement_mode,
-        proposed_ctot,
-        respond_by,
-        suspension,
-        filing.ttot,
-        filing.departure.time if filing.departure else None,
-        filing.arrival.time if filing.arrival else None,
+        flight_id=flight_id,
+        status=status,
+        eobt=filing.eobt - back_s,
+        etot=filing.etot - back_s,
+        ctot=ctot,
+        delay_s=delay_s,
+        mpr=regulations[0] if regulations else None,
+        regulations=regulations,
+        slots=slot_state.slots,
+        route_id=slot_state.route_id,
+        offset_s=offset_s,
+        reactionary_s=filing.knock_on_s,
+        non_atm_s=offset_s - delay_s - filing.knock_on_s,
+        issued=slot_state.ctot is not None,
+        notified_eobt=filing.notified_eobt,
+        ready=slot_state.line_up_s is not None,
+        forced=slot_state.forced,
+        improvement_mode=slot_state.improvement_mode,
+        proposed_ctot=proposed_ctot,
+        respond_by=respond_by,
+        suspension=suspension,
+        ttot=filing.ttot,
+        atot=filing.departure.time if filing.departure else None,
+        ata=filing.arrival.time if filing.arrival else None,
     )
 
 
