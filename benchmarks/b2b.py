@@ -5,6 +5,7 @@ It replays a day into a throw-away database, starts a gateway as its own process
 """
 
 import argparse
+import gc
 import sys
 import tempfile
 import time
@@ -23,7 +24,6 @@ from slotstream.formats.b2b.envelope import RELEASE, top_element
 from slotstream.formats.b2b.names import volume_id
 from slotstream.formats.b2b.writing import OPERATIONAL, Xml, leaf, period, second
 from slotstream.formats.scenario import load_scenario
-from slotstream.garbage_collection import collector_paused
 from slotstream.network.scenario import Scenario
 from slotstream.network.times import MINUTE, floor_to
 from slotstream.revision.settings import named_settings
@@ -91,10 +91,11 @@ def measure(client: httpx.Client, url: str, day: Scenario) -> float:
                 began = time.perf_counter()
                 body = client.post(url, content=request).raise_for_status().content
                 times_s.append(time.perf_counter() - began)
-            with collector_paused():  # or its passes over the day would count as parsing
-                began = time.perf_counter()
-                reply = ElementTree.fromstring(body)
-                parsing_s = time.perf_counter() - began
+            gc.disable()  # or its passes over the day would count as parsing
+            began = time.perf_counter()
+            reply = ElementTree.fromstring(body)
+            parsing_s = time.perf_counter() - began
+            gc.enable()
             if reply.findtext("status") != "OK":
                 raise SystemExit(reply.findtext("reason"))
             size = f"{len(reply.findall('data/flights')):,}", f"{len(body) / 1e6:.1f}"

@@ -11,7 +11,6 @@ import typer
 
 from slotstream.errors import InputError, SlotstreamError
 from slotstream.formats.output import sparing_inputs
-from slotstream.garbage_collection import collector_paused
 from slotstream_services.cli import commands
 from slotstream_services.runtime.redaction import redact
 
@@ -49,8 +48,7 @@ def main() -> None:
     # Pydantic would search every installed package for plug-ins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     try:
-        with collector_paused():
-            app = create_app(only="".join(sys.argv[1:2]))
+        app = create_app(only="".join(sys.argv[1:2]))
         with sparing_inputs():
             app(prog_name="slotstream")
     except (SlotstreamError, OSError) as error:

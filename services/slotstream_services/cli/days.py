@@ -5,7 +5,6 @@ from pathlib import Path
 
 from slotstream.analysis.preparation import PreparedDay, prepare_day
 from slotstream.formats.scenario import load_scenario
-from slotstream.garbage_collection import collector_paused
 from slotstream.revision.settings import named_settings, to_text, values_of
 from slotstream_services.cli.reading import print_warnings, say
 from slotstream_services.runtime.memory import collect_rarely, keep_until_exit
@@ -25,7 +24,6 @@ def load_day(path: Path, given: Mapping[str, object]) -> PreparedDay:
 def load_day_to_keep(path: Path, given: Mapping[str, object]) -> PreparedDay:
     """For a process that works on one day until it ends."""
     collect_rarely(_OBJECTS_OF_A_DAY)
-    with collector_paused():
-        day = load_day(path, given)
-        keep_until_exit(day)
+    day = load_day(path, given)
+    keep_until_exit(day)
     return day

@@ -18,7 +18,6 @@ from slotstream.allocation.registry import load_method
 from slotstream.allocation.traits import Method
 from slotstream.analysis.preparation import PreparedDay
 from slotstream.errors import InputError, SlotstreamError
-from slotstream.garbage_collection import collector_paused
 from slotstream.network.times import format_utc
 from slotstream.revision.replay import replay as replay_in_memory
 from slotstream.revision.results import Outcome
@@ -54,12 +53,11 @@ def replay_one(day: PreparedDay, out: Path, request: ReplayRequest) -> None:
     # A thread that talks to a server would wait 5 ms for its turn after each answer.
     sys.setswitchinterval(_SWITCH_EVERY_S)
     with ThreadPoolExecutor(1) as thread, ExitStack() as stack:
-        with collector_paused():
-            script = ReplayScript.of(day.scenario, day.settings, request.run_id)
-            config, tend = stack.enter_context(venue(request.via))
-            if request.via == "embedded":
-                load_method(day.settings.allocation.method)
-            keep_until_exit(script)
+        script = ReplayScript.of(day.scenario, day.settings, request.run_id)
+        config, tend = stack.enter_context(venue(request.via))
+        if request.via == "embedded":
+            load_method(day.settings.allocation.method)
+        keep_until_exit(script)
         with _if_interrupted(f"The same command resumes run {script.run_id}."):
             outcome = _replay(script, request, config, tend)
         # The servers stop while the results are written.

@@ -1,6 +1,5 @@
 """Reading runs and loading the solver ahead of the first page that needs them."""
 
-import gc
 import logging
 import threading
 from collections.abc import Callable
@@ -10,7 +9,6 @@ from functools import partial
 from slotstream.allocation.registry import load_method
 from slotstream.analysis.what_if import WhatIfDay
 from slotstream.errors import SlotstreamError
-from slotstream.garbage_collection import collector_paused
 from slotstream_services.monitor.run_traffic import TrafficCache
 from slotstream_services.monitor.snapshot import AtQuery, default_run, look
 from slotstream_services.monitor.views.hotspots import HotspotsQuery, hotspots
@@ -70,14 +68,10 @@ class Preparer:
         if snapshot.run.status == "running" and not is_new:
             self._traffic.read_ahead(snapshot)
             return None
-        with collector_paused():
-            day = what_if_day(snapshot, self._traffic.traffic(snapshot))
-            day.prepare()
-            hotspots(self._traffic, snapshot, HotspotsQuery())
-            impact(self._traffic, snapshot, AtQuery())
-            if is_new:
-                # New objects are visited twice before they count as old, which would stall a page.
-                gc.collect(generation=1)
+        day = what_if_day(snapshot, self._traffic.traffic(snapshot))
+        day.prepare()
+        hotspots(self._traffic, snapshot, HotspotsQuery())
+        impact(self._traffic, snapshot, AtQuery())
         return day
 
 

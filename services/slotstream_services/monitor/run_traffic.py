@@ -11,7 +11,6 @@ from slotstream.analysis.counts import TrafficTable
 from slotstream.analysis.overview import Overview, overview, tally
 from slotstream.analysis.profiles import Profiles
 from slotstream.analysis.thresholds import Capacities
-from slotstream.garbage_collection import collector_paused
 from slotstream.network.flights import FILED_ROUTE, FlightPlan
 from slotstream.network.regulations import Regulation
 from slotstream.revision.results import FlightAllocation
@@ -148,7 +147,7 @@ class TrafficCache:
 
     def traffic(self, snapshot: RunSnapshot) -> RunTraffic:
         flights = self._flights_of(snapshot)
-        with flights.lock, collector_paused():
+        with flights.lock:
             return flights.traffic(snapshot)
 
     def has_read(self, snapshot: RunSnapshot) -> bool:
@@ -157,7 +156,7 @@ class TrafficCache:
 
     def read_ahead(self, snapshot: RunSnapshot) -> None:
         flights = self._flights_of(snapshot)
-        with flights.lock, collector_paused():
+        with flights.lock:
             flights.move_to(snapshot)
 
     def _flights_of(self, snapshot: RunSnapshot) -> _RunFlights:

@@ -17,7 +17,6 @@ from slotstream.allocation.registry import create_allocator
 from slotstream.allocation.slots import by_penalty, deal_slots, needs_ctot
 from slotstream.allocation.solving import solve_verified
 from slotstream.allocation.usage import CapacityUsage
-from slotstream.garbage_collection import collector_paused
 from slotstream.network.flights import FlightPlan, arrivals, departures
 from slotstream.network.regulations import ALL_TRAFFIC
 from slotstream.network.rotations import rotations
@@ -48,28 +47,27 @@ def solve(
     """Allocate and verify. `deadline_s` ends the search; checking and describing come after it."""
     allocator = create_allocator(settings.allocation.method, reporter)
     began = time.perf_counter()
-    with collector_paused():
-        problem = CachingProblem(settings.allocation)
-        onward = _fill(problem, scenario, settings)
-        closed_min = _place_suspended(problem, scenario)
-        if deadline_s is not None:
-            deadline_s = max(0.0, deadline_s - (time.perf_counter() - began))
-        solution, usage = solve_verified(problem, allocator, deadline_s)
-        slots = _deal(problem, usage) if solution.slots is None else solution.slots
-        allocations = _describe(scenario, settings, problem, usage, slots, onward)
-        bound_min = solution.lower_bound_min
-        return Outcome(
-            "solve",
-            scenario,
-            settings,
-            allocations,
-            list_overloads(usage),
-            solve_s=time.perf_counter() - began,
-            cost_min=solution.cost_min + closed_min,
-            lower_bound_min=None if bound_min is None else bound_min + closed_min,
-            prices=list_prices(solution.prices),
-            stopped_by=solution.stopped_by,
-        )
+    problem = CachingProblem(settings.allocation)
+    onward = _fill(problem, scenario, settings)
+    closed_min = _place_suspended(problem, scenario)
+    if deadline_s is not None:
+        deadline_s = max(0.0, deadline_s - (time.perf_counter() - began))
+    solution, usage = solve_verified(problem, allocator, deadline_s)
+    slots = _deal(problem, usage) if solution.slots is None else solution.slots
+    allocations = _describe(scenario, settings, problem, usage, slots, onward)
+    bound_min = solution.lower_bound_min
+    return Outcome(
+        "solve",
+        scenario,
+        settings,
+        allocations,
+        list_overloads(usage),
+        solve_s=time.perf_counter() - began,
+        cost_min=solution.cost_min + closed_min,
+        lower_bound_min=None if bound_min is None else bound_min + closed_min,
+        prices=list_prices(solution.prices),
+        stopped_by=solution.stopped_by,
+    )
 
 
 def static_problem(scenario: Scenario, settings: RunSettings) -> Problem:

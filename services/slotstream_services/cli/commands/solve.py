@@ -44,7 +44,6 @@ def solve(
     """
     collect_rarely()
     from slotstream.allocation.progress import ProgressReporter
-    from slotstream.garbage_collection import collector_paused
     from slotstream.revision import static
     from slotstream_services.cli.days import load_day
     from slotstream_services.cli.results import check_destination, deliver
@@ -53,11 +52,10 @@ def solve(
     given = options.given_settings(context)
     named_settings(given)  # a faulty one is refused before the day is read
     check_destination(out, force)
-    with collector_paused():
-        day = load_day(scenario, given)
-        with showing_progress(
-            ProgressReporter, quiet_s=1.0, model=day.settings.allocation.cost
-        ) as reporter:
-            outcome = static.solve(day.scenario, day.settings, deadline, reporter)
-        deliver(outcome, out, force)
-        keep_until_exit(outcome)
+    day = load_day(scenario, given)
+    with showing_progress(
+        ProgressReporter, quiet_s=1.0, model=day.settings.allocation.cost
+    ) as reporter:
+        outcome = static.solve(day.scenario, day.settings, deadline, reporter)
+    deliver(outcome, out, force)
+    keep_until_exit(outcome)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from slotstream.formats.b2b.subscriptions import Topic
 from slotstream.formats.b2b.writing import Xml
-from slotstream.garbage_collection import collector_paused
 from slotstream_services.gateway.b2b import (
     counts,
     filing,
@@ -36,7 +35,7 @@ def _writing(name: str, serve: Callable[[Exchange], Xml]) -> Operation:
 
 def _listing(name: str, serve: Callable[[Exchange], Xml]) -> Operation:
     def in_turn(exchange: Exchange) -> Xml:
-        with _lists.taken(), collector_paused():
+        with _lists.taken():
             return serve(exchange)
 
     return Operation(name, in_turn)

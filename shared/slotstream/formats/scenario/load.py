@@ -19,7 +19,6 @@ from slotstream.formats.scenario.traffic import FlightRowCollector
 from slotstream.formats.staging import recover
 from slotstream.formats.text import cells
 from slotstream.formats.text.decoding import read_json
-from slotstream.garbage_collection import collector_paused
 from slotstream.geo.airports import find_airport
 from slotstream.network.flights import arrivals, departures
 from slotstream.network.run_size import RunSize
@@ -52,7 +51,6 @@ def load_scenario(
     return scenario
 
 
-@collector_paused()
 def read_scenario(folder: Path, reading: Reading, need_regulations: bool = True) -> Scenario:
     """Return all that is sound in a folder, and note the rest in `reading`."""
     files = find_files(folder, reading)
