@@ -12,6 +12,7 @@ import typer
 from slotstream.errors import InputError, SlotstreamError
 from slotstream.formats.output import sparing_inputs
 from slotstream_services.cli import commands
+from slotstream_services.runtime.memory import collect_rarely
 from slotstream_services.runtime.redaction import redact
 
 
@@ -47,6 +48,7 @@ def create_app(only: str = "") -> typer.Typer:
 def main() -> None:
     # Pydantic would search every installed package for plug-ins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    collect_rarely()
     try:
         app = create_app(only="".join(sys.argv[1:2]))
         with sparing_inputs():

@@ -22,14 +22,14 @@ from slotstream.network.times import format_utc
 from slotstream.revision.replay import replay as replay_in_memory
 from slotstream.revision.results import Outcome
 from slotstream_services.cli import hints
-from slotstream_services.cli.days import load_day_to_keep
+from slotstream_services.cli.days import load_day
 from slotstream_services.cli.results import check_destination, deliver
 from slotstream_services.cli.solver_progress import LOG_EVERY_S, describe_gap
 from slotstream_services.local.replays import Tend, Via, replay_day, side_by_side, venue
 from slotstream_services.replay.player import Playback
 from slotstream_services.replay.script import ReplayScript
 from slotstream_services.runtime.config import Config
-from slotstream_services.runtime.memory import keep_until_exit
+from slotstream_services.runtime.memory import collect_rarely
 from slotstream_services.store.database import Database, StoreUnavailable
 from slotstream_services.store.runs import Run
 from slotstream_services.store.state import load_stats
@@ -57,7 +57,6 @@ def replay_one(day: PreparedDay, out: Path, request: ReplayRequest) -> None:
         config, tend = stack.enter_context(venue(request.via))
         if request.via == "embedded":
             load_method(day.settings.allocation.method)
-        keep_until_exit(script)
         with _if_interrupted(f"The same command resumes run {script.run_id}."):
             outcome = _replay(script, request, config, tend)
         # The servers stop while the results are written.
@@ -99,8 +98,9 @@ def replay_many(paths: Sequence[Path], out: Path, request: ReplayRequest, worker
 
 def _job(path: Path, out: Path, request: ReplayRequest, config: Config) -> str:
     """Replay a day in another process, and return what it would have printed."""
+    collect_rarely()
     with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
-        day = load_day_to_keep(path, request.given)
+        day = load_day(path, request.given)
         script = ReplayScript.of(day.scenario, day.settings, request.run_id)
         _finish(script, _replay(script, request, config, lambda: None, logged=False), out, request)
     return printed.getvalue()

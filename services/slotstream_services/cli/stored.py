@@ -4,12 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from slotstream_services.local import postgres
-from slotstream_services.runtime.memory import collect_rarely
 from slotstream_services.store.database import Database
 
 
 @contextmanager
 def open_store() -> Iterator[Database]:
-    collect_rarely()
     with postgres.database() as url, Database.open(url) as database:
         yield database

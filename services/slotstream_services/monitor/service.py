@@ -8,7 +8,6 @@ from slotstream_services.monitor.app import create_app
 from slotstream_services.monitor.links import Links
 from slotstream_services.monitor.preparing import Preparer
 from slotstream_services.runtime.config import Config
-from slotstream_services.runtime.memory import collect_rarely
 from slotstream_services.runtime.threads import in_background
 from slotstream_services.runtime.web import serve
 from slotstream_services.store.database import Database
@@ -37,7 +36,6 @@ def run_monitor(
         with database.read() as connection:
             path = Links(get_run(connection, run_id).run_id).to("network")
     pages.warm_up()
-    collect_rarely()
     app = create_app(database, config, run_id, gateway)
     preparer: Preparer = app.state.preparer
     with (

@@ -1,6 +1,5 @@
 """How a process that handles a day of flights takes memory and gives it back."""
 
-import atexit
 import ctypes
 import gc
 import platform
@@ -9,9 +8,9 @@ _M_MMAP_THRESHOLD = -3
 _LARGE_BYTES = 128 * 1024
 
 
-def collect_rarely(new_objects: int = 50_000) -> None:
+def collect_rarely() -> None:
     """A day is a million objects with no cycles among them, and each full pass visits them all."""
-    gc.set_threshold(new_objects, 20, 100)
+    gc.set_threshold(50_000, 20, 100)
 
 
 def return_large_blocks() -> None:
@@ -22,11 +21,3 @@ def return_large_blocks() -> None:
     """
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
-
-
-def keep_until_exit(*objects: object) -> None:
-    """Leave a command's data to the system, which frees it at once and not object by object."""
-    cycle: list[object] = [*objects]
-    cycle.append(cycle)
-    gc.freeze()
-    atexit.register(gc.freeze)

@@ -12,7 +12,6 @@ from slotstream.errors import InputError
 from slotstream.revision.policies import DEFAULT_POLICY
 from slotstream.revision.settings import named_settings
 from slotstream_services.cli import options
-from slotstream_services.runtime.memory import collect_rarely
 
 
 def register(app: typer.Typer) -> None:
@@ -89,14 +88,13 @@ def replay(
     given = options.given_settings(context)
     if beside is not None:
         named_settings({"method": beside})  # an unknown one is refused before the replay
-    collect_rarely()
-    from slotstream_services.cli.days import load_day_to_keep
+    from slotstream_services.cli.days import load_day
     from slotstream_services.cli.results import check_destination
 
     day = None
     if len(scenarios) == 1:
         check_destination(out, force)
-        day = load_day_to_keep(scenarios[0], given)
+        day = load_day(scenarios[0], given)
     from slotstream_services.cli.replaying import ReplayRequest, replay_many, replay_one
     from slotstream_services.local.stack import interruptible
 

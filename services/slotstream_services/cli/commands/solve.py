@@ -7,7 +7,6 @@ import typer
 from slotstream.revision.policies import DEFAULT_POLICY
 from slotstream.revision.settings import named_settings
 from slotstream_services.cli import options
-from slotstream_services.runtime.memory import collect_rarely, keep_until_exit
 
 DeadlineOption = Annotated[
     float | None,
@@ -42,7 +41,6 @@ def solve(
 
     Ctrl-C ends the search, and writes the best allocation so far.
     """
-    collect_rarely()
     from slotstream.allocation.progress import ProgressReporter
     from slotstream.revision import static
     from slotstream_services.cli.days import load_day
@@ -58,4 +56,3 @@ def solve(
     ) as reporter:
         outcome = static.solve(day.scenario, day.settings, deadline, reporter)
     deliver(outcome, out, force)
-    keep_until_exit(outcome)
