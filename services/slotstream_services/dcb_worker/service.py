@@ -30,7 +30,6 @@ from slotstream_services.dcb_worker.worker import Worker
 from slotstream_services.runtime import metrics
 from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.health import Health, is_stalled, serve_health
-from slotstream_services.runtime.memory import return_large_blocks
 from slotstream_services.store.database import Database, StoreUnavailable
 from slotstream_services.store.heartbeats import REPLAY_WORKER, Progress, beating, instance_name
 
@@ -158,7 +157,6 @@ class WorkerService:
 
 def serve(config: Config, options: WorkerOptions) -> None:
     instance = instance_name("worker" if options.live_settings else REPLAY_WORKER)
-    return_large_blocks()
     # Loading a method's kernels takes seconds, which no first event should have to wait for.
     method = (options.live_settings or default_settings()).allocation.method
     load_method(method, for_any_day=options.live_settings is not None)

@@ -20,7 +20,6 @@ from slotstream_services.bus.topics import REVISION_REQUESTS, BusUnavailable
 from slotstream_services.runtime import metrics
 from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.health import Health, is_stalled, serve_health
-from slotstream_services.runtime.memory import return_large_blocks
 from slotstream_services.state.aiokafka_internals import UnreadableRecord
 from slotstream_services.state.announcing import Announcer
 from slotstream_services.state.appending import Received, take_in
@@ -234,7 +233,6 @@ class StateService:
 def serve(config: Config) -> None:
     """Run the service, and end the process: threads that Faust leaves behind would keep it up."""
     instance = instance_name("state")
-    return_large_blocks()
     with Database.open(config.require_database(), instance) as database:
         service = StateService(config, database, Publisher(config))
         with (
