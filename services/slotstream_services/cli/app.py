@@ -48,9 +48,10 @@ def create_app(only: str = "") -> typer.Typer:
 def main() -> None:
     # Pydantic would search every installed package for plug-ins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
-    collect_rarely()
+    command = "".join(sys.argv[1:2])
+    collect_rarely(one_day=command in ("solve", "replay"))
     try:
-        app = create_app(only="".join(sys.argv[1:2]))
+        app = create_app(only=command)
         with sparing_inputs():
             app(prog_name="slotstream")
     except (SlotstreamError, OSError) as error:

@@ -98,7 +98,7 @@ def replay_many(paths: Sequence[Path], out: Path, request: ReplayRequest, worker
 
 def _job(path: Path, out: Path, request: ReplayRequest, config: Config) -> str:
     """Replay a day in another process, and return what it would have printed."""
-    collect_rarely()
+    collect_rarely(one_day=True)
     with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
         day = load_day(path, request.given)
         script = ReplayScript.of(day.scenario, day.settings, request.run_id)
