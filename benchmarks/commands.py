@@ -22,7 +22,6 @@ import psutil
 
 from benchmarks.tables import heading, row
 
-FLIGHTS = 33_000
 _LOOK_EVERY_S, _CHILDREN_EVERY_S = 0.05, 0.5
 
 
@@ -131,19 +130,21 @@ def main() -> None:
     parser.add_argument("scenario", nargs="?", type=Path, help="default: a generated day")
     parser.add_argument("--parts", nargs="+", choices=names, default=names)
     parser.add_argument("--repeats", type=int, help="default: 21 for solve, and 5 for a replay")
+    parser.add_argument("--flights", type=int, default=33_000, help="of the generated day")
     arguments = parser.parse_args()
+    flights = arguments.flights
     results: list[bool] = []
     with tempfile.TemporaryDirectory(prefix="slotstream-") as scratch:
         small_day = generate(Path(scratch, "small"), 50)
-        day = arguments.scenario or generate(Path(scratch, "day"), FLIGHTS)
+        day = arguments.scenario or generate(Path(scratch, "day"), flights)
         if parts := [PARTS[name] for name in arguments.parts if name in PARTS]:
             heading("Command", "Median", "Range", "Memory")
             for part in parts:
                 part = part._replace(repeats=arguments.repeats or part.repeats)
                 time_part(part, day, small_day)
         if "scale" in arguments.parts and not arguments.scenario:
-            days = day, generate(Path(scratch, "large"), 10 * FLIGHTS)
-            heading("Command", f"{FLIGHTS:,} flights", "Ten times as many", "Ratio", "Its memory")
+            days = day, generate(Path(scratch, "large"), 10 * flights)
+            heading("Command", f"{flights:,} flights", "Ten times as many", "Ratio", "Its memory")
             results += [ten_times(PARTS[name], days, small_day) for name in ("solve", "embedded")]
     sys.exit(0 if all(results) else 1)
 
