@@ -47,7 +47,7 @@ MOST_FOR_SOLVE, MOST_FOR_REPLAY = 20, 3
 
 def _measure(flights: int | None, replayed: bool, name: str, seed: int) -> dict[str, float]:
     """A day without a number of flights is one of dense sectors."""
-    collect_rarely()
+    collect_rarely(one_day=True)
     day = generate(flights, seed=seed, preset=None if flights else "dense-sectors")
     found = indicators((replay if replayed else solve)(day, named_settings(RUNS[name])))
     reactionary_min = found.reactionary_delay_min - found.unregulated_reactionary_delay_min

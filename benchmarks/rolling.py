@@ -79,7 +79,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*", type=Path, help="default: generated days")
     paths = parser.parse_args().scenarios
-    collect_rarely()
+    collect_rarely(one_day=True)
     load_method("cg", for_any_day=True)
     days = {path.resolve().name: load_scenario(path) for path in paths} or {
         f"Seed {seed}": generate(None, seed, preset="dense-sectors") for seed in (1, 2, 3)

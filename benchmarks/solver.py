@@ -93,7 +93,7 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, default=120, help="seconds, for a peer")
     parser.add_argument("--peers", nargs="+", choices=PEERS, default=PEERS, help="default: all")
     arguments = parser.parse_args()
-    collect_rarely()
+    collect_rarely(one_day=True)
     load_method("cg", for_any_day=True)
     peers = ChosenPeers(list(arguments.peers), Limits(time_s=arguments.time_limit))
 
