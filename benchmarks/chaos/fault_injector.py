@@ -112,7 +112,7 @@ def rig_worker() -> None:
         if run.revision:
             trial = original(connection, run, *arguments)
             # Reactionary delay that is due is the last revision's doing.
-            trial._run.knock_on._stale.clear()
+            trial._run.reactionary._stale.clear()
             sent = [update.flight_id for update in trial.revise(trial.now).updates]
             with Path(os.environ[TRAPS], TAKEOVERS).open("a") as file:
                 file.write(json.dumps({"revision": run.revision, "sent": sent}) + "\n")

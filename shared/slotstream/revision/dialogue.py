@@ -99,5 +99,5 @@ def _set_target(run: RunState, flight_id: str, ttot: int | None) -> None:
         filing.charge(mpr, held_s + min(filing.etot, max(etot, slot_state.ctot or 0)) - etot)
     if ttot is None and eobt >= run.now:
         suspensions.resume(run, flight_id, slot_state.told_mpr)
-    run.knock_on.touch(run.plan(flight_id))
+    run.reactionary.touch(run.plan(flight_id))
     review(run, flight_id, None if filing.eobt == eobt else "target_take_off")

@@ -102,7 +102,7 @@ class Engine:
                 own_s = run.network.flights[name].non_atm_s
                 engine._allocations[name] = issuing.describe(run, name)._replace(non_atm_s=own_s)
         engine._events.take_restored()
-        run.knock_on.restore()
+        run.reactionary.restore()
         for flight_id in run.slot_states:
             review(run, flight_id)
             engine._allocations.setdefault(flight_id, issuing.describe(run, flight_id))
@@ -208,7 +208,7 @@ class Engine:
         """
         run, causes = self._run, effects.causes
         # Reactionary delay completes the flights' own times, on which the limits' run-outs depend.
-        moved, repriced = run.knock_on.propagate(run.now)
+        moved, repriced = run.reactionary.propagate(run.now)
         self._events.set_limits(effects, moved)
         for flight_id in moved:
             if causes.get(flight_id) not in OWN_CHANGES:

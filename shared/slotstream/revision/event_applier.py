@@ -151,7 +151,7 @@ class EventApplier:
             effects.plans[flight_id] = plan
             if slot_state.route_id != FILED_ROUTE:
                 slot_state.reopen()
-        run.knock_on.touch(plan)
+        run.reactionary.touch(plan)
         # Even a DLA or CHG that moves nothing says that the flight will still operate.
         lifts = slot_state.awaits_eobt and (
             filing.stamp != old_stamp
@@ -250,12 +250,12 @@ class EventApplier:
 
     def _enlist(self, plan: FlightPlan) -> None:
         if not self._run.network.flights[plan.flight_id].cancelled:
-            self._run.knock_on.add(plan)
+            self._run.reactionary.add(plan)
             for volume in _volumes(plan):
                 self._crossing[volume].add(plan.flight_id)
 
     def _delist(self, plan: FlightPlan) -> None:
-        self._run.knock_on.remove(plan)
+        self._run.reactionary.remove(plan)
         self._queues.put(plan, None)
         for volume in _volumes(plan):
             self._crossing[volume].discard(plan.flight_id)

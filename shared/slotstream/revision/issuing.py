@@ -103,7 +103,7 @@ def issue(run: RunState, flight_id: str) -> tuple[UpdateType, Cause] | None:
     if kind is not None:
         slot_state.sequence += 1
         slot_state.improvements += kind == "SRM" and cause in ("improvement", "proposal_accepted")
-        run.knock_on.tell(run.plan(flight_id))
+        run.reactionary.tell(run.plan(flight_id))
     if kind is not None or slot_state.firm != was_firm:
         review(run, flight_id)
         if flight_id not in run.allocation.problem.demands:

@@ -24,7 +24,7 @@ class RunState:
         self.suspending = SuspendingPeriods()
         # Every flight with a plan has a slot state.
         self.slot_states: dict[str, SlotState] = {}
-        self.knock_on = ReactionaryDelay(settings, self.network.flights, self.slot_states)
+        self.reactionary = ReactionaryDelay(settings, self.network.flights, self.slot_states)
         allocation = settings.unfolding_allocation
         if settings.propose_reroutes:
             allocation = allocation.model_copy(update={"reroute": False})
@@ -47,7 +47,7 @@ class RunState:
     def open_demand(self, flight_id: str) -> Demand:
         """Return a flight's demand before any slot rule narrows it."""
         filing, plan = self.network.flights[flight_id], self.plan(flight_id)
-        margins_s = self.knock_on.margins_s(flight_id)
+        margins_s = self.reactionary.margins_s(flight_id)
         return Demand(plan, filing.etot - plan.etot, margins_s, late=filing.is_late(self.rules))
 
     def may_improve(self, flight_id: str) -> bool:

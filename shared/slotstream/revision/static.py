@@ -207,9 +207,9 @@ def _describe(
     slots: Mapping[str, tuple[Slot, ...]],
     onward: Onward,
 ) -> list[FlightAllocation]:
-    knock_on_s = _knock_on_s(problem, onward)
+    reactionary_s = _reactionary_s(problem, onward)
     exempts = settings.rules.exempts
-    special = {*problem.demands, *slots, *knock_on_s}
+    special = {*problem.demands, *slots, *reactionary_s}
 
     def describe(plan: FlightPlan) -> FlightAllocation:
         name, etot = plan.flight_id, plan.etot
@@ -237,7 +237,7 @@ def _describe(
             slots=held,
             route_id=given.route_id,
             offset_s=given.delay_s,
-            reactionary_s=knock_on_s.get(name, 0),
+            reactionary_s=reactionary_s.get(name, 0),
         )
 
     return [
@@ -250,7 +250,7 @@ def _describe(
     ]
 
 
-def _knock_on_s(problem: Problem, onward: Onward) -> Counter[str]:
+def _reactionary_s(problem: Problem, onward: Onward) -> Counter[str]:
     """Return the delay that each flight would receive from earlier legs, as the cost counts it."""
     received_s = Counter[str]()
     for name, decision in problem.decisions.items():

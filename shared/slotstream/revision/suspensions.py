@@ -25,7 +25,7 @@ def resume(run: RunState, flight_id: str, held_by: str | None, late_s: int | Non
             filing.charge(held_by, filing.held_s + late_s)
         filing.resumed_at = filing.eobt + late_s
         filing.retime()
-        run.knock_on.touch(run.plan(flight_id))
+        run.reactionary.touch(run.plan(flight_id))
 
 
 def suspend_or_release(run: RunState, flight_id: str) -> None:
@@ -45,7 +45,7 @@ def suspend_or_release(run: RunState, flight_id: str) -> None:
     elif not _await_confirmation(run, flight_id) and suspended_by is not None:
         _release(run, flight_id)
         resume(run, flight_id, suspended_by)
-    run.knock_on.touch(plan)
+    run.reactionary.touch(plan)
 
 
 def release_due_at(run: RunState, flight_id: str) -> int | None:
@@ -88,7 +88,7 @@ def release_due(run: RunState) -> list[str]:
     for flight_id in released:
         if not _await_confirmation(run, flight_id):
             _release(run, flight_id)
-        run.knock_on.touch(run.plan(flight_id))
+        run.reactionary.touch(run.plan(flight_id))
     return sorted(released)
 
 

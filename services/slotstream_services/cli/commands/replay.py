@@ -37,7 +37,7 @@ def replay(
     ] = "embedded",
     rules: options.RulesOption = "operational",
     no_reactionary: Annotated[
-        bool, typer.Option("--no-reactionary", help="Delay does not knock on along rotations.")
+        bool, typer.Option("--no-reactionary", help="Delay is not passed on along rotations.")
     ] = False,
     no_delays: Annotated[
         bool, typer.Option("--no-delays", help="Leave out the scenario's delay events.")

@@ -24,7 +24,7 @@ from slotstream.formats.text.moments import clock_text
 _SEPARATORS = ",;\t|"
 _EXCEL_DAY_ZERO = datetime.fromisoformat("1899-12-31")
 
-Row = tuple[int, list[str]]
+NumberedCells = tuple[int, list[str]]
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Grid:
 
     line: int
     headings: list[str]
-    rows: Iterator[Row]
+    rows: Iterator[NumberedCells]
     # Where separators divide a row, a wrong number of values may mean that they have shifted.
     separated: bool = False
 
@@ -94,7 +94,7 @@ def _csv_grid(path: Path, lines: Iterator[str], columns: Sequence[Column]) -> Gr
 
 def _csv_rows(
     path: Path, lines: Iterable[str], separator: str, above: int, headings: list[str]
-) -> Iterator[Row]:
+) -> Iterator[NumberedCells]:
     reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), above + 1
     unclosed = "a quotation mark opens a value that runs on over the rows below; close or remove it"
     try:
@@ -182,7 +182,7 @@ def _sheet_grid(path: Path, book: Any, columns: Sequence[Column], wanted: str | 
     return grid
 
 
-def _sheet_rows(path: Path, sheet: Any) -> Iterator[Row]:
+def _sheet_rows(path: Path, sheet: Any) -> Iterator[NumberedCells]:
     with _workbook_errors(path):
         sheet.reset_dimensions()  # Some programs state too few rows, and the rest would be lost.
         for line, row in enumerate(sheet.iter_rows(), 1):

@@ -16,7 +16,7 @@ from slotstream.formats.text.moments import clock_text
 
 _BATCH_ROWS = 2000
 
-_Rows = Iterator[tuple[int, list[str]]]
+_NumberedCells = Iterator[tuple[int, list[str]]]
 
 
 def is_parquet(path: Path) -> bool:
@@ -27,7 +27,9 @@ def is_parquet(path: Path) -> bool:
 
 
 @contextmanager
-def open_parquet(path: Path, columns: Sequence[Column]) -> Iterator[tuple[list[str], _Rows]]:
+def open_parquet(
+    path: Path, columns: Sequence[Column]
+) -> Iterator[tuple[list[str], _NumberedCells]]:
     """Give the headings, and the rows numbered as in a CSV copy. Unwanted columns stay empty."""
     try:
         parquet = import_module("pyarrow.parquet")
@@ -57,7 +59,7 @@ def _arrow_errors(path: Path) -> Iterator[None]:
         raise InputError(f"the Parquet file cannot be read: {quoted(error)}", file=path) from None
 
 
-def _rows(path: Path, table: Any, headings: list[str], wanted: list[str]) -> _Rows:
+def _rows(path: Path, table: Any, headings: list[str], wanted: list[str]) -> _NumberedCells:
     line = 2
     with _arrow_errors(path):
         for batch in table.iter_batches(_BATCH_ROWS, columns=wanted, use_threads=False):

@@ -10,7 +10,7 @@ from typing import Any, Self
 from slotstream.errors import InputError
 from slotstream.formats.limits import MAX_ROWS_KEPT
 from slotstream.formats.reading import Reading, quoted
-from slotstream.formats.table.grids import Row, open_grid
+from slotstream.formats.table.grids import NumberedCells, open_grid
 from slotstream.formats.table.header import (
     REQUIRED,
     Column,
@@ -143,7 +143,7 @@ class Table:
             else:
                 yield zip(lines, *values, strict=True)
 
-    def _full_rows(self) -> Iterator[Row]:
+    def _full_rows(self) -> Iterator[NumberedCells]:
         width = len(self.headings)
         at, keeps = self._filter or (0, None)
         for line, row in self._grid.rows:
@@ -175,7 +175,7 @@ class Table:
         row[:] = row[:width] + [""] * (width - len(row))
         return True
 
-    def _one_by_one(self, batch: list[Row]) -> Iterator[tuple[Any, ...]]:
+    def _one_by_one(self, batch: list[NumberedCells]) -> Iterator[tuple[Any, ...]]:
         for line, row in batch:
             values, problems = self._parse_row(row)
             if not problems:
