@@ -67,7 +67,8 @@ def test_no_window_is_overloaded_and_no_flight_waits_needlessly(method, lengths,
     waits = delays(solved(method, flights, [rule], gap=0.05, **ROLLING))
     minutes = {f.flight_id: f.entries[0].eto // 60 + int(waits[f.flight_id]) for f in flights}
     exempt = [minutes[f.flight_id] for f in flights if f.exempt]
-    longer = CapacitySettings(model="rolling").extensions(rule, [f.entries[0].eto for f in flights])
+    etos = [f.entries[0].eto for f in flights]
+    longer = CapacitySettings(model="rolling").extensions(rule, etos, etos)
     assert broken_windows(periods, minutes.values(), exempt, longer) == []
     for name in (name for name in minutes if waits[name]):
         sooner = minutes | {name: minutes[name] - 1}

@@ -27,7 +27,7 @@ def every(minutes, start, end):
 
 
 def extended(rule, etos, settings=ROLLING):
-    return [(clock(x.start), clock(x.end), x.rate) for x in settings.extensions(rule, etos)]
+    return [(clock(x.start), clock(x.end), x.rate) for x in settings.extensions(rule, etos, etos)]
 
 
 def flights_over(etos):
@@ -85,7 +85,7 @@ def test_a_closures_queue_enters_a_minute_apart(method, run):
     assert entries(run(day, named_settings({"method": method}))) == every(1, "12:00", "12:06")
 
 
-def test_the_run_out_follows_the_flights_as_they_are_filed_and_cancelled():
+def test_the_run_out_follows_the_flights_as_they_are_filed_delayed_and_cancelled():
     driver = EngineDriver(allocation={"capacity": ROLLING}).regulate(TEN)
     plans = flights_over(every(2, "11:00", "12:00"))
 
@@ -96,10 +96,16 @@ def test_the_run_out_follows_the_flights_as_they_are_filed_and_cancelled():
     assert end() == "12:30"
     driver.file(*plans)
     assert end() == "14:00"
-    for plan in plans[:7]:
-        driver.delay(plan.flight_id, 600)
-    assert end() == "13:30"
-    for plan in plans[7:20]:
+    # That still clears the queue, so nothing is solved anew.
+    driver.delay("F0", 600)
+    assert end() == "14:00"
+    early = [replace(plan.moved(-7200), flight_id=f"E{n}") for n, plan in enumerate(plans[:12])]
+    driver.file(*early)
+    assert end() == "14:00"
+    for plan in early:
+        driver.delay(plan.flight_id, 120)
+    assert end() == "14:30"
+    for plan in (*early, *plans[:20]):
         driver.cancel(plan.flight_id)
     assert end() == "12:30"
 

@@ -86,12 +86,15 @@ class CapacitySettings(BaseModel):
         after_s = self.least_run_out_min * MINUTE + run_out.LONGEST_EXTENSION_S
         return range(regulation.start, regulation.end + after_s)
 
-    def extensions(self, regulation: Regulation, etos: ArrayLike) -> tuple[Extension, ...]:
-        """`etos` are the first entries of the flights that it counts, without ATFM delay."""
+    def extensions(
+        self, regulation: Regulation, filed: ArrayLike, present: ArrayLike
+    ) -> tuple[Extension, ...]:
+        """Give its flights' first entries as `filed`, and at `present` without ATFM delay."""
         if not self.meters_queues:
             return ()
-        in_order, run_out_s = np.sort(np.asarray(etos, np.int64)), self.least_run_out_min * MINUTE
-        return tuple(run_out.extensions(regulation, in_order, run_out_s, self.run_out_factor))
+        filed, present = (np.sort(np.asarray(etos, np.int64)) for etos in (filed, present))
+        run_out_s = self.least_run_out_min * MINUTE
+        return tuple(run_out.extensions(regulation, filed, present, run_out_s, self.run_out_factor))
 
     def as_intervals(self) -> "CapacitySettings":
         """Return the interval rule, but holding declared capacities and queues as this does."""

@@ -15,8 +15,9 @@ LONGEST_EXTENSION_S = 4 * HOUR
 _LENGTH_STEP_S, _RATE_STEP = 30 * MINUTE, 1.25
 # A closure states no rate at which traffic can restart, so its queue enters a minute apart.
 _RESTART_RATE = 60
-# A window this short would admit its share and one more at once, so no smaller queue is metered.
 _BURST_S = 5 * MINUTE
+
+_Times = NDArray[np.int64]
 
 
 class Extension(NamedTuple):
@@ -34,11 +35,13 @@ def run_out_rate(periods: Sequence[SubPeriod], factor: float) -> int | None:
 
 
 def extensions(
-    regulation: Regulation, etos: NDArray[np.int64], run_out_s: int, factor: float
+    regulation: Regulation, filed: _Times, present: _Times, run_out_s: int, factor: float
 ) -> Iterator[Extension]:
     """Yield one for each queue that the regulation alone leaves, at its end or before a gap.
 
-    `etos` are the first entries of the flights that it counts, in order and without ATFM delay.
+    The times are the first entries of the flights that it counts, in order: as `filed`, and with
+    all delay but ATFM delay. What the plans call for stands while it clears the `present` queue,
+    since every change has the method solve the day anew.
     """
     periods, first = regulation.periods, 0
     for n, period in enumerate(periods, start=1):
@@ -49,15 +52,30 @@ def extensions(
         unbroken, first, rate = list(periods[first:n]), n, run_out_rate(periods[:n], factor)
         if is_last and rate and run_out_s:
             unbroken.append(SubPeriod(period.end, period.end + run_out_s, rate))
-        queue, start = _queue_at_end(unbroken, etos), unbroken[-1].end
-        if queue > 1:
-            joining_s = etos[etos.searchsorted(start) :] - start
-            length_s, raised = _clearing(queue, joining_s, rate or _RESTART_RATE, factor, gap_s)
-            if rate is None or queue > ceil(raised * _BURST_S / HOUR) + 1:
-                yield Extension(regulation.regulation_id, start, start + length_s, raised)
+        found = _extension(unbroken, filed, rate, factor, gap_s)
+        if not found or _queue_at_end([*unbroken, found], present) > _burst(rate and found.rate):
+            found = _extension(unbroken, present, rate, factor, gap_s)
+        if found:
+            yield Extension(regulation.regulation_id, found.start, found.end, found.rate)
 
 
-def _queue_at_end(periods: Sequence[SubPeriod], etos: NDArray[np.int64]) -> float:
+def _extension(
+    periods: Sequence[SubPeriod], etos: _Times, rate: int | None, factor: float, most_s: int
+) -> SubPeriod | None:
+    queue, start = _queue_at_end(periods, etos), periods[-1].end
+    if queue <= _burst(rate):
+        return None
+    joining_s = etos[etos.searchsorted(start) :] - start
+    length_s, raised = _clearing(queue, joining_s, rate or _RESTART_RATE, factor, most_s)
+    return SubPeriod(start, start + length_s, raised) if queue > _burst(rate and raised) else None
+
+
+def _burst(rate: int | None) -> int:
+    """Return the queue that needs no metering: what a short window would admit at once."""
+    return ceil((rate or 0) * _BURST_S / HOUR) + 1
+
+
+def _queue_at_end(periods: Sequence[SubPeriod], etos: _Times) -> float:
     """Return the most by which the demand from some time on is above what is admitted from then."""
     times = [periods[0].start, *(each.end for each in periods)]
     admitted = np.cumsum([0, *(each.rate * (each.end - each.start) / HOUR for each in periods)])
@@ -67,7 +85,7 @@ def _queue_at_end(periods: Sequence[SubPeriod], etos: NDArray[np.int64]) -> floa
 
 
 def _clearing(
-    queue: float, joining_s: NDArray[np.int64], rate: int, factor: float, most_s: int
+    queue: float, joining_s: _Times, rate: int, factor: float, most_s: int
 ) -> tuple[int, int]:
     """Return the length and the lowest rate that clear a queue and the traffic that joins it.
 

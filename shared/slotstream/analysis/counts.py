@@ -182,13 +182,14 @@ class TrafficTable:
         traffic = VolumeTraffic(name, flight, eto, left, delay_s, self._first[rows])
         return traffic if grounded or (flies := self.flies[flight]).all() else traffic.only(flies)
 
-    def demand(self, regulation: Regulation) -> Ints:
-        """Return the first entries without ATFM delay, those of suspended flights included."""
+    def demand(self, regulation: Regulation) -> tuple[Ints, Ints]:
+        """Return the first entries as filed, and without ATFM delay. Suspended flights count."""
         traffic = self.flow(regulation, grounded=True)
         kept = traffic.first.copy()
         for visit in np.flatnonzero(~self.flies[traffic.flight]).tolist():
             kept[visit] &= self.flights[traffic.flight[visit]][1].status == "suspended"
-        return traffic.eto[kept]
+        flights, etos = traffic.flight[kept], traffic.eto[kept]
+        return etos - self._offset_s[flights] + self.delay_s[flights], etos
 
     def flow(self, regulation: Regulation, grounded: bool = False) -> VolumeTraffic:
         """Return the visits that a regulation counts, at any time of day."""

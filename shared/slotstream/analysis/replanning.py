@@ -81,7 +81,7 @@ class DayState:
             key=lambda each: each.regulation_id,
         )
         rule = self.settings.allocation.capacity_rule
-        extensions = tuple(rule.extensions(each, self.traffic.demand(each)) for each in own)
+        extensions = tuple(rule.extensions(each, *self.traffic.demand(each)) for each in own)
         return _volume_limits(tuple(own), tuple(self.capacities.get(volume, ())), rule, extensions)
 
     @cached_property

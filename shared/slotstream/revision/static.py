@@ -151,7 +151,8 @@ def _extensions(scenario: Scenario, rule: CapacitySettings) -> Extensions:
             etos = {
                 n: eto for n, eto in etos.items() if flow.captures(plans[n].adep, plans[n].ades)
             }
-        found[regulation.regulation_id] = rule.extensions(regulation, list(etos.values()))
+        filed = list(etos.values())
+        found[regulation.regulation_id] = rule.extensions(regulation, filed, filed)
     return found
 
 

@@ -82,7 +82,7 @@ def _surroundings(finder: FlightFinder, plan: FlightPlan, flight: FlightAllocati
         if hours.start <= ctos[volume] and ctos[volume] - flight.delay_s < hours.stop:
             queue = TrafficTable(finder.through({volume: (hours.start, hours.stop)}))
             etos = queue.demand(regulation)
-            extensions[regulation.regulation_id] = rule.extensions(regulation, etos)
+            extensions[regulation.regulation_id] = rule.extensions(regulation, *etos)
     limits = limits_by_volume(met, capacities, rule, extensions)
     periods = {}
     for volume, own in limits.items():
