@@ -25,7 +25,7 @@ from slotstream.network.scenario import CapacityUpdate, Delay, Scenario
 from slotstream.revision.recording import record
 from slotstream.revision.schedule import schedule
 from slotstream.revision.settings import RunSettings
-from support.builders import at, flight
+from support.builders import at, flight, regulation
 
 seeded = settings(
     derandomize=True,
@@ -185,6 +185,21 @@ def test_the_recording_of_a_fed_day_tells_the_same_again(day):
     )
     assert again == first
     assert not left_out
+
+
+def test_a_recording_lists_the_versions_and_cancellations_that_it_cannot_hold():
+    plan, first = flight("F1", "08:00"), regulation("R", "A", "08:00", "09:00", 6)
+    stamp = {"run_id": "run", "event_id": "1", "occurred_at": at("07:00")}
+    _, left_out = record(
+        [
+            *told(Scenario((plan, flight("F2", "08:00")), (first,))),
+            ev.FlightPlanChanged(**stamp, plan=plan.moved(600)),
+            ev.FlightPlanCancelled(**stamp, flight_id="F2"),
+            ev.RegulationChanged(**stamp, regulation=regulation("R", "A", "08:00", "09:00", 3)),
+        ]
+    )
+    kinds = "superseded flight plan", "flight_plan_cancelled", "superseded regulation"
+    assert left_out == dict.fromkeys(kinds, 1)
 
 
 ROTATION = """Flight,From,To,STD,STA,ATD,Reg

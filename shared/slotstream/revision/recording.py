@@ -46,6 +46,10 @@ def record(events: Iterable[ev.Event]) -> tuple[Scenario, Counter[str]]:
                 earlier_regulations[renamed.regulation_id] = renamed
                 for start in (period.start for period in before.periods):
                     announced[renamed.regulation_id, start] = announced.pop((event.key, start))
+            elif before and isinstance(event, ev.RegulationStatement):
+                dropped = {*before.periods} - {*event.regulation.periods}
+                if dropped:
+                    left_out["superseded regulation"] += 1
         elif isinstance(event, ev.CapacityDeclared):
             network.declare_capacity(event)
         elif isinstance(event, ev.SlotRequest):
@@ -54,6 +58,8 @@ def record(events: Iterable[ev.Event]) -> tuple[Scenario, Counter[str]]:
             assert_never(event)
         if isinstance(event, ev.FlightDeparted | ev.FlightArrived | ev.FlightPlanCancelled):
             left_out[event.type] += 1
+        elif isinstance(event, ev.FlightPlanChanged):
+            left_out["superseded flight plan"] += 1
         elif isinstance(event, ev.RegulationStatement):
             for period in event.regulation.periods:
                 key = event.key, period.start
