@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 
 from slotstream.allocation.capacity import CapacitySettings
+from slotstream.analysis.cautions import cautions
 from slotstream.network.flights import Entry
 from slotstream.network.regulations import Regulation, SubPeriod
 from slotstream.network.scenario import Scenario
@@ -83,6 +84,21 @@ def test_a_closures_queue_enters_a_minute_apart(method, run):
     closure = regulation("R", "S", "11:00", "12:00", 0)
     day = Scenario(tuple(flights_over(every(10, "11:00", "12:00"))), (closure,))
     assert entries(run(day, named_settings({"method": method}))) == every(1, "12:00", "12:06")
+
+
+@METHODS
+def test_a_long_queue_of_suspended_flights_enters_evenly(method):
+    closure = regulation("R", "S", "11:00", "12:00", 0, suspend=True)
+    day = Scenario(tuple(flights_over(every(0.5, "11:00", "13:00"))), (closure,))
+    times = entries(solve(day, named_settings({"method": method, "gap": 0.5})))
+    assert max(Counter(time // 60 for time in times if time < at("13:00")).values()) <= 4
+
+
+def test_a_rule_without_a_run_out_says_what_piles_up():
+    day = Scenario(tuple(flights_over(every(2, "11:00", "12:00"))), (TEN,))
+    (said,) = cautions(solve(day, named_settings({"policy": "paper"})))
+    assert said.startswith('20 flights enter in the minute in which regulation "R" ends')
+    assert cautions(solve(day, named_settings({}))) == []
 
 
 def test_the_run_out_follows_the_flights_as_they_are_filed_delayed_and_cancelled():

@@ -1,6 +1,6 @@
 """What a run's figures do not show. The library and the command both warn of all of it."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 
@@ -17,6 +17,8 @@ from slotstream.revision.results import FlightAllocation, Outcome
 from slotstream.revision.settings import RunSettings
 
 _IDLE_SHOWN = 3
+# So many flights in one minute are more than any volume takes.
+_PILE_UP = 10
 
 # Whether a flight could not enter a traffic volume at a time, even with no other traffic.
 _Bars = Callable[[FlightPlan, str, int], bool]
@@ -36,7 +38,14 @@ def cautions_ahead(scenario: Scenario, settings: RunSettings) -> list[str]:
 
 def cautions(outcome: Outcome) -> list[str]:
     """What holds for one finished run."""
-    checks = (_beyond_the_method, _unheld_capacities, _grid_waits, _idle_exponent, _open_gap)
+    checks = (
+        _beyond_the_method,
+        _unheld_capacities,
+        _grid_waits,
+        _pile_ups,
+        _idle_exponent,
+        _open_gap,
+    )
     return [text for check in checks for text in check(outcome)]
 
 
@@ -67,6 +76,30 @@ def _unheld_capacities(outcome: Outcome) -> Iterator[str]:
             "capacities.csv is ignored: the interval rule does not hold declared capacities, and "
             "the overload does not count them; --policy balanced holds them"
         )
+
+
+def _pile_ups(outcome: Outcome) -> Iterator[str]:
+    """Without a run-out nothing limits the entries after an end, so they are no overload."""
+    if outcome.settings.allocation.capacity_rule.meters_queues:
+        return
+    ending: defaultdict[str, list[Regulation]] = defaultdict(list)
+    for regulation in outcome.scenario.regulations:
+        ending[regulation.traffic_volume].append(regulation)
+    released = Counter(
+        regulation.regulation_id
+        for plan, flight in zip(outcome.scenario.flights, outcome.allocations, strict=True)
+        if flight.delay_s and flight.ctot
+        for volume, eto in plan.first_entries(flight.route_id).items()
+        for regulation in ending.get(volume, ())
+        if 0 <= eto + flight.offset_s - regulation.end < MINUTE
+    )
+    for name, flights in released.most_common(1):
+        if flights >= _PILE_UP:
+            yield (
+                f"{flights:,} flights enter in the minute in which regulation {quoted(name)} ends; "
+                "this capacity rule has no run-out, so the overload does not count them; "
+                "--policy balanced has one"
+            )
 
 
 def _grid_waits(outcome: Outcome) -> Iterator[str]:

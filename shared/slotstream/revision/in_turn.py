@@ -14,10 +14,10 @@ def first_room(problem: Problem, usage: CapacityUsage, demand: Demand, route_id:
         decision, early_s = earliest_fit(problem, usage, demand, route_id), 0
         # A method that deals single slots needs a free one, not only room in the interval.
         rows = {} if problem.settings.traits.keeps_limits else problem.rows(demand, decision)
-        for (limit, index), entry_time in rows.items():
-            others = len(usage.holders((limit, index)).keys() - {demand.plan.flight_id})
-            if not limit.sliding and limit.slots and others < len(limit.slots[index]):
-                early_s = max(early_s, limit.slots[index][others] - entry_time)
+        for row, entry_time in rows.items():
+            others = len(usage.holders(row).keys() - {demand.plan.flight_id})
+            if not row[0].sliding and others < capacity(row):
+                early_s = max(early_s, _slot_time(row, others) - entry_time)
         if not early_s:
             return decision
         demand = _later(problem, demand, decision, early_s)
@@ -71,6 +71,15 @@ class Restart:
 
     def _minutes(self, plan: FlightPlan, take_off: int) -> list[int]:
         return [(eto + take_off - plan.etot) // MINUTE for eto in plan.entry_times(self._volume)]
+
+
+def _slot_time(row: Row, number: int) -> int:
+    """A limit that states no slots, such as a run-out, has them evenly spaced."""
+    limit, index = row
+    if limit.slots:
+        return limit.slots[index][number]
+    start, end = limit.edges[index], limit.edges[index + 1]
+    return start + number * (end - start) // capacity(row)
 
 
 def _take_off(demand: Demand, decision: Decision) -> int:
