@@ -281,3 +281,20 @@ def test_load_and_cost_agree_with_the_indicators(replayed):
         "after": counted.peak_20_min_after,
     }
     assert f"{counted.delay_cost_eur:,}" in replayed.client.get("/runs/day/impact").text
+
+
+def test_a_cancelled_regulation_keeps_the_delay_that_it_caused(client, live):
+    live.send(ev.RegulationCreated, regulation=regulation("SHUT", "EHAM/DEP", "09:00", "12:00", 0))
+    live.file("A", "13:00")
+    live.move_clock("11:00")
+    live.send(ev.RegulationCancelled, regulation_id="SHUT")
+    worst = client.get(f"{LIVE}/network").json()["regulations"][0]
+    assert (worst["regulation"]["regulation_id"], worst["delay_min"]) == ("SHUT", 90)
+    assert worst["regulation"]["periods"][-1]["end"] == format_utc(live.now)
+    in_force = client.get(f"{LIVE}/regulations").json()["regulations"]
+    assert [row["regulation"]["regulation_id"] for row in in_force] == ["R1"]
+    assert "SHUT" in client.get("/runs/live").text
+    page = client.get("/runs/live/regulation?id=SHUT").text
+    assert "was cancelled" in page
+    assert "What if…" not in page
+    assert "held for 90 min by SHUT" in client.get("/runs/live/why?id=A").text

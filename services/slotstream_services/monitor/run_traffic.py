@@ -15,7 +15,7 @@ from slotstream.network.flights import FILED_ROUTE, FlightPlan
 from slotstream.network.regulations import Regulation
 from slotstream.revision.results import FlightAllocation
 from slotstream_services.store.snapshot import changes
-from slotstream_services.store.snapshot.network import CapacityLog, load_regulations
+from slotstream_services.store.snapshot.network import CapacityLog, load_cancelled, load_regulations
 from slotstream_services.store.snapshot.run import RunSnapshot
 
 T = TypeVar("T")
@@ -34,6 +34,7 @@ class RunTraffic:
     table: TrafficTable
     regulations: list[Regulation]
     capacities: Capacities
+    cancelled: list[Regulation]  # those that still have delay
     _results: OrderedDict[Hashable, Any] = field(default_factory=OrderedDict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -45,7 +46,8 @@ class RunTraffic:
 
     def overview(self) -> Overview:
         allocations = (allocation for _, allocation in self.table.flights)
-        return self.remembered("overview", lambda: overview(tally(allocations), self.regulations))
+        charged = self.regulations + self.cancelled
+        return self.remembered("overview", lambda: overview(tally(allocations), charged))
 
     def remembered(self, key: Hashable, work_out: Callable[[], T]) -> T:
         """Work something out once for this revision, since pages ask again and again."""
@@ -81,7 +83,10 @@ class _RunFlights:
             self.move_to(snapshot)
             capacities = Capacities(self._declared.capacities(snapshot))
             self._traffic[snapshot.revision] = RunTraffic(
-                self._present_table(), load_regulations(snapshot), capacities
+                self._present_table(),
+                load_regulations(snapshot),
+                capacities,
+                load_cancelled(snapshot),
             )
         for revision in self._traffic.keys() & {snapshot.revision, snapshot.run.revision}:
             self._traffic.move_to_end(revision)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from slotstream.analysis.overview import CauseDelay, DayTotals, HourDelay, Overview, RegulationDelay
 from slotstream_services.monitor.snapshot import AtQuery, RunInfo, run_info
-from slotstream_services.store.snapshot.network import load_overview
+from slotstream_services.store.snapshot.network import load_overview, load_regulations
 from slotstream_services.store.snapshot.run import RunSnapshot
 
 
@@ -34,4 +34,8 @@ def network_of(snapshot: RunSnapshot, seen: Overview) -> NetworkView:
 
 def regulations(snapshot: RunSnapshot, _: AtQuery) -> RegulationsView:
     """Every regulation in force, the most delay first."""
-    return RegulationsView(run_info(snapshot), load_overview(snapshot).regulations)
+    in_force = {each.regulation_id for each in load_regulations(snapshot)}
+    rows = load_overview(snapshot).regulations
+    return RegulationsView(
+        run_info(snapshot), [row for row in rows if row.regulation.regulation_id in in_force]
+    )

@@ -21,7 +21,7 @@ from slotstream_services.monitor.run_traffic import TrafficCache
 from slotstream_services.monitor.snapshot import AtQuery, NotInRun, RunInfo, run_info
 from slotstream_services.store.snapshot.flight_rows import FlightRow, row_of
 from slotstream_services.store.snapshot.flights import Flight, load_slots
-from slotstream_services.store.snapshot.network import load_regulations
+from slotstream_services.store.snapshot.network import load_cancelled, load_regulations
 from slotstream_services.store.snapshot.run import RunSnapshot
 
 _WINDOWS = {"10": 10, "20": 20, "60": 60}
@@ -55,7 +55,10 @@ class Passing:
 
 @dataclass(frozen=True)
 class RegulationView:
-    """`delayed` and the delays count the flights whose most penalising regulation this is."""
+    """`delayed` and the delays count the flights whose most penalising regulation this is.
+
+    One that is `cancelled` is shown while it has any, and ends when it was cancelled.
+    """
 
     run: RunInfo
     regulation: Regulation
@@ -72,6 +75,7 @@ class RegulationView:
     flights: list[Passing]
     peak: Peak
     capacity_model: CapacityModel
+    cancelled: bool
 
 
 def regulation(
@@ -79,6 +83,8 @@ def regulation(
 ) -> RegulationView:
     """One regulation's entry counts, slot list and flights."""
     found = next((r for r in load_regulations(snapshot) if r.regulation_id == query.id), None)
+    if cancelled := found is None:
+        found = next((r for r in load_cancelled(snapshot) if r.regulation_id == query.id), None)
     if found is None:
         lacks = f"has no regulation {query.id!r} in force{reading.when(snapshot)}"
         raise NotInRun(f"run {snapshot.run.run_id} {lacks}")
@@ -111,6 +117,7 @@ def regulation(
         flights=list(_passing(found, through, by_id)),
         peak=peak(found, table.flow(found).entry_times(), 20),
         capacity_model=model,
+        cancelled=cancelled,
     )
 
 

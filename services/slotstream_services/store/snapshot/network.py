@@ -13,9 +13,18 @@ from slotstream.network.events import CapacityDeclared, canonical_order, decode_
 from slotstream.network.regulations import Capacity, Regulation
 from slotstream.network.times import HOUR
 from slotstream_services.store import state
+from slotstream_services.store.revisions import REGULATION_JSON
 from slotstream_services.store.snapshot.flight_rows import DELAY_COLUMNS
 from slotstream_services.store.snapshot.run import RunSnapshot
-from slotstream_services.store.tables import airspaces, allocations, among, dead_letters, events
+from slotstream_services.store.tables import (
+    airspaces,
+    allocations,
+    among,
+    dead_letters,
+    events,
+    regulations,
+    revisions,
+)
 
 _BLOCKS = TypeAdapter(tuple[Airblock, ...])
 # Every revision has the same thousands of declarations.
@@ -30,6 +39,29 @@ class _Declaration(NamedTuple):
 
 def load_regulations(snapshot: RunSnapshot) -> list[Regulation]:
     return state.load_regulations(snapshot.connection, snapshot.run.run_id, snapshot.past_revision)
+
+
+def load_cancelled(snapshot: RunSnapshot) -> list[Regulation]:
+    """Return the regulations that were cancelled but still have delay, as far as they applied."""
+    rows, run_id = regulations.c, snapshot.run.run_id
+    in_force = select(rows.regulation_id).where(snapshot.holds(regulations))
+    ended = (revisions.c.run_id == run_id) & (revisions.c.number == rows.until_revision)
+    query = select(rows.regulation_id, rows.body, revisions.c.time).join(revisions, ended)
+    query = query.where(
+        rows.run_id == run_id,
+        rows.until_revision <= snapshot.revision,
+        rows.regulation_id.not_in(in_force.correlate(None)),
+    )
+    last = {
+        row.regulation_id: row
+        for row in snapshot.connection.execute(query.order_by(rows.until_revision))
+    }
+    charged = select(allocations.c.mpr).where(
+        snapshot.holds(allocations), allocations.c.delay_s > 0, among(allocations.c.mpr, last)
+    )
+    names = sorted(snapshot.connection.scalars(charged.distinct())) if last else []
+    applied = (REGULATION_JSON.validate_json(last[n].body).until(last[n].time) for n in names)
+    return list(filter(None, applied))
 
 
 def load_capacities(
@@ -110,4 +142,5 @@ def load_overview(snapshot: RunSnapshot) -> Overview:
     rows = snapshot.connection.execute(
         query.where(snapshot.holds(allocations)).group_by(hour, column.mpr)
     )
-    return overview([Tally(*row) for row in rows], load_regulations(snapshot))
+    tallies = [Tally(*row) for row in rows]
+    return overview(tallies, load_regulations(snapshot) + load_cancelled(snapshot))
