@@ -9,7 +9,7 @@ import pytest
 from slotstream.allocation.capacity import CapacitySettings
 from slotstream.analysis.cautions import cautions
 from slotstream.network.flights import Entry
-from slotstream.network.regulations import Regulation, SubPeriod
+from slotstream.network.regulations import Capacity, Regulation, SubPeriod
 from slotstream.network.scenario import Scenario
 from slotstream.revision.replay import replay
 from slotstream.revision.settings import named_settings
@@ -146,3 +146,13 @@ def test_no_entry_of_any_flight_falls_in_a_closure(method, run, policy):
     )
     assert closed == {False: 75}
     assert {given.mpr for given in outcome.allocations if given.delay_s} == {"R"}
+
+
+@METHODS
+def test_a_declared_closure_bars_a_second_entry_too(method):
+    twice = replace(
+        flight("A", "09:00"), entries=(Entry("S", at("09:30")), Entry("S", at("10:50")))
+    )
+    day = Scenario((twice,), (), capacities=(Capacity("S", at("10:00"), at("11:00"), 0),))
+    (given,) = solve(day, named_settings({"method": method})).allocations
+    assert (given.delay_s, given.mpr) == (600, "S")

@@ -1,15 +1,18 @@
 """Explanations, checked against the allocation by a count that shares no code with them."""
 
 import json
+from dataclasses import replace
 
 from typer.testing import CliRunner
 
 from slotstream.errors import InputError
 from slotstream.network import events as ev
+from slotstream.network.flights import Entry
 from slotstream.network.times import MINUTE, parse_utc
 from slotstream_services.cli.app import create_app
 from slotstream_services.store import state
 from support.builders import at, regulation
+from support.builders import flight as plan_of
 
 
 def why(client, flight_id, run_id="live"):
@@ -156,3 +159,12 @@ def test_a_refused_ready_report_does_not_shorten_the_notice(client, live):
     live.send(ev.FlightReady, flight_id="B", line_up_min=2)  # 90 minutes before EOBT
     live.move_clock("09:29")
     assert why(client, "B")["as_of"] == "2025-07-11T08:00:00Z"
+
+
+def test_a_closure_that_only_a_second_entry_meets_is_named(client, live):
+    live.send(ev.RegulationCreated, regulation=regulation("SHUT", "S2", "11:00", "11:30", 0))
+    entries = Entry("S2", at("10:00")), Entry("S2", at("11:20"))
+    live.send(ev.FlightPlanFiled, plan=replace(plan_of("A", "09:30"), entries=entries))
+    stretches = why(client, "A")["explanation"]["earlier"]
+    assert {full["source"] for each in stretches for full in each["full"]} == {"SHUT"}
+    assert {each["verdict"] for each in stretches} == {"full"}

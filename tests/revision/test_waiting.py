@@ -187,6 +187,10 @@ def test_a_target_keeps_the_delay_that_its_ctot_imposed_and_the_rest_is_the_flig
     driver.file(flight("A", "09:00")).revise()
     driver.send(ev.TargetTakeOffSet, flight_id="A", ttot=at("09:58")).revise()
     assert (clock(driver["A"].ctot), minutes(driver["A"])) == ("10:00", (50, 0, 0))
+    driver.send(ev.TargetTakeOffSet, flight_id="A", ttot=at("10:20")).revise()
+    assert minutes(driver["A"]) == (50, 0, 20)
+    driver.send(ev.TargetTakeOffSet, flight_id="A", ttot=at("10:05")).revise()
+    assert minutes(driver["A"]) == (50, 0, 5)
     driver.at("10:07").send(ev.FlightDeparted, flight_id="A", atot=at("10:07")).revise()
     assert minutes(driver["A"]) == (50, 0, 7)
 

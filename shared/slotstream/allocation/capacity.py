@@ -206,20 +206,34 @@ def volume_limits(
     """
     limits = _rolling_limits if settings.model == "rolling" else _grid_limits
     spaced = (limit for each in regulations for limit in rolling.minimum_interval_limits(each))
-    closed = (limit for each in regulations for limit in _closed_to_later_entries(each, settings))
+    closed = _closed_to_later_entries(regulations, capacities, settings)
     return (*limits(regulations, capacities, settings, extensions), *spaced, *closed)
 
 
-def _closed_to_later_entries(regulation: Regulation, settings: CapacitySettings) -> Iterator[Limit]:
+def _closed_to_later_entries(
+    regulations: Sequence[Regulation], capacities: Sequence[Capacity], settings: CapacitySettings
+) -> Iterator[Limit]:
     """A rate counts a flight at its first entry, but a closure bars every one."""
-    name, volume = regulation.regulation_id, regulation.traffic_volume
-    for closure in () if is_airport(volume) else regulation.closures:
-        if settings.model == "rolling":
-            limit = rolling.closed_limit(regulation, closure)
-        else:
-            limit = Limit(name, volume, (closure.start, closure.end), (0,))
-        if limit is not None:
-            yield replace(limit, flow=regulation.flow, later_entries=True)
+
+    def barred(source: str, volume: str, start: int, end: int, on_demand: bool) -> Iterator[Limit]:
+        if is_airport(volume):
+            return
+        if settings.model != "rolling":
+            yield Limit(source, volume, (start, end), (0,), later_entries=True)
+        elif limit := rolling.closed_limit(source, volume, start, end, on_demand):
+            yield replace(limit, later_entries=True)
+
+    for regulation in regulations:
+        name, on_demand = regulation.regulation_id, last_long(regulation.periods)
+        for closure in regulation.closures:
+            found = barred(name, regulation.traffic_volume, closure.start, closure.end, on_demand)
+            yield from (replace(limit, flow=regulation.flow) for limit in found)
+    if settings.holds_declared and not all(each.rate for each in capacities):
+        pieces = capacities_in_force(capacities)
+        volume, on_demand = pieces[0].traffic_volume, last_long(pieces)
+        for span in _unbroken_spans(piece for piece in pieces if not piece.rate):
+            found = barred(volume, volume, span[0].start, span[-1].end, on_demand)
+            yield from (replace(limit, declared=True) for limit in found)
 
 
 def _rolling_limits(

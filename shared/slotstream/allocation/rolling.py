@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from slotstream.allocation.limits import Limit, WindowSeries, window_sums
 from slotstream.allocation.on_demand import by_row, even_edges
 from slotstream.allocation.run_out import Extension, run_out_rate
-from slotstream.network.regulations import Capacity, Regulation, SubPeriod, last_long
+from slotstream.network.regulations import Capacity, Regulation, last_long
 from slotstream.network.times import MINUTE, floor_to
 
 _MINUTES_AN_HOUR = 60
@@ -140,16 +140,15 @@ def declared_limits(
         yield Limit(volume, volume, edges, span.rates_by_row(edges), declared=True, sliding=sliding)
 
 
-def closed_limit(regulation: Regulation, closure: SubPeriod) -> Limit | None:
+def closed_limit(source: str, volume: str, start: int, end: int, on_demand: bool) -> Limit | None:
     """Return a closure as minutes that admit nobody."""
-    span = _Span(closure.start)
-    span.extend(closure.end, 0)
+    span = _Span(start)
+    span.extend(end, 0)
     if not span.minutes:
         return None
-    edges = span.edges(last_long(regulation.periods))
+    edges = span.edges(on_demand)
     nobody = WindowSeries.of(edges, 1, lambda first, end: np.zeros(end - first, np.int64))
-    name, volume = regulation.regulation_id, regulation.traffic_volume
-    return Limit(name, volume, edges, span.rates_by_row(edges), sliding=(nobody,))
+    return Limit(source, volume, edges, span.rates_by_row(edges), sliding=(nobody,))
 
 
 def minimum_interval_limits(regulation: Regulation) -> Iterator[Limit]:

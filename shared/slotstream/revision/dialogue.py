@@ -92,11 +92,14 @@ def _set_target(run: RunState, flight_id: str, ttot: int | None) -> None:
     if ttot is not None and filing.too_late(ttot):
         raise RequestRefused(f"ttot {TOO_LATE}")
     eobt, etot, held_s = filing.eobt, filing.etot, filing.held_s
+    own_s = max(0, etot - run.plan(flight_id).etot - filing.knock_on_s - filing.non_atm_s - held_s)
     filing.ttot = ttot
     filing.retime()
-    # An airport plans to the CTOT, so a target up to it is no delay of the flight's own.
+    # An airport plans to the CTOT, so a target up to it is no delay of the flight's own. An
+    # earlier target first gives back what the last one added of its own.
     if mpr := slot_state.told_mpr or filing.held_by:
-        filing.charge(mpr, held_s + min(filing.etot, max(etot, slot_state.ctot or 0)) - etot)
+        later_s = min(filing.etot, max(etot, slot_state.ctot or 0)) - etot
+        filing.charge(mpr, held_s + (later_s if later_s > 0 else min(0, later_s + own_s)))
     if ttot is None and eobt >= run.now:
         suspensions.resume(run, flight_id, slot_state.told_mpr)
     run.reactionary.touch(run.plan(flight_id))

@@ -86,7 +86,10 @@ def _surroundings(finder: FlightFinder, plan: FlightPlan, flight: FlightAllocati
     limits = limits_by_volume(met, capacities, rule, extensions)
     periods = {}
     for volume, own in limits.items():
-        if period := _period(own, met, ctos[volume] - flight.delay_s, ctos[volume]):
+        # A closure also bars the flight's later entries.
+        last = plan.entry_times(volume, flight.route_id)[-1] + flight.offset_s
+        until = last if any(limit.later_entries for limit in own) else ctos[volume]
+        if period := _period(own, met, ctos[volume] - flight.delay_s, until):
             periods[volume] = period
     near = {plan.flight_id: (plan, flight)}
     near |= {found[0].flight_id: found for found in finder.through(periods)}
