@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from slotstream.allocation.capacity import CapacitySettings
-from slotstream.analysis.cautions import cautions
+from slotstream.analysis.cautions import cautions, cautions_ahead
 from slotstream.network.flights import Entry
 from slotstream.network.regulations import Capacity, Regulation, SubPeriod
 from slotstream.network.scenario import Scenario
@@ -146,6 +146,13 @@ def test_no_entry_of_any_flight_falls_in_a_closure(method, run, policy):
     )
     assert closed == {False: 75}
     assert {given.mpr for given in outcome.allocations if given.delay_s} == {"R"}
+
+
+def test_a_closure_that_only_a_second_entry_meets_is_not_called_idle():
+    entries = Entry("S", at("09:30")), Entry("S", at("10:50"))
+    closure = regulation("R", "S", "10:00", "11:00", 0)
+    day = Scenario((replace(flight("A", "09:00"), entries=entries),), (closure,))
+    assert cautions_ahead(day, named_settings({})) == []
 
 
 @METHODS

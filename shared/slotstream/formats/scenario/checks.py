@@ -123,6 +123,11 @@ def _captured(regulation: Regulation, passing: Passing) -> Iterator[FlightPlan]:
 
 def _captures(regulation: Regulation, plan: FlightPlan, eto: int) -> bool:
     during = any(period.start <= eto < period.end for period in regulation.periods)
+    during = during or any(
+        closure.start <= later < closure.end
+        for closure in regulation.closures
+        for later in plan.entry_times(regulation.traffic_volume)[1:]
+    )
     return during and regulation.flow.captures(plan.adep, plan.ades)
 
 
