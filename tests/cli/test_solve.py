@@ -17,6 +17,7 @@ from support.processes import python
 
 # One slot in each interval. X is exempt and takes 10:00. A would pass delay on after 7 minutes, so
 # it gets 10:10 (10 + 3) and B gets 10:20 (20); the other way round would cost 10 + 20 + 13.
+# Z waits 60 minutes for the end of its closure.
 DAY = Scenario(
     flights=(
         flight("A", "09:00", {"S": "10:00"}, eta="11:00", registration="PH"),
@@ -57,7 +58,7 @@ def test_the_result_folder(solve, tmp_path):
         ("A2", "unregulated", "", "0", ""),
         ("B", "regulated", "2025-07-11T09:30:00Z", "20", "R1"),
         ("X", "exempt", "", "0", ""),
-        ("Z", "suspended", "", "0", "C1"),
+        ("Z", "regulated", "2025-07-11T10:10:00Z", "60", "C1"),
     ]
     assert rows(out / "slots.csv", "slot_time", "flight_id", "entry_time") == [
         ("2025-07-11T10:00:00Z", "X", "2025-07-11T10:05:00Z"),
@@ -65,9 +66,9 @@ def test_the_result_folder(solve, tmp_path):
         ("2025-07-11T10:20:00Z", "B", "2025-07-11T10:20:00Z"),
     ]
     summary = json.loads((out / "summary.json").read_text())
-    expected = {"primary_delay_min": 30, "reactionary_delay_min": 3, "cost_min": 33, "overload": 0}
+    expected = {"primary_delay_min": 90, "reactionary_delay_min": 3, "cost_min": 93, "overload": 0}
     assert summary.items() >= expected.items()
-    assert 33 * 0.99 <= summary["lower_bound_min"] <= 33
+    assert 60 + 33 * 0.99 <= summary["lower_bound_min"] <= 93
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,8 @@ MEASURE = {"measure": {"REGULATION": "WEST11"}}
 LISTS = [
     ("TrafficVolume", WEST | FILED, "KLM1 KLM2 AFR3 AAL4"),
     ("TrafficVolume", WEST | {"trafficWindow": span("09:00", "10:30")}, "AFR3"),
-    ("TrafficVolume", WEST | {"trafficWindow": span("10:30", "10:31")}, "KLM1 KLM2"),
+    # The closure's run-out admits one a minute, and AFR3 has used up the first.
+    ("TrafficVolume", WEST | {"trafficWindow": span("10:31", "10:33")}, "KLM1 KLM2"),
     ("TrafficVolume", WEST | FILED | {"trafficWindow": span("09:55", "10:00")}, ""),
     ("TrafficVolume", WEST | {"aircraftOperators": ["aal"]}, "AAL4"),
     ("TrafficVolume", {"trafficVolume": "EGKKARR"}, "AAL4"),
@@ -96,10 +97,10 @@ def test_only_fields_that_are_asked_for_and_known_are_given(b2b):
     ).findall("flights/flight")
     assert "no such data: routeLength" in b2b.last
     assert [field.tag for field in free] == ["flightId", "timeAtReferenceLocationEntry"]
-    assert delayed.findtext("delay") == "0050"
-    assert texts(delayed, "timeAtReferenceLocationEntry/*") == ["REGULATED_DEMAND", on("10:30:00")]
+    assert delayed.findtext("delay") == "0051"
+    assert texts(delayed, "timeAtReferenceLocationEntry/*") == ["REGULATED_DEMAND", on("10:31:00")]
     assert [time[11:16] for time in texts(delayed, "*/entryTime")] == [
-        *("10:00", "10:30", "10:45", "11:50")
+        *("10:01", "10:31", "10:46", "11:51")
     ]
 
 
