@@ -17,6 +17,9 @@ from slotstream.network.regulations import Capacity, Regulation, last_long
 from slotstream.network.times import MINUTE, floor_to
 
 _MINUTES_AN_HOUR = 60
+# A limit's peak is judged in windows of at least this length. In shorter ones, the scatter of
+# take-offs outweighs an entry.
+PEAK_WINDOW_MIN = 15
 
 
 class RollingSettings(BaseModel):
@@ -34,6 +37,30 @@ class RollingSettings(BaseModel):
         if len(self.tolerances) != len(self.windows_min):
             raise ValueError("expected as many tolerances as windows_min")
         return self
+
+    def capacities(
+        self, rate_sums: NDArray[np.int64], length_min: int, tolerance: int
+    ) -> NDArray[np.int64]:
+        """`rate_sums` add up the hourly rates of each window's minutes."""
+        share = -(-rate_sums // _MINUTES_AN_HOUR)
+        return share + tolerance * (share > 0)
+
+
+class RoomForExcess(RollingSettings):
+    """The rule where flights that lose their slots may add an excess to what the windows admit.
+
+    At low rates the two together would make high peaks. A window is therefore denied one entry of
+    its tolerance, if a single one takes it a third or more above the rate.
+    """
+
+    def capacities(
+        self, rate_sums: NDArray[np.int64], length_min: int, tolerance: int
+    ) -> NDArray[np.int64]:
+        capacities = super().capacities(rate_sums, length_min, tolerance)
+        if not tolerance or length_min < PEAK_WINDOW_MIN:
+            return capacities
+        with_one = super().capacities(rate_sums, length_min, 1)
+        return capacities - ((3 * _MINUTES_AN_HOUR * with_one >= 4 * rate_sums) & (with_one > 0))
 
 
 class _Span:
@@ -176,8 +203,7 @@ def _windows(
 
     def capacities(length: int, tolerance: int, first: int, end: int) -> NDArray[np.int64]:
         rates = span.rates(ordinary, first, end + length - 1)
-        share = -(-window_sums(rates, length) // _MINUTES_AN_HOUR)
-        return share + tolerance * (share > 0)
+        return settings.capacities(window_sums(rates, length), length, tolerance)
 
     tolerances = sorted(zip(settings.windows_min, settings.tolerances, strict=True))
     fitting = [each for each in tolerances if each[0] <= span.minutes]

@@ -80,7 +80,7 @@ class DayState:
             (each for each in regulations if each.traffic_volume == volume),
             key=lambda each: each.regulation_id,
         )
-        rule = self.settings.allocation.capacity_rule
+        rule = self.settings.unfolding_allocation.capacity_rule
         extensions = tuple(rule.extensions(each, *self.traffic.demand(each)) for each in own)
         return _volume_limits(tuple(own), tuple(self.capacities.get(volume, ())), rule, extensions)
 

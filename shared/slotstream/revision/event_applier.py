@@ -108,7 +108,7 @@ class EventApplier:
             crossing = self._crossing.get(volume, ())
             queues.watch(volume, on_volume[volume], map(self._undelayed, crossing))
         queues.update()
-        rule = run.settings.allocation.capacity_rule
+        rule = run.allocation.problem.settings.capacity_rule
         for volume in sorted({*extended, *effects.volumes}):
             declared = [each.capacity for each in run.network.capacities.get(volume, ())]
             limits = volume_limits(on_volume[volume], declared, rule, queues.extensions)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self, get_args
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from slotstream.allocation.registry import check_method
+from slotstream.allocation.rolling import RoomForExcess
 from slotstream.allocation.settings import Settings
 from slotstream.errors import InputError
 from slotstream.network.fields import first_fault
@@ -59,8 +60,12 @@ class RunSettings(BaseModel):
     @property
     def unfolding_allocation(self) -> Settings:
         """What a replay or a live run allocates with."""
-        weight = self.allocation.reactionary_weight * self.reactionary_factor
-        return self.allocation.model_copy(update={"reactionary_weight": weight})
+        allocation, capacity = self.allocation, self.allocation.capacity
+        if allocation.ceiling:
+            rolling = RoomForExcess(**dict(capacity.rolling))
+            capacity = capacity.model_copy(update={"rolling": rolling})
+        weight = allocation.reactionary_weight * self.reactionary_factor
+        return allocation.model_copy(update={"reactionary_weight": weight, "capacity": capacity})
 
 
 # What a live run has unless told otherwise: only an operator refiles, no flight waits for a

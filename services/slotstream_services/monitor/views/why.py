@@ -76,7 +76,7 @@ def _surroundings(finder: FlightFinder, plan: FlightPlan, flight: FlightAllocati
     ctos = {v: eto + flight.offset_s for v, eto in plan.first_entries(flight.route_id).items()}
     met = [r for r in load_regulations(snapshot) if r.traffic_volume in ctos]
     capacities = load_capacities(snapshot, ctos)
-    rule, extensions = settings.allocation.capacity_rule, {}
+    rule, extensions = settings.unfolding_allocation.capacity_rule, {}
     for regulation in met if rule.meters_queues else ():
         volume, hours = regulation.traffic_volume, rule.queue_hours(regulation)
         if hours.start <= ctos[volume] and ctos[volume] - flight.delay_s < hours.stop:

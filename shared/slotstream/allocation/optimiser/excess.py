@@ -5,6 +5,8 @@ those charge for the excess instead, and close at their ceiling. A column with a
 the model, where it takes its places from the queue behind.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from slotstream.allocation.arrays.cost import cost_of, costs_of
@@ -27,7 +29,23 @@ from slotstream.allocation.arrays.windows import (
 )
 from slotstream.allocation.compiled import Flags, Floats, Ints, kernel, subroutine
 from slotstream.allocation.optimiser.day import Day
+from slotstream.allocation.rolling import PEAK_WINDOW_MIN
 from slotstream.allocation.settings import Settings
+
+# A window's excess is set against the peak of those that start this near to it.
+PEAK_REACH_MIN = 240
+# Raising a peak from the limit to a tenth above it costs this many times `excess_cost_min`, and
+# the price grows with the square. Low rates, where one entry is a large share, are thus spared.
+PEAK_FACTOR = 4.0
+
+
+class _Windows(NamedTuple):
+    """Issued slots leave `free` of each window's `capacity`, and an excess is `allowed` beyond."""
+
+    capacity: Ints
+    free: Ints
+    allowed: Ints
+    prices: Floats
 
 
 def admit_excess(day: Day, settings: Settings) -> float:
@@ -39,21 +57,15 @@ def admit_excess(day: Day, settings: Settings) -> float:
     numbers = numbers[day.order(table.arrays.only(numbers), numbers)]
     a, choices = table.arrays.only(numbers), np.full(len(numbers), NO_CHOICE)
     crowded, cost_min = np.zeros(len(numbers), np.bool_), float(settings.excess_cost_min or 0)
-    _choose(a, table.left.held.copy(), day.excess_allowed, day.prices, cost_min, choices, crowded)
+    free = table.left.held.copy()
+    windows = _Windows(table.layout.capacity, free, day.excess_allowed, day.prices)
+    _choose(a, windows, cost_min, choices, crowded)
     day.fix(numbers[crowded], choices[crowded])
     return float(costs_of(a, np.maximum(choices, 0))[crowded].sum())
 
 
 @kernel
-def _choose(
-    a: Arrays,
-    free: Ints,
-    allowed: Ints,
-    prices: Floats,
-    excess_cost_min: float,
-    choices: Ints,
-    crowded: Flags,
-) -> None:
+def _choose(a: Arrays, w: _Windows, excess_cost_min: float, choices: Ints, crowded: Flags) -> None:
     """Give each flight in turn its best column, and mark those that end in an overload."""
     for f, flight in enumerate(a.flights):
         least = np.inf
@@ -65,36 +77,53 @@ def _choose(
                 value = cost_of(a, f, choice)
                 if value >= least:
                     break
-                paid, excess, entered = _charges(a, free, allowed, prices, f, choice)
+                paid, excess, peaks, entered = _charges(a, w, f, choice)
                 # A flight that is pressed into one limit also takes the last places in its others.
-                value += paid + excess_cost_min * excess * (1 + excess) * entered
+                value += paid + excess_cost_min * (
+                    excess * (1 + excess) * entered + PEAK_FACTOR * peaks
+                )
                 if value < least - TOLERANCE:
                     choices[f], least = choice, value
                 if not entered:
                     break
-        move(a, free, f, NO_CHOICE, choices[f])
+        move(a, w.free, f, NO_CHOICE, choices[f])
     for f, choice in enumerate(choices):
-        crowded[f] = not has_room(a, free, f, choice, 0)
+        crowded[f] = not has_room(a, w.free, f, choice, 0)
 
 
 @subroutine
-def _charges(
-    a: Arrays, free: Ints, allowed: Ints, prices: Floats, f: int, choice: int
-) -> tuple[float, float, int]:
-    """Return the prices of a column's windows that have room, its excess, and its limits' number.
+def _charges(a: Arrays, w: _Windows, f: int, choice: int) -> tuple[float, float, float, int]:
+    """Return a column's prices where there is room, its excess, its peaks, and its limits' number.
 
-    The excess adds up, for each length of window, the mean of the entries too many in those.
+    The excess adds up, for each length of window, the mean of the entries too many in those. The
+    peaks add up how much it raises their squares, in tenths of the capacity.
     """
-    paid, excess, entered = 0.0, 0.0, 0
+    paid, excess, peaks, entered = 0.0, 0.0, 0.0, 0
     for crossing in range(*crossings_of(a, f, choice)):
         row = row_at(a, crossing, choice & DELAY_MASK)
         entered += row != NO_ROW
         for series in series_of(a, crossing):
-            for window in range(*windows_over(a, series, row, NO_ROW)):
-                if free[window] > 0:
-                    paid += prices[window]
-                elif free[window] + allowed[window] > 0:
-                    excess += (1 - free[window]) / a.series[series]["length"]
+            first, end = windows_over(a, series, row, NO_ROW)
+            length, share = a.series[series]["length"], 0.0
+            for window in range(first, end):
+                if w.free[window] > 0:
+                    paid += w.prices[window]
+                elif w.free[window] + w.allowed[window] > 0:
+                    excess += (1 - w.free[window]) / length
+                    share = max(share, (1 - w.free[window]) / w.capacity[window])
                 else:
                     paid = np.inf
-    return paid, excess, entered
+            if share and length >= PEAK_WINDOW_MIN:
+                peaks += max(0.0, share**2 - _peak(a, w, series, first) ** 2) / 0.1**2
+    return paid, excess, peaks, entered
+
+
+@subroutine
+def _peak(a: Arrays, w: _Windows, series: int, near: int) -> float:
+    """Return the largest share of its capacity by which a window near this one is exceeded."""
+    own, peak = a.series[series], 0.0
+    first = max(own["first_window"], near - PEAK_REACH_MIN)
+    for window in range(first, min(own["end_window"], near + PEAK_REACH_MIN)):
+        if w.free[window] < 0 < w.capacity[window]:
+            peak = max(peak, -w.free[window] / w.capacity[window])
+    return peak
