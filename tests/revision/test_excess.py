@@ -134,5 +134,33 @@ def test_a_disturbed_day_costs_less_and_no_ctot_is_put_back_for_another_flight(s
         if update.type == "SRM" and update.ctot > held[update.flight_id]:
             assert update.etot > held[update.flight_id]
         held[update.flight_id] = update.ctot
-    strict = replay(day, named_settings(values | {"excess_cost_min": None}))
+    # Without any price, the windows of low rates would be wider.
+    strict = replay(day, named_settings(values | {"excess_cost_min": 1e6}))
     assert indicators(ours).delay_cost_eur < indicators(strict).delay_cost_eur
+
+
+@pytest.mark.parametrize(
+    ("rate", "standing", "unfolding"),
+    [(0, 0, 0), (6, 3, 2), (9, 4, 3), (12, 5, 5), (13, 6, 5), (30, 11, 11)],
+)
+def test_at_low_rates_a_moving_day_keeps_room_in_20_minutes(rate, standing, unfolding):
+    def admitted(allocation):
+        regulated = [regulation("R", "S", "10:00", "15:00", rate)]
+        limit = limits_by_volume(regulated, [], allocation.capacity_rule)["S"][0]
+        return {each.length: int(each.capacities[0]) for each in limit.sliding}
+
+    settings = named_settings({})
+    still = admitted(settings.allocation)
+    assert still[20] == standing
+    assert admitted(settings.unfolding_allocation) == still | {20: unfolding}
+    assert admitted(named_settings({"excess_cost_min": None}).unfolding_allocation) == still
+
+
+@pytest.mark.parametrize("peak_is_there", [False, True])
+def test_an_excess_costs_less_under_a_peak_that_is_there_already(peak_is_there):
+    # From 11:02, A waits 53 minutes for the end of the issued slots, or else joins them.
+    driver = full_queue("A", excess_cost_min=120)
+    if peak_is_there:
+        driver.file(flight("EXEMPT", "09:00", {"S": "10:00"}, exempt=True)).revise()
+    driver.delay("A", 67).revise()
+    assert (waits_min(driver)["A"] < 53) == peak_is_there
