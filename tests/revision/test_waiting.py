@@ -220,7 +220,8 @@ def test_flights_that_cannot_be_stopped_are_counted_with_their_holding():
     plans = airborne, leaving, flight("D", "09:45", eta="10:30")
     day = Scenario(plans, (storm,), announced_at={("C", at("10:00")): at("09:00")})
     outcome = replay(day, named_settings({}))
-    assert [(row[5], row[-1]) for row in allocation_rows(outcome)] == [(0, 25), (0, 6), (10, 0)]
+    # The 20 minutes up to 10:41 admit one flight, which is B, so D lands a minute after the end.
+    assert [(row[5], row[-1]) for row in allocation_rows(outcome)] == [(0, 25), (0, 6), (11, 0)]
     found = indicators(outcome)
-    assert (found.holding, found.holding_min, found.primary_delay_min) == (2, 31, 10)
+    assert (found.holding, found.holding_min, found.primary_delay_min) == (2, 31, 11)
     assert found.holding_cost_eur > found.delay_cost_eur > 0
