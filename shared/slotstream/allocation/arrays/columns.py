@@ -137,10 +137,10 @@ def _sweep(
     held = flight["held"]
     for route in range(flight["end_route"] - flight["first_route"]):
         first, end = crossings_of(a, f, route << ROUTE_SHIFT)
-        crossings, delay_s = a.crossings[first:end], flight["lowest_s"]
+        crossings, delay_s = a.crossings[first:end], flight["earliest_s"]
         for n, crossing in enumerate(crossings):
             out.cursor[n] = crossing["first_row"]
-        while delay_s <= flight["highest_s"]:
+        while delay_s <= flight["latest_s"]:
             choice = route << ROUTE_SHIFT | delay_s
             value = cost = cost_of(a, f, choice)
             if cost > least + slack and cost > reach:

@@ -27,12 +27,12 @@ def record(whole: str, real: str = "") -> np.dtype[Any]:
     return np.dtype(fields)
 
 
-# Any step from `lowest_s` to `highest_s` is open, and so is `held`, the choice already issued.
+# Any step from `earliest_s` to `latest_s` is open, and so is `held`, the choice already issued.
 # `present` is the choice in force. The `anchor` choices of all flights fit together. Fairness
 # multiplies the cost of a wait by `emphasis`.
 FLIGHT = record(
     "first_route end_route first_crossing end_crossing first_margin end_margin first_piece "
-    "end_piece etot late may_exceed fixed lowest_s highest_s may_cancel "
+    "end_piece etot late may_exceed fixed earliest_s latest_s may_cancel "
     "held present anchor",
     "weight emphasis",
 )
@@ -117,6 +117,6 @@ def allows(a: Arrays, f: int, choice: int) -> bool:
         return bool(flight["may_cancel"])
     return bool(
         choice >> ROUTE_SHIFT < flight["end_route"] - flight["first_route"]
-        and flight["lowest_s"] <= delay_s <= flight["highest_s"]
+        and flight["earliest_s"] <= delay_s <= flight["latest_s"]
         and delay_s % a.terms.step_s == 0
     )

@@ -100,13 +100,13 @@ def _best_fit(a: Arrays, free: Ints, f: int, row_prices: Floats) -> int:
     flight, best, least = a.flights[f], NO_CHOICE, np.inf
     routes = flight["end_route"] - flight["first_route"]
     for number in range(routes + 2):
-        choice, highest_s = number << ROUTE_SHIFT | flight["lowest_s"], flight["highest_s"]
+        choice, latest_s = number << ROUTE_SHIFT | flight["earliest_s"], flight["latest_s"]
         if number == routes:
-            choice, highest_s = flight["held"], flight["held"] & DELAY_MASK
+            choice, latest_s = flight["held"], flight["held"] & DELAY_MASK
         elif number > routes:
-            choice, highest_s = CANCEL if flight["may_cancel"] else NO_CHOICE, 0
+            choice, latest_s = CANCEL if flight["may_cancel"] else NO_CHOICE, 0
         while choice != NO_CHOICE and cost_of(a, f, choice) < least - TOLERANCE:
-            choice = first_fit(a, free, f, choice, highest_s)
+            choice = first_fit(a, free, f, choice, latest_s)
             if choice == NO_CHOICE:
                 break
             value, next_s = cost_of(a, f, choice), NEVER
@@ -148,7 +148,7 @@ def _advance(
         for f in order:
             flight, old, latest = a.flights[f], out.choice[f], 0
             alone = flight["end_route"] - flight["first_route"] == 1 and not flight["may_cancel"]
-            if flight["fixed"] or (alone and old == flight["lowest_s"]):
+            if flight["fixed"] or (alone and old == flight["earliest_s"]):
                 continue
             for crossing in range(flight["first_crossing"], flight["end_crossing"]):
                 latest = max(latest, freed[a.crossings[crossing]["limit"]])

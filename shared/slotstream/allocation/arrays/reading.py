@@ -76,8 +76,8 @@ class FlightReader:
         latest_s = _array(NEVER if each.latest_s is None else each.latest_s for each in demands)
         longest_s = NEVER if settings.max_delay_min is None else settings.max_delay_min * MINUTE
         flights["fixed"] = latest_s < earliest_s
-        flights["lowest_s"] = earliest_s + -earliest_s % settings.step_s
-        flights["highest_s"] = np.minimum(latest_s, longest_s)
+        flights["earliest_s"] = earliest_s + -earliest_s % settings.step_s
+        flights["latest_s"] = np.minimum(latest_s, longest_s)
         flights["etot"] = _field(plans, "etot") + _field(demands, "shift_s")
         flights["late"] = _field(demands, "late")
         flights["may_exceed"] = _field(demands, "may_exceed")

@@ -114,17 +114,17 @@ def has_room(a: Arrays, free: Ints, f: int, choice: int, needed: int) -> bool:
 
 
 @subroutine
-def first_fit(a: Arrays, free: Ints, f: int, choice: int, highest_s: int) -> int:
+def first_fit(a: Arrays, free: Ints, f: int, choice: int, latest_s: int) -> int:
     """Return the first choice with room, from this one on and on its route, or `NO_CHOICE`."""
     first, end = crossings_of(a, f, choice)
     delay_s, crossing, agreed = choice & DELAY_MASK, first, 0
-    while agreed < end - first and delay_s <= highest_s:
+    while agreed < end - first and delay_s <= latest_s:
         last_row = full_until(a, free, crossing, row_at(a, crossing, delay_s), 1)
         if last_row == NO_ROW:
             agreed, crossing = agreed + 1, crossing + 1 if crossing + 1 < end else first
         else:
             agreed, delay_s = 0, delay_to(a, crossing, a.end[last_row])
-    return choice & ~DELAY_MASK | delay_s if delay_s <= highest_s else NO_CHOICE
+    return choice & ~DELAY_MASK | delay_s if delay_s <= latest_s else NO_CHOICE
 
 
 @inlined

@@ -127,7 +127,7 @@ class Day:
 def _wake(a: Arrays, numbers: Ints, awake: Flags) -> None:
     for f in numbers:
         flight = a.flights[f]
-        awake[f] = flight["present"] != 0 or flight["lowest_s"] > 0 or flight["held"] > 0
+        awake[f] = flight["present"] != 0 or flight["earliest_s"] > 0 or flight["held"] > 0
         for crossing in range(*crossings_of(a, f, 0)):
             own = a.crossings[crossing]
             awake[f] |= own["eto"] >= a.start[own["first_row"]]

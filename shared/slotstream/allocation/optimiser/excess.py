@@ -72,7 +72,7 @@ def _choose(a: Arrays, w: _Windows, excess_cost_min: float, choices: Ints, crowd
         if flight["may_cancel"]:
             choices[f], least = CANCEL, cost_of(a, f, CANCEL)
         for route in range(flight["end_route"] - flight["first_route"]):
-            for delay_s in range(flight["lowest_s"], flight["highest_s"] + 1, a.terms.step_s):
+            for delay_s in range(flight["earliest_s"], flight["latest_s"] + 1, a.terms.step_s):
                 choice = route << ROUTE_SHIFT | delay_s
                 value = cost_of(a, f, choice)
                 if value >= least:

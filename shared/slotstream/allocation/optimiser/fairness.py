@@ -54,7 +54,7 @@ def tie_to_turns(max_extra_delay_min: int, flights: Records, turns: Ints) -> Non
     longest_s = np.where(flies, turns & DELAY_MASK, NEVER) + max_extra_delay_min * MINUTE
     # The turns fit together, so there always is an allocation within the guarantee.
     flights["anchor"] = turns
-    flights["highest_s"] = np.minimum(flights["highest_s"], longest_s)
+    flights["latest_s"] = np.minimum(flights["latest_s"], longest_s)
     flights["held"][flights["held"] & DELAY_MASK > longest_s] = NO_CHOICE
     flights["may_cancel"] &= ~flies
 

@@ -77,12 +77,12 @@ class Casa(Heuristic):
         assignment = self._empty_assignment(a, numbers, settings)
         assign_issued(a, self._slots, assignment, remembered)
         preallocate(a, self._slots, assignment)
-        waiting = np.flatnonzero(assignment.held & (flights["lowest_s"] <= flights["highest_s"]))
+        waiting = np.flatnonzero(assignment.held & (flights["earliest_s"] <= flights["latest_s"]))
         in_turn = waiting[np.argsort(first_etos(table, a)[waiting], kind="stable")]
         if improve_issued(a, self._slots, assignment, in_turn):
             preallocate(a, self._slots, assignment)
 
-        flies = assignment.held | (assignment.delay_s <= flights["highest_s"])
+        flies = assignment.held | (assignment.delay_s <= flights["latest_s"])
         choices = np.where(flies, assignment.delay_s, CANCEL)
         times = np.append(self._slots.time, NO_SLOT)[assignment.slot]
         tell = np.isin(numbers, self._changed) | (choices != flights["present"])

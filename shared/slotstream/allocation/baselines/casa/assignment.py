@@ -157,7 +157,7 @@ def preallocate(a: Arrays, slots: Slots, s: SlotAssignment) -> None:
     """Queue all the flights that have no issued slot, from scratch."""
     for flight in range(len(s.held)):
         if not s.held[flight]:
-            s.delay_s[flight] = s.floor_s[flight] = a.flights[flight]["lowest_s"]
+            s.delay_s[flight] = s.floor_s[flight] = a.flights[flight]["earliest_s"]
     s.own_s[:] = 0
     s.unsettled[:] = True
     _settle(a, slots, s)
@@ -187,9 +187,9 @@ def _fill_list(a: Arrays, slots: Slots, s: SlotAssignment, limit: int, may_fall:
         flight = s.flight[crossing]
         if s.held[flight]:
             continue
-        own_s = _wait_s(a, slots, s, crossing, a.flights[flight]["lowest_s"], True)
+        own_s = _wait_s(a, slots, s, crossing, a.flights[flight]["earliest_s"], True)
         if own_s < s.own_s[crossing] and may_fall:
-            s.floor_s[flight] = a.flights[flight]["lowest_s"]
+            s.floor_s[flight] = a.flights[flight]["earliest_s"]
         s.own_s[crossing] = own_s
         # The most penalising regulation's delay is forced into all the others.
         delay_s = s.floor_s[flight] if may_fall else s.delay_s[flight]
@@ -197,7 +197,7 @@ def _fill_list(a: Arrays, slots: Slots, s: SlotAssignment, limit: int, may_fall:
             delay_s = max(delay_s, s.own_s[other])
         row = row_at(a, crossing, delay_s)
         if row != NO_ROW and (
-            not s.capacity[row] or row_at(a, crossing, a.flights[flight]["lowest_s"]) == NO_ROW
+            not s.capacity[row] or row_at(a, crossing, a.flights[flight]["earliest_s"]) == NO_ROW
         ):
             wait_s = _wait_s(a, slots, s, crossing, delay_s, True)
             if wait_s > delay_s:
@@ -206,7 +206,7 @@ def _fill_list(a: Arrays, slots: Slots, s: SlotAssignment, limit: int, may_fall:
             s.delay_s[flight] = delay_s
             for other in range(*crossings_of(a, flight, 0)):
                 s.unsettled[a.crossings[other]["limit"]] = True
-        if delay_s <= a.flights[flight]["highest_s"]:
+        if delay_s <= a.flights[flight]["latest_s"]:
             _take_slot(a, slots, s, crossing, delay_s)
 
 
@@ -220,16 +220,16 @@ def improve_issued(a: Arrays, slots: Slots, s: SlotAssignment, order: Ints) -> b
     improved = False
     for flight in order:
         first, last = crossings_of(a, flight, 0)
-        delay_s, tried_s = a.flights[flight]["lowest_s"], -NEVER
-        highest_s = min(a.flights[flight]["highest_s"], s.delay_s[flight] - 1)
+        delay_s, tried_s = a.flights[flight]["earliest_s"], -NEVER
+        latest_s = min(a.flights[flight]["latest_s"], s.delay_s[flight] - 1)
         # At first without the window, or a flight could "improve" into the slot that it has.
         in_window = delay_s <= 0
-        while tried_s < delay_s <= highest_s:
+        while tried_s < delay_s <= latest_s:
             tried_s = delay_s
             for crossing in range(first, last):
                 delay_s = max(delay_s, _wait_s(a, slots, s, crossing, tried_s, in_window))
             in_window = True
-        if delay_s > highest_s:
+        if delay_s > latest_s:
             continue
         improved, s.delay_s[flight] = True, delay_s
         for crossing in range(first, last):

@@ -20,11 +20,11 @@ class HeuristicRepair(Heuristic):
     """
 
     def _choose(self, a: Arrays, numbers: Ints, settings: Settings) -> Ints:
-        present, lowest_s = a.flights["present"], a.flights["lowest_s"].copy()
+        present, earliest_s = a.flights["present"], a.flights["earliest_s"].copy()
         flies = (present != NO_CHOICE) & (present != CANCEL)
-        delay_s = np.clip(flies * (present & DELAY_MASK), lowest_s, a.flights["highest_s"])
-        starts = [lowest_s]
-        if np.any((delay_s > lowest_s) & (a.flights["held"] == NO_CHOICE)):
+        delay_s = np.clip(flies * (present & DELAY_MASK), earliest_s, a.flights["latest_s"])
+        starts = [earliest_s]
+        if np.any((delay_s > earliest_s) & (a.flights["held"] == NO_CHOICE)):
             starts.insert(0, np.where(flies, present & ~DELAY_MASK | delay_s, NO_CHOICE))
         found = [self._repair(a, start, settings.repair) for start in starts]
         return min(found, key=lambda choices: movable_cost_min(a, choices))

@@ -53,14 +53,14 @@ class _Tree(NamedTuple):
     room: Ints
     # By flight: the top of its domain, whether it has been part of a dead end, and its choice at
     # the furthest dead end so far.
-    highest_s: Ints
+    latest_s: Ints
     blamed: Flags
     furthest: Ints
     # By depth: the flight branched on, its choice and the top of its domain before, and the choice
     # that it was pushed to, which is `NO_CHOICE` in a right branch.
     flight: Ints
     was: Ints
-    was_highest_s: Ints
+    was_latest_s: Ints
     pushed: Ints
 
 
@@ -75,7 +75,7 @@ def remove_overloads(
     depth = _BRANCHES_KEPT_PER_FLIGHT * flights
     blamed = np.zeros(flights, np.bool_)
     path = ints(depth), ints(depth), ints(depth), ints(depth)
-    tree = _Tree(room, a.flights["highest_s"].copy(), blamed, ints(flights), *path)
+    tree = _Tree(room, a.flights["latest_s"].copy(), blamed, ints(flights), *path)
     _search(a, loads, tree, start, costs)
     choices = np.maximum(a.flights["held"], loads.choice)
     return np.where(choices == NO_CHOICE, CANCEL, choices), loads.spare
@@ -85,7 +85,7 @@ def remove_overloads(
 def _search(a: Arrays, loads: RepairLoads, tree: _Tree, start: Ints, costs: OverloadCosts) -> None:
     for flight, own in enumerate(a.flights):
         if own["held"] == NO_CHOICE and start[flight] != NO_CHOICE:
-            move(a, loads, flight, first_fit(a, tree.room, flight, start[flight], own["highest_s"]))
+            move(a, loads, flight, first_fit(a, tree.room, flight, start[flight], own["latest_s"]))
 
     depth, furthest, steps, steps_in_all = 0, NO_WINDOW, 0, 0
     while True:
@@ -99,7 +99,7 @@ def _search(a: Arrays, loads: RepairLoads, tree: _Tree, start: Ints, costs: Over
                 depth = _commit(a, tree, depth)
             tree.flight[depth], tree.pushed[depth] = flight, choice
             tree.was[depth] = loads.choice[flight]
-            tree.was_highest_s[depth] = tree.highest_s[flight]
+            tree.was_latest_s[depth] = tree.latest_s[flight]
             depth += 1
             move(a, loads, flight, choice)
             continue
@@ -136,7 +136,7 @@ def _best_push(
         flight = loads.flight[crossing]
         now, out_s = loads.choice[flight], delay_to(a, crossing, a.end[loads.end_row[window] - 1])
         # Windows that held flights have filled are in no flight's domain.
-        choice = first_fit(a, tree.room, flight, now & ~DELAY_MASK | out_s, tree.highest_s[flight])
+        choice = first_fit(a, tree.room, flight, now & ~DELAY_MASK | out_s, tree.latest_s[flight])
         if choice != NO_CHOICE:
             delay_s = choice & DELAY_MASK
             score = (
@@ -167,10 +167,10 @@ def _backtrack(a: Arrays, loads: RepairLoads, tree: _Tree, depth: int, dead_end:
     while depth:
         depth -= 1
         flight, pushed = tree.flight[depth], tree.pushed[depth]
-        tree.highest_s[flight] = tree.was_highest_s[depth]
+        tree.latest_s[flight] = tree.was_latest_s[depth]
         move(a, loads, flight, tree.was[depth])
         if pushed != NO_CHOICE and tree.blamed[flight]:
-            tree.highest_s[flight] = (pushed & DELAY_MASK) - a.terms.step_s
+            tree.latest_s[flight] = (pushed & DELAY_MASK) - a.terms.step_s
             tree.pushed[depth] = NO_CHOICE
             return depth + 1
     return 0
@@ -180,7 +180,7 @@ def _backtrack(a: Arrays, loads: RepairLoads, tree: _Tree, depth: int, dead_end:
 def _commit(a: Arrays, tree: _Tree, depth: int) -> int:
     """Make the present node the root: its delays stand, and no push is forbidden any more."""
     for level in range(depth):
-        tree.highest_s[tree.flight[level]] = a.flights[tree.flight[level]]["highest_s"]
+        tree.latest_s[tree.flight[level]] = a.flights[tree.flight[level]]["latest_s"]
     return 0
 
 

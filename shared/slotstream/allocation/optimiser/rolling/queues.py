@@ -16,13 +16,13 @@ from slotstream.allocation.optimiser.day import Part
 
 def with_queue_prices(part: Part, prices: Floats) -> Floats:
     """Return the same array if no limit gains a price."""
-    a, lowest_s = part.a, part.a.flights["lowest_s"]
+    a, earliest_s = part.a, part.a.flights["earliest_s"]
     unpriced = part.layout.limits_with(part.repriced) & ~part.layout.limits_with(prices > 0)
     routes = a.routes.take(a.flights["first_route"])
     crossings = spans(routes["first_crossing"], routes["end_crossing"])
     flights = np.repeat(np.arange(len(routes)), routes["end_crossing"] - routes["first_crossing"])
     own = a.crossings.take(crossings)
-    times = own["eto"] + lowest_s[flights]
+    times = own["eto"] + earliest_s[flights]
     inside = (a.start[own["first_row"]] <= times) & (times < a.end[own["end_row"] - 1])
     # A flight's wait serves all the limits that it is in.
     share = 1 / np.maximum(np.bincount(flights, inside, len(routes)), 1)
@@ -42,9 +42,9 @@ def _queue(
     """Serve each limit in turn, and note what a minute costs the first flight to wait in a row."""
     for n, crossing in enumerate(crossings):
         f = flights[n]
-        delay_s = a.flights[f]["lowest_s"]
+        delay_s = a.flights[f]["earliest_s"]
         row = row_at(a, crossing, delay_s)
-        while row != NO_ROW and delay_s <= a.flights[f]["highest_s"]:
+        while row != NO_ROW and delay_s <= a.flights[f]["latest_s"]:
             if not next_minute[row]:
                 if full_until(a, free, crossing, row, 1) == NO_ROW:
                     for series in series_of(a, crossing):

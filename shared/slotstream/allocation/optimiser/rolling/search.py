@@ -74,8 +74,8 @@ class RollingSearch(Search):
         self.margin_level = min(max(self.margin_level + levels, 0), len(tuning.MARGINS) - 1)
 
     def _begin(self) -> None:
-        part, lowest_s = self.part, self.part.a.flights["lowest_s"]
-        guess = np.where((self._wishes != NO_CHOICE) & self.prices.any(), self._wishes, lowest_s)
+        part, earliest_s = self.part, self.part.a.flights["earliest_s"]
+        guess = np.where((self._wishes != NO_CHOICE) & self.prices.any(), self._wishes, earliest_s)
         pricing = self._pricing = Pricing(part, self._closed, self.prices, guess)
         self._note_bound(pricing.prices, pricing.valued.least)
         if (seeded := with_queue_prices(part, self.prices)) is not self.prices:

@@ -131,7 +131,7 @@ def _generate(a: Arrays, closed_rows: Floats, reach: Floats, out: Strips) -> int
         out.beyond[f], held, first = np.inf, flight["held"], count
         for route in range(flight["end_route"] - flight["first_route"]):
             for offset_s in range(0, 60, a.terms.step_s):
-                choice = route << ROUTE_SHIFT | flight["lowest_s"] + offset_s
+                choice = route << ROUTE_SHIFT | flight["earliest_s"] + offset_s
                 if allows(a, f, choice) and (not offset_s or _enters_a_new_row(a, f, choice)):
                     count = _add_strip(a, f, choice, closed_rows, reach[f], out, count)
                     if count < 0:
@@ -178,7 +178,7 @@ def _add_strip(
         entry["first_row"], entry["end_row"] = limit["first_row"], limit["end_row"]
         used, clear = used + 1, max(clear, limit["end_row"] - row)
     strip["end_entry"], any_open = used, False
-    longest_s = max(flight["highest_s"], max(flight["held"], 0) & DELAY_MASK)
+    longest_s = max(flight["latest_s"], max(flight["held"], 0) & DELAY_MASK)
     while True:
         if column + LANES > len(out.cost):
             return -1
