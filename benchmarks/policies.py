@@ -25,7 +25,7 @@ from slotstream_services.runtime.memory import collect_rarely
 
 CASA, OURS = "`casa`", "`cg`, `balanced`"
 RUNS = {
-    CASA: {"policy": "paper", "method": "casa"},
+    CASA: {"policy": "balanced", "method": "casa"},
     "`cg`, `paper`": {"policy": "paper"},
     "`fpfs`, `balanced`": {"policy": "balanced", "method": "fpfs"},
     OURS: {"policy": "balanced"},
