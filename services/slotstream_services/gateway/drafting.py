@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from slotstream.allocation.capacity import CapacitySettings
 from slotstream.errors import InputError
 from slotstream.formats.messages.matching import Conflict, KnownFlight, UnknownFlight
-from slotstream.formats.messages.model import FlightMessage
+from slotstream.formats.messages.model import FlightMessage, arcid
 from slotstream.formats.messages.reader import read_messages
 from slotstream.formats.messages.translation import Translator
 from slotstream.network import events as ev
@@ -166,7 +166,7 @@ class Drafter:
                 raise UnknownFlight(f"no flight plan has the id {message.ifplid}", field="IFPLID")
             return None
         callsign = flight.plan.callsign.upper()
-        if callsign and message.callsign not in ("", callsign):
+        if callsign and message.callsign not in ("", callsign, arcid(callsign)):
             raise Conflict(f"{message.ifplid} is the flight plan of {callsign}", field="IFPLID")
         return flight
 

@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from slotstream.formats.messages.adexp import read_fields
 from slotstream.formats.messages.slots import write_slot_message
 from slotstream.network.updates import CtotUpdate
 from support.builders import at
@@ -35,7 +34,7 @@ SAM = CtotUpdate(
     cto=at("26:42:30"),
 )
 HEAD = "-ARCID TST12 -IFPLID AB12345678 -ADEP EDDF -ADES LEMD -EOBD 250711 -EOBT 2340"
-SLOT = "0017 -REGUL LEMDA11 -REGUL LFFF11 -TTO -PTID LEMD -TO 0242 -TAXITIME 0012 -REGCAUSE WA 84"
+SLOT = "0017 -REGUL LEMDA11 -REGUL LFFF11 -TTO -ADID LEMD -TO 0242 -TAXITIME 0012 -REGCAUSE WA 84"
 NO_SLOT = {"ctot": None, "cto": None, "mpr": None, "regulations": ()}
 
 
@@ -83,6 +82,8 @@ def test_each_title_has_its_own_fields(changes, rest):
         ("ATC staffing", "LFFF1", "SE 82"),
         ("G", "LEMD/ARR", "GA 83"),
         ("WEATHER", "EDDF/DEP", "WD 89"),
+        ("SPECIAL_EVENT", "LFFF1", "PE 82"),
+        ("AERODROME_SERVICES", "LEMD/ARR", "EA 99"),
         (None, "LFFF1", "OE 81"),
     ],
 )
@@ -91,10 +92,29 @@ def test_the_cause_joins_reason_place_and_delay_code(reason, volume, cause):
     assert message.endswith(f"-REGCAUSE {cause}")
 
 
-@given(st.text(min_size=1, max_size=20) | st.just("X -CTOT 0000"))
-def test_no_name_can_add_a_field(name):
-    odd = replace(SAM, flight_id=name, callsign=name, regulations=(name,), traffic_volume=name)
-    fields = read_fields(write_slot_message(odd))
-    assert list(fields) == list(read_fields(write_slot_message(SAM)))
-    assert fields["CTOT"] == ["0017"]
-    assert re.fullmatch(r"[A-Z]{2}\d{8}", fields["IFPLID"][0])
+@pytest.mark.parametrize(
+    ("volume", "target"),
+    [
+        ("EDDF/DEP", "-TTO -ADID EDDF -TO 0242 "),
+        ("LEMD/TO/ARR", "-TTO -ADID LEMD -TO 0242 "),
+        ("LFBOX", ""),
+    ],
+)
+def test_only_an_aerodrome_has_a_target_time(volume, target):
+    message = write_slot_message(replace(SAM, traffic_volume=volume))
+    assert f"-REGUL LFFF11 {target}-TAXITIME" in message
+
+
+NAMES = st.text(min_size=1, max_size=30) | st.sampled_from(["X -CTOT 0000", "LEMD/ARR", "EDDF"])
+SYNTAX = (
+    "-TITLE SAM -ARCID [A-Z0-9]{2,7} -IFPLID [A-Z]{2}[0-9]{8} -ADEP [A-Z]{4} -ADES [A-Z]{4}"
+    " -EOBD 250711 -EOBT 2340 -CTOT 0017 -REGUL [A-Z0-9]{1,20}( -TTO -ADID [A-Z]{4} -TO 0242)?"
+    " -TAXITIME 0012 -REGCAUSE W[DEA] [0-9]{2}"
+)
+
+
+@given(NAMES, NAMES, NAMES)
+def test_no_name_breaks_the_syntax(name, airport, volume):
+    flight = {"flight_id": name, "callsign": name, "adep": airport, "ades": airport}
+    odd = replace(SAM, **flight, regulations=(name,), traffic_volume=volume)
+    assert re.fullmatch(SYNTAX, write_slot_message(odd))

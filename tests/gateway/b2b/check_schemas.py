@@ -4,7 +4,6 @@ import pytest
 from lxml import etree
 
 from slotstream.formats.b2b import flights, regulations
-from slotstream.formats.b2b.absent_fields import ABSENT, OF_EARLIER_RELEASES
 from slotstream_services.gateway.b2b.operations import OPERATIONS
 from support.b2b import REPLIES
 from support.b2b_schemas import MATERIAL, parsed, validate
@@ -45,12 +44,11 @@ def test_every_other_operation_gets_an_error_reply_of_its_own(b2b):
                     validate(REPLIES[-1])
 
 
-def test_every_field_of_the_schemas_is_given_or_known_to_be_absent():
+def test_every_field_that_is_given_is_in_the_schemas():
     def listed(service, name):
         kind = parsed(f"{service}Services_27.0.0.xsd").find(f"{{*}}simpleType[@name='{name}']")
         return {each.get("value") for each in kind.iter("{*}enumeration")}
 
     named = listed("Flight", "FlightField") | listed("Flight", "PSFlightField")
-    given = {*flights.FIELDS, "highestModelTrafficVolumeProfile"}
-    assert named - given == ABSENT - OF_EARLIER_RELEASES
-    assert listed("Flow", "RegulationField") == {*regulations.FIELDS, *regulations.ABSENT}
+    assert {name for name in flights.GIVEN if "TrafficVolumeProfile" not in name} <= named
+    assert listed("Flow", "RegulationField") >= set(regulations.FIELDS)

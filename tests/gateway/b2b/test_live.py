@@ -176,7 +176,7 @@ def test_a_queue_is_read_in_order_and_once_through_any_gateway(
         "Flow:RegulationSubscriptionCreation",
         queueName="mine",
         messageFilter={"tvs": items("EDDF*")},
-        payloadConfiguration={"regulationFields": items("regulationState")},
+        payloadConfiguration={"regulationFields": items("regulationState", "ofALaterRelease")},
     )
     b2b.regulate("EHAMD11", "EHAM/DEP", "09:00", "10:00", 5)
     one = b2b.file("TST1", "09:00")

@@ -91,11 +91,11 @@ def test_lists(b2b, by, fields, expected):
 
 def test_only_fields_that_are_asked_for_and_known_are_given(b2b):
     asked = ["delay", "aircraftType", "routeLength", "OTHER:rtfmTrafficVolumeProfile"]
-    asked += ["timeAtReferenceLocationEntry"]
+    asked += ["timeAtReferenceLocationEntry", "atcCoordinatedRoute"]
     delayed, *_, free = b2b.flights(
         "TrafficVolume", **WEST, aircraftOperators=["KLM", "AAL"], requestedFlightFields=asked
     ).findall("flights/flight")
-    assert "no such data: routeLength" in b2b.last
+    assert "no such data: atcCoordinatedRoute, routeLength" in b2b.last
     assert [field.tag for field in free] == ["flightId", "timeAtReferenceLocationEntry"]
     assert delayed.findtext("delay") == "0051"
     assert texts(delayed, "timeAtReferenceLocationEntry/*") == ["REGULATED_DEMAND", on("10:31:00")]

@@ -68,8 +68,8 @@ class Exchange:
         with self.gateway.database.write() as connection:
             yield connection
 
-    def warn_of_absent(self, asked: Iterable[str], absent: Collection[str]) -> None:
-        if names := sorted({name for name in asked if name.removeprefix("OTHER:") in absent}):
+    def warn_of_absent(self, asked: Iterable[str], given: Collection[str]) -> None:
+        if names := sorted({name for name in asked if name.removeprefix("OTHER:") not in given}):
             self.warnings.append(f"left out, as Slotstream has no such data: {', '.join(names)}")
 
     def run_exists(self) -> bool:

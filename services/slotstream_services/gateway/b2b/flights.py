@@ -6,9 +6,8 @@ from sqlalchemy import Connection
 
 from slotstream.errors import InputError
 from slotstream.formats.b2b import filing, flight_queries, regulations, requests
-from slotstream.formats.b2b.absent_fields import ABSENT
 from slotstream.formats.b2b.flight_queries import ListRequest, by_occupancy, read_list
-from slotstream.formats.b2b.flights import FlightWriter
+from slotstream.formats.b2b.flights import GIVEN, FlightWriter
 from slotstream.formats.b2b.requests import Unsupported, Window
 from slotstream.formats.b2b.traffic import Flight, FlightFilter, Listed, Location, select
 from slotstream.formats.b2b.writing import NOTHING, Xml, joined, node, period
@@ -148,6 +147,6 @@ def _flights(writer: FlightWriter, listed: Iterable[Listed]) -> Xml:
 def _writer(
     exchange: Exchange, connection: Connection, run: Run, fields: Sequence[str]
 ) -> FlightWriter:
-    exchange.warn_of_absent(fields, ABSENT)
+    exchange.warn_of_absent(fields, GIVEN)
     known = {each.regulation_id: each for each in load_regulations(connection, run.run_id)}
     return FlightWriter(fields, run.settings.rules, known, exchange.own)

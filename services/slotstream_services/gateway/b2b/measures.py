@@ -28,8 +28,8 @@ def query(exchange: Exchange) -> Xml:
     ids = request.items("regulations", requests.name, 100)
     reasons = {regulations.reason(r) for r in request.items("reasons", regulations.read_reason)}
     states = request.items("regulationStates", requests.one_of(*regulations.STATES))
-    fields = request.items("requestedRegulationFields", regulations.field_name)
-    exchange.warn_of_absent(fields, regulations.ABSENT)
+    fields = request.items("requestedRegulationFields", requests.field_name)
+    exchange.warn_of_absent(fields, regulations.FIELDS)
     with exchange.reading() as (connection, run):
         measures, now = load_measures(connection, run), run.now()
 

@@ -9,7 +9,7 @@ from uuid import uuid4
 from sqlalchemy import Connection
 
 from slotstream.errors import InputError
-from slotstream.formats.b2b import requests, subscriptions
+from slotstream.formats.b2b import flights, regulations, requests, subscriptions
 from slotstream.formats.b2b.requests import Refusal
 from slotstream.formats.b2b.subscriptions import Subscription, Topic, write_subscription
 from slotstream.formats.b2b.writing import NOTHING, Xml, node
@@ -56,6 +56,13 @@ def holding(exchange: Exchange) -> Iterator[Held]:
         yield Held(connection, run, [s for s in every if exchange.may_write or not s.by_writer])
 
 
+def _selection(topic: Topic, exchange: Exchange) -> subscriptions.Selection:
+    selection = subscriptions.read_selection(exchange.request, topic)
+    given = regulations.FIELDS if topic == "REGULATIONS" else flights.GIVEN
+    exchange.warn_of_absent(selection.fields, given)
+    return selection
+
+
 def create(topic: Topic, exchange: Exchange) -> Xml:
     request, uuid, now = exchange.request, str(uuid4()), int(time.time())
     subscription = Subscription(
@@ -64,7 +71,7 @@ def create(topic: Topic, exchange: Exchange) -> Xml:
         queue=request.get("queueName", subscriptions.queue_name) or f"{topic}.{uuid}",
         by_writer=exchange.may_write,
         description=request.get("description", subscriptions.description),
-        selection=subscriptions.read_selection(request, topic),
+        selection=_selection(topic, exchange),
         created_at=now,
         updated_at=now,
     )
@@ -82,7 +89,7 @@ def update(topic: Topic, exchange: Exchange) -> Xml:
     request = exchange.request
     uuid = request.need("subscriptionUuid", requests.name)
     description = request.get("description", subscriptions.description)
-    selection = subscriptions.read_selection(request, topic)
+    selection = _selection(topic, exchange)
     with holding(exchange) as held:
         subscription = held.find(uuid, topic)
         subscription.description = description or subscription.description

@@ -58,7 +58,7 @@ def read_fields(request: Fields) -> list[str]:
     # These shape fields that are never given.
     request.skip("worstLoadStateAtReferenceLocationType", "compareWithOtherTrafficType")
     request.skip("maxWindowForRegulationRisk")
-    return request.each("requestedFlightFields", flights.field_name)
+    return request.each("requestedFlightFields", requests.field_name)
 
 
 class ListRequest(NamedTuple):

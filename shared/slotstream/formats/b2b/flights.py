@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 
 from slotstream.formats.b2b import names, regulations
-from slotstream.formats.b2b.absent_fields import ABSENT
 from slotstream.formats.b2b.names import AERODROME, OwnFlight, OwnNames
 from slotstream.formats.b2b.traffic import Flight, Listed, TrafficType, entry_order
 from slotstream.formats.b2b.writing import (
@@ -19,7 +18,7 @@ from slotstream.formats.b2b.writing import (
     node,
     second,
 )
-from slotstream.formats.messages.model import ifplid, unexpected
+from slotstream.formats.messages.model import arcid, ifplid
 from slotstream.formats.messages.slots import regulation_cause
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Regulation
@@ -54,7 +53,7 @@ _AFTER_EXIT = joined((leaf("exitTrend", "NONE"), leaf("activated", True), leaf("
 
 def aircraft_id(plan: FlightPlan) -> str:
     """Return the callsign, or without one the flight's id, in 2 to 7 letters and digits."""
-    return re.sub("[^A-Za-z0-9]", "", plan.callsign or plan.flight_id)[-7:].ljust(2, "X")
+    return arcid(plan.callsign or plan.flight_id)
 
 
 def identification(tag: str, flight: Flight) -> Xml:
@@ -72,14 +71,6 @@ def identification(tag: str, flight: Flight) -> Xml:
         leaf("estimatedOffBlockTime", minute(flight.eobt)),
     )
     return node(tag, leaf("id", ifplid(plan.flight_id)), keys)
-
-
-def field_name(text: str, path: str) -> str:
-    """Read a requested field. Those that the schema does not list may come as OTHER:name."""
-    name = text.removeprefix("OTHER:")
-    if name not in FIELDS and name not in ABSENT and name != _HIGHEST_PROFILE:
-        raise unexpected(path, "the name of a flight field, such as calculatedTakeOffTime", text)
-    return text
 
 
 class FlightWriter:
@@ -297,3 +288,4 @@ FIELDS: Mapping[str, _Write] = {
     "hasBeenForced": _value(_forced),
     "flightState": _value(flight_state),
 }
+GIVEN = frozenset([*FIELDS, _HIGHEST_PROFILE])

@@ -25,13 +25,6 @@ FIELDS = (
     *("dataId", "applicability", "measureCherryPicked", "subType", "reason", "location"),
     *("calculationType", "initialConstraints", "noDelayWindow", "regulationState"),
 )
-ABSENT = (
-    *("autolink", "createdByFMP", "delayConfirmationThreshold", "delayTVSet", "externallyEditable"),
-    *("lastUpdate", "linkedRegulations", "mcdmRequired", "occupancyConstraints"),
-    *("occupancyDuration", "protectedLocation", "remark", "scenarioReference", "sourceHotspot"),
-    *("supplementaryConstraints", "updateCapacityRequired", "updateTVActivationRequired"),
-)
-field_name = one_of(*FIELDS, *ABSENT)
 id_of_regulation = like(names.REGULATION_ID.pattern, "a regulation id such as EHAMA11M")
 
 _REASONS = layout.REASONS - {"DE_ICING"}  # which the schema does not list

@@ -178,6 +178,12 @@ def one_of(*names: str) -> Parser[str]:
     return meaning({name: name for name in names})
 
 
+def field_name(text: str, path: str) -> str:
+    """Read a requested field, which may be a later release's, and may come as OTHER:name."""
+    pattern = "(OTHER:)?[A-Za-z_][A-Za-z0-9_]{0,99}"
+    return matched(pattern, text, path, "the name of a field")[0]
+
+
 def meaning(values: Mapping[str, T]) -> Parser[T]:
     def parse(text: str, path: str) -> T:
         if text not in values:

@@ -9,7 +9,7 @@ from uuid import UUID, uuid5
 
 from pydantic import BaseModel
 
-from slotstream.formats.b2b import flights, regulations, requests
+from slotstream.formats.b2b import flights, requests
 from slotstream.formats.b2b.envelope import RELEASE, top_element
 from slotstream.formats.b2b.requests import Fields
 from slotstream.formats.b2b.traffic import Flight, FlightFilter
@@ -100,14 +100,14 @@ class Subscription(BaseModel):
 def read_selection(request: Fields, topic: Topic) -> Selection:
     payload, wanted = request.need_part("payloadConfiguration"), request.part("messageFilter")
     if topic == "REGULATIONS":
-        selection = Selection(fields=payload.items("regulationFields", regulations.field_name))
+        selection = Selection(fields=payload.items("regulationFields", requests.field_name))
         if wanted:
             wanted.refuse("no sets of traffic volumes are defined", "tvSets")
             selection.volumes = wanted.items("tvs", _volume_pattern, 20)
         return selection
     payload.get("concernedUnits", requests.flag)  # a field that is never given
     payload.refuse("no sets of traffic volumes are defined", "trafficVolumeSelection")
-    selection = Selection(fields=payload.items("flightFields", flights.field_name))
+    selection = Selection(fields=payload.items("flightFields", requests.field_name))
     if wanted:
         wanted.get("includeProposalFlights", requests.flag)
         if sets := wanted.part("flightSet"):

@@ -111,6 +111,11 @@ def airline_code(callsign: str) -> str | None:
     return code[0] if code else None
 
 
+def arcid(name: str) -> str:
+    """Return a callsign or a flight's id in the 2 to 7 letters and digits that messages admit."""
+    return re.sub("[^A-Za-z0-9]", "", name)[-7:].ljust(2, "X")
+
+
 def ifplid(flight_id: str) -> str:
     """Return a flight's id if it has the form of an IFPLID, or else one derived from it."""
     if re.fullmatch(IFPLID, flight_id):

@@ -2,7 +2,8 @@
 
 import re
 
-from slotstream.formats.messages.model import ifplid
+from slotstream.formats.b2b.names import AERODROME, regulation_id
+from slotstream.formats.messages.model import arcid, ifplid
 from slotstream.network.times import to_datetime
 from slotstream.network.updates import Cause, CtotUpdate
 
@@ -25,7 +26,12 @@ _REASON_LETTERS = {
 }
 # IATA delay codes by place (departure, en route, arrival), and the reasons that have their own.
 _IATA_BY_PLACE = {"D": 89, "E": 81, "A": 83}
-_IATA_BY_CAUSE = {"SE": 82, "TE": 82, "IE": 82, "ME": 82, "WA": 84, "ED": 99, "ND": 98, "NA": 98}
+_IATA_BY_CAUSE = {
+    **dict.fromkeys(("SE", "TE", "IE", "ME", "PE"), 82),
+    "WA": 84,
+    **dict.fromkeys(("ND", "NA"), 98),
+    **dict.fromkeys(("ED", "EA"), 99),
+}
 _CLOSED = "AERODROME OR AIRSPACE OR POINT NOT AVAILABLE"
 _SUSPENSION_COMMENTS: dict[Cause, str] = {
     "max_delay": "DELAY ABOVE THE LIMIT",
@@ -39,10 +45,10 @@ def write_slot_message(update: CtotUpdate) -> str:
     """Return the message on one line. Times are cut to the minute, and carry no date but EOBD."""
     fields = [
         ("TITLE", update.type),
-        ("ARCID", _word(update.callsign or update.flight_id)),
+        ("ARCID", arcid(update.callsign or update.flight_id).upper()),
         ("IFPLID", ifplid(update.flight_id)),
-        ("ADEP", _word(update.adep)),
-        ("ADES", _word(update.ades)),
+        ("ADEP", _aerodrome(update.adep)),
+        ("ADES", _aerodrome(update.ades)),
         ("EOBD", f"{to_datetime(update.eobt):%y%m%d}"),
         ("EOBT", _clock(update.eobt)),
         *_particulars(update),
@@ -55,7 +61,7 @@ def write_slot_message(update: CtotUpdate) -> str:
 
 
 def _particulars(update: CtotUpdate) -> list[tuple[str, str]]:
-    regulations = [("REGUL", _word(name)) for name in update.regulations]
+    regulations = [("REGUL", _regulation(name)) for name in update.regulations]
     if update.type == "DES":
         return []
     if update.type == "SLC":
@@ -68,9 +74,10 @@ def _particulars(update: CtotUpdate) -> list[tuple[str, str]]:
         times = [("CTOT", _clock(update.current_ctot)), ("NEWCTOT", _clock(update.ctot))]
         return [*times, *regulations, ("RESPBY", _clock(update.respond_by))]
     fields = [("CTOT" if update.type == "SAM" else "NEWCTOT", _clock(update.ctot)), *regulations]
-    if update.traffic_volume and update.cto is not None:
-        place = re.sub("/(DEP|ARR)$", "", update.traffic_volume)
-        fields += [("TTO", ""), ("PTID", _word(place)), ("TO", _clock(update.cto))]
+    # En route a TTO names a point, and the point at which a flight enters a volume is not known.
+    airport = {"D": update.adep, "A": update.ades}.get(_place(update.traffic_volume or ""), "")
+    if AERODROME.fullmatch(airport) and update.cto is not None:
+        fields += [("TTO", ""), ("ADID", airport), ("TO", _clock(update.cto))]
     return fields
 
 
@@ -78,14 +85,22 @@ def regulation_cause(reason: str, traffic_volume: str) -> tuple[str, str, int]:
     """Return the parts of REGCAUSE: the reason's letter, the place's, and the IATA delay code."""
     reason = re.sub("[ -]", "_", reason.upper())
     letter = reason if reason in _REASON_LETTERS.values() else _REASON_LETTERS.get(reason, "O")
-    place = {"/DEP": "D", "/ARR": "A"}.get(traffic_volume[-4:], "E")
+    place = _place(traffic_volume)
     return letter, place, _IATA_BY_CAUSE.get(letter + place, _IATA_BY_PLACE[place])
+
+
+def _place(traffic_volume: str) -> str:
+    return {"/DEP": "D", "/ARR": "A"}.get(traffic_volume[-4:], "E")
 
 
 def _clock(instant: int) -> str:
     return f"{to_datetime(instant):%H%M}"
 
 
-def _word(name: str) -> str:
-    """A hyphen would open a field, so whatever ADEXP cannot carry in a word becomes a full stop."""
-    return re.sub("[^A-Z0-9/]", ".", name.upper())
+def _aerodrome(name: str) -> str:
+    return name if AERODROME.fullmatch(name) else "ZZZZ"
+
+
+def _regulation(name: str) -> str:
+    """A name that REGUL cannot carry is replaced by the id that it has in B2B."""
+    return name.upper() if re.fullmatch("[A-Za-z0-9]{1,20}", name) else regulation_id(name)
