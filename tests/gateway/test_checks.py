@@ -90,7 +90,8 @@ QUARTER = (SubPeriod(at("09:00"), at("09:15"), 3),)
         (regulated("NOSUCH"), 'has the traffic volume "NOSUCH"'),
         (regulated("LE**/ARR"), "catches no flight"),
         (regulated("QQQQ/ARR"), "catches no flight"),
-        (regulated("LEPA+LESJ/ARR"), "one for each aerodrome"),
+        (regulated("LEPA+LESJ"), "written as LEPA+LESJ/ARR"),
+        (regulated("QQQQ+QQQR/ARR"), "or any of its parts"),
         (regulated(start="06:00", end="08:00"), "it ended at"),
         (regulated(ades=("ED",)), "flow.ades leaves out LEMD"),
         (regulated(adep=("ED", "L?MD")), 'no known aerodrome begins with "L?MD"'),
@@ -108,6 +109,7 @@ def test_an_idle_restriction_is_noted_with_its_cause(restriction, note):
 def test_a_sound_restriction_has_no_note():
     assert not idle(regulated(adep=("ED", "EHAM"), ades=("LE",)))
     assert not idle(regulated("ORD/ARR")) + idle(regulated("EDYYUTA", ades=("ORD",)))
+    assert not idle(regulated("LEPA+LESJ/ARR"))
     assert not idle(replace(regulated(), periods=QUARTER), "rolling")
     assert not idle(Capacity("EDYYUTA", at("09:00"), at("10:00"), 6), "frames")
 

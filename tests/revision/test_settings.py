@@ -105,6 +105,7 @@ def test_a_new_run_is_balanced_and_stored_settings_keep_their_meaning():
 def test_a_recorded_day_runs_with_its_own_settings_unless_others_are_given(run, tmp_path):
     values = {"policy": "paper", "method": "fpfs", "improve_issued": False}
     settings = replayable_settings(named_settings(LIVE_DEFAULTS | values))
+    values |= {name: LIVE_DEFAULTS[name] for name in ("atfm_area", "knock_on_forecast_only")}
     save_scenario(replace(DAY, settings=settings), tmp_path / "day")
     for options in ({}, {"tis_min": 5}, {"method": "casa"}, {"policy": "balanced"}):
         used = run(tmp_path / "day", options=options).summary["settings"]

@@ -102,9 +102,10 @@ def _scenario_time(scenario: Scenario, text: str | None, option: str) -> int | N
 
 def _prepare(client: Client, scenario: Scenario, script: FeedScript, request: FeedRequest) -> bool:
     """Create the run or check the one that exists. Return whether it follows the feed's clock."""
-    marks = True
+    # A scenario marks its exempt flights itself, and may lie anywhere in the world.
+    marks, settings = True, {"atfm_area": ""}
     with suppress(Refused):
-        marks = client.call("GET", "/run")["clock"] == "marks"
+        marks, settings = client.call("GET", "/run")["clock"] == "marks", {}
     if not marks and (request.speed != 1 or request.keep_times):
         problem = f"the run {client.run_id} follows the wall clock"
         raise InputError(f"{problem}; for another --speed, or --keep-times, use a new run")
@@ -116,7 +117,7 @@ def _prepare(client: Client, scenario: Scenario, script: FeedScript, request: Fe
             raise
     else:
         raise InputError(f"the run {client.run_id} has been fed before; use a new run")
-    settings = {name: to_text(value) for name, value in request.settings.items()}
+    settings |= {name: to_text(value) for name, value in request.settings.items()}
     start = format_utc(script.start) if marks else None
     wanted = {"name": scenario.name[:100], "synthetic": scenario.synthetic}
     client.call("PUT", "/run", {**wanted, "start": start, "settings": settings})

@@ -255,6 +255,8 @@ class Drafter:
         _check_size(len(message.value))
         ev.decode_event(message.value)  # what was derived must be as valid as what was sent
         self._history.add(event)
+        if isinstance(event, ev.PlanStatement):
+            notes += tuple(ineffective.area_notes(event.plan, self._translator.rules))
         return Draft(event, message, notes)
 
 

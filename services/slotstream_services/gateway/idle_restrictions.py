@@ -14,6 +14,7 @@ from slotstream.geo.airports import all_airports, find_airport
 from slotstream.network.flights import arrivals, departures
 from slotstream.network.regulations import Capacity, Regulation
 from slotstream.network.times import HOUR, format_utc
+from slotstream.revision.joint_volumes import is_joint, parts
 from slotstream_services.gateway.time_checks import far_ahead
 
 # Finding a similar name is slow among thousands, so only a request's first few get one.
@@ -49,8 +50,11 @@ class RestrictionChecker:
         if _is_of_aerodrome(volume) or self.is_known(volume):
             return None
         why = f"no airspace or flight of this run has the traffic volume {quoted(volume)}"
+        if is_joint(volume):
+            joins = any(_is_of_aerodrome(part) or self.is_known(part) for part in parts(volume))
+            return None if joins else f"{why}, or any of its parts"
         if "+" in volume:
-            return f"{why} (send one for each aerodrome's /ARR or /DEP, or list it in the entries)"
+            return f"{why} (a joint one is written as LEPA+LESJ/ARR or EDDF/ARR+DEP)"
         own = []
         if airport := find_airport(volume[:4]) or find_airport(volume[:3]):
             own = [arrivals(airport.icao), departures(airport.icao)]

@@ -7,7 +7,9 @@ from collections.abc import Iterator, Sequence
 
 from slotstream.formats.messages.matching import KnownFlight
 from slotstream.network import events as ev
+from slotstream.network.flights import FlightPlan
 from slotstream.network.reused_ids import APART_S, end_earlier_regulation
+from slotstream.network.rules import Rules
 from slotstream.network.state import NetworkState
 
 
@@ -24,6 +26,11 @@ def flight_notes(
         return
     elif flight.cancelled or flight.atot is not None:
         yield f"{event.key} {'is cancelled' if flight.cancelled else 'has departed'}"
+
+
+def area_notes(plan: FlightPlan, rules: Rules) -> Iterator[str]:
+    if rules.is_outside(plan.adep) and not plan.exempt:
+        yield f"it is exempt: {plan.adep} is outside the run's atfm_area"
 
 
 def regulation_notes(event: ev.RegulationEvent, earlier: Sequence[ev.Event]) -> Iterator[str]:

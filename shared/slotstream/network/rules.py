@@ -61,7 +61,7 @@ class Rules(BaseModel):
         ("ATFMX", "FFR", "HEAD", "MEDEVAC", "SAR"), description="STS indicators that exempt"
     )
     atfm_area: tuple[str, ...] = Field(
-        (), description="Airport prefixes of the area; departures from elsewhere are exempt"
+        (), description="ICAO prefixes of the area; departures from elsewhere are exempt"
     )
     release_after_closure: bool = Field(
         False, description="A live run releases suspended flights when their closure ends"
@@ -78,8 +78,13 @@ class Rules(BaseModel):
 
     def monitors(self, plan: FlightPlan) -> bool:
         """Whether flow management has a say in the flight's departure, and hears of it."""
-        inside = not self.atfm_area or plan.adep.startswith(self.atfm_area)
-        return inside and plan.flight_rules != "V"
+        return not self.is_outside(plan.adep) and plan.flight_rules != "V"
+
+    def is_outside(self, airport: str) -> bool:
+        """Only an ICAO code tells where an airport is, and ZZZZ does not."""
+        if not self.atfm_area or airport.startswith(self.atfm_area):
+            return False
+        return len(airport) == 4 and airport != "ZZZZ"
 
     def exempts(self, plan: FlightPlan) -> bool:
         if plan.exempt or not self.monitors(plan):

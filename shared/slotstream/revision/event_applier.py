@@ -18,6 +18,7 @@ from slotstream.network.suspending import SuspendingPeriods
 from slotstream.network.times import HOUR, MINUTE
 from slotstream.network.updates import Cause
 from slotstream.revision import reservations
+from slotstream.revision.joint_volumes import JointVolumes, parts
 from slotstream.revision.queues import Queues
 from slotstream.revision.results import Refusal
 from slotstream.revision.run_state import RunState
@@ -49,6 +50,8 @@ class EventApplier:
         self._crossing: defaultdict[str, set[str]] = defaultdict(set)
         self._size = RunSize()
         self._queues = Queues(run.settings.allocation.capacity_rule)
+        self._joint = JointVolumes()
+        self._restored_volumes: list[str] = []
 
     def take(self, events: Iterable[ev.Event], before: int) -> EventEffects:
         """`before` is the time of the last revision. The limits wait for `set_limits`."""
@@ -73,6 +76,9 @@ class EventApplier:
                 effects.requests.append(event)
             else:
                 assert_never(event)
+        # A replay's plans have their entries from the scenario, which may list only some flights.
+        if not run.is_replay:
+            self._enter_joint_volumes(effects)
         return effects
 
     def take_restored(self) -> None:
@@ -86,6 +92,9 @@ class EventApplier:
         regulated = [regulation.traffic_volume for regulation in regulations]
         effects.volumes = dict.fromkeys([*regulated, *run.network.capacities], "regulation_changed")
         self.set_limits(effects, ())
+        if not run.is_replay:
+            self._joint = JointVolumes(effects.volumes)
+            self._restored_volumes = list(effects.volumes)  # an earlier release added no entries
 
     def set_limits(self, effects: EventEffects, moved: Iterable[str]) -> None:
         """Follow the changed regulations and the queues. Reactionary delay `moved` some flights."""
@@ -120,6 +129,23 @@ class EventApplier:
             for flight_id in self._crossing.get(volume, ()):
                 effects.causes[flight_id] = effects.causes.get(flight_id) or cause
 
+    def _enter_joint_volumes(self, effects: EventEffects) -> None:
+        """Give flights their entries into joint volumes, whether plan or rate came first."""
+        network, flights = self._run.network, set(effects.plans)
+        changed, self._restored_volumes = [*effects.volumes, *self._restored_volumes], []
+        if joined := {part for volume in changed for part in parts(volume)}:
+            regulated = (each.traffic_volume for each in network.regulations_in_force())
+            self._joint = JointVolumes([*regulated, *network.capacities])
+            flights.update(*(self._crossing.get(part, ()) for part in joined))
+        for flight_id in sorted(flights):
+            old = self._run.plan(flight_id)
+            if (plan := self._joint.entered_by(old)) is not old:
+                self._delist(old)
+                network.flights[flight_id].plan = effects.plans[flight_id] = plan
+                self._enlist(plan)
+                effects.heard_flights.add(flight_id)
+                effects.causes[flight_id] = effects.causes.get(flight_id) or "regulation_changed"
+
     def _undelayed(self, flight_id: str) -> tuple[FlightPlan, int]:
         filing = self._run.network.flights[flight_id]
         return self._run.plan(flight_id), filing.knock_on_s + filing.non_atm_s
@@ -133,9 +159,11 @@ class EventApplier:
         if self._apply_to_flight(event, effects) is None:
             return
         filing = run.network.flights[flight_id]
-        plan = filing.plan
-        if plan is None:
+        if filing.plan is None:
             return
+        if filing.plan is not old_plan:
+            filing.plan = self._joint.entered_by(filing.plan)
+        plan = filing.plan
         slot_state = run.slot_states.get(flight_id) or run.slot_states.setdefault(
             flight_id, SlotState()
         )

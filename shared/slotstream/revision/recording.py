@@ -17,6 +17,7 @@ from slotstream.network.state import (
     RegulationState,
 )
 from slotstream.network.times import MINUTE, ceil_to
+from slotstream.revision.joint_volumes import JointVolumes
 from slotstream.revision.settings import RunSettings, values_of
 
 
@@ -76,8 +77,9 @@ def record(events: Iterable[ev.Event]) -> tuple[Scenario, Counter[str]]:
         (each.regulation_id, period.start) for each in regulations for period in each.periods
     )
     declared = (each for key in sorted(network.capacities) for each in network.capacities[key])
+    joint = JointVolumes([*(each.traffic_volume for each in regulations), *network.capacities])
     scenario = Scenario(
-        flights=tuple(filing.plan for filing in filings.values() if filing.plan),
+        flights=tuple(joint.entered_by(f.plan) for f in filings.values() if f.plan),
         regulations=regulations,
         delays=tuple(delay for filing in filings.values() for delay in _delays(filing)),
         capacity_updates=tuple(CapacityUpdate(each.at, each.capacity) for each in declared),

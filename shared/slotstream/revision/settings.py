@@ -13,6 +13,7 @@ from slotstream.allocation.registry import check_method
 from slotstream.allocation.rolling import RoomForExcess
 from slotstream.allocation.settings import Settings
 from slotstream.errors import InputError
+from slotstream.geo.airports import EUROPE
 from slotstream.network.fields import first_fault
 from slotstream.network.rules import Rules, RuleSet
 from slotstream.revision.policies import DEFAULT_POLICY, POLICIES
@@ -68,10 +69,12 @@ class RunSettings(BaseModel):
         return allocation.model_copy(update={"reactionary_weight": weight, "capacity": capacity})
 
 
-# What a live run has unless told otherwise: only an operator refiles, no flight waits for a
-# closure that is over, and the run never ends.
+# What a live run has unless told otherwise: only an operator refiles or delays its flight, only
+# Europe holds departures, no flight waits for a closure that is over, and the run never ends.
 LIVE_DEFAULTS: dict[str, Any] = {
     "propose_reroutes": True,
+    "knock_on_forecast_only": True,
+    "atfm_area": EUROPE,
     "release_after_closure": True,
     "retention_h": 24,
 }

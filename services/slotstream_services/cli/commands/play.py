@@ -61,7 +61,9 @@ def play(
 
     if not speed > 0:
         raise InputError("--speed: expected a number above 0, such as 60 for an hour a minute")
-    settings = {"capacity.hold_declared": False, **options.given_settings(context)}
+    # No operator sends the delays that late aircraft cause, so the run must pass them on itself.
+    settings: dict[str, object] = {"capacity.hold_declared": False, "knock_on_forecast_only": False}
+    settings |= options.given_settings(context)
     run_id, start = f"play-{secrets.token_hex(3)}", start or (None if scenario else _START)
     # A fault in the day or in --start is reported before anything starts.
     day = load_scenario(scenario) if scenario else generate(seed=_SEED, preset=_PRESET)
