@@ -136,3 +136,27 @@ def test_a_folder_may_hold_both_pairs_if_they_differ_only_by_rounding():
     write("nest/a.gar", GAR.replace("P;51;2", "P;51.1;2"))
     with pytest.raises(InputError, match="another shape; name only one"):
         load_airspaces(["nest"])
+
+
+def named_by(*properties):
+    return list(levels(load_airspaces([write("a.geojson", geojson(*properties))])))
+
+
+@pytest.mark.parametrize(
+    ("keys", "rows", "expected", "said"),
+    [
+        ("fir name", "F N, F S", ["N", "S"], "property name, and not by fir"),
+        ("icao sector", "F N, F S", ["N", "S"], "property sector, and not by icao"),
+        ("code name", "F N, F S", ["F"], "property code, and not by name"),
+        ("fir name", "F Paris, G Brest", ["F", "G"], ""),
+    ],
+)
+def test_the_more_specific_property_names_the_airspaces(caplog, keys, rows, expected, said):
+    tables = [dict(zip(keys.split(), row.split(), strict=True)) for row in rows.split(",")]
+    assert named_by(*tables) == expected
+    assert said in caplog.text if said else "named by" not in caplog.text
+
+
+def test_properties_that_cut_across_each_other_are_refused():
+    with pytest.raises(InputError, match="fir and name group the features differently"):
+        named_by(*({"fir": fir, "name": name} for fir, name in ("FN", "FS", "GN")))

@@ -75,7 +75,8 @@ def test_an_import_takes_the_regulations_of_its_day_from_a_longer_export(run):
         (row("EBBR,AD,A", window=-1), 2, "line 2, field SlotWindowWidth: expected a whole"),
         (row("EBBR,AD,A") + row("EBBR,AD,A", "07-12", 10), 2, "line 3, field slot_window_min"),
         (row("EBBR,AD,A").replace("T12", "T10"), 0, "1 sub-period of no length"),
-        (row("EBBRGRP,AZ,A"), 0, "if that is a set of aerodromes, list them"),
+        (row("EBBRGRP,AZ,A"), 0, "are not known, so only EBBR is taken"),
+        (row("BRUSSELS,AZ,A"), 0, "if that is a set of aerodromes, list them"),
     ],
 )
 def test_what_an_export_leaves_unclear_is_named(run, rows, status, message):
@@ -120,3 +121,61 @@ def test_a_b2b_regulation_on_a_set_applies_to_its_aerodromes(
     day = load_scenario("day")
     assert day.regulations[0].traffic_volume == expected
     assert bool(delays(day)) == (expected != "EBX1")
+
+
+@pytest.mark.parametrize("name", ["EBBR/BMB", "EBBR/XX"])
+def test_a_set_takes_its_members_from_a_file(run, name):
+    write("f.csv", FLIGHTS)
+    write("r.csv", HEADER + row(f"{name},AZ,A"))
+    write("sets.csv", f"set;airports\n{name};BRU;EBMB\n")
+    command = "import flights f.csv --regulations r.csv --sets sets.csv --out day"
+    run(command)
+    assert delays(load_scenario("day")) == {"IN": 0, "MIL": 28}
+    write("sets.csv", f"{name},EBBR,Melsbroek\n")
+    assert 'line 1: expected an airport code, found "MELSBROEK"' in run(command, 2).err
+
+
+def test_a_set_of_unknown_members_is_its_main_airport(caplog):
+    assert delays(load_scenario(folder(regulations=HEADER + row("EBBR/BMB,AZ,A")))) == {"IN": 0}
+    assert "only EBBR is taken" in caplog.text
+
+
+def test_the_specific_heading_holds_and_two_of_them_are_refused(run, caplog):
+    text = "start,end," + HEADER + "700,720," + row("EBBR,AD,A")
+    (found,) = load_scenario(folder(regulations=text)).regulations
+    assert (found.start, found.end) == (at("10:00"), at("12:00"))
+    assert 'start is taken from "StartTimestamp", and not from start' in caplog.text
+    folder(regulations=text.replace("start,", "wef,"))
+    assert 'both "wef" and "StartTimestamp" could give it' in run("validate day", 2).err
+
+
+def test_a_peak_is_an_occupancy_and_every_unread_column_is_named(run):
+    day = folder(capacities="traffic_volume,rate,peak,sustain,note\nEBBR/ARR,40,18,14,\n")
+    assert "columns not read: sustain, note" in run(f"validate {day} --strict", 2).err
+    assert {capacity.occupancy for capacity in load_scenario(day).capacities} == {18}
+
+
+def test_a_flow_may_have_iata_codes_beside_prefixes(run):
+    write("f.csv", FLIGHTS)
+    text = (
+        "regulation_id,tv,start,end,rate,flow_adep\nR,BRU/ARR,2025-07-11 10:00,2025-07-11 12:00,2"
+    )
+    write("r.csv", text + ",AMS EGL LF\n")
+    run("import flights f.csv --regulations r.csv --out out")
+    assert "EHAM EGL LF" in Path("out/regulations.csv").read_text()
+    day = load_scenario(folder(regulations=text.replace("BRU", "EBBR") + ",AMS\n"))
+    assert delays(day) == {"IN": 0}
+
+
+def test_map_reaches_regulations_and_capacities(run):
+    write("f.csv", FLIGHTS.replace("eobt", "Abflug"))
+    write("r.csv", "regulation_id,Ort,from,to,Limit,reason\nR,BRU/ARR,10:00,12:00,2,x\n")
+    mapped = "--map traffic_volume=Ort,start=from,end=to --map rate=Limit,reason=,eobt=Abflug"
+    run(f"import flights f.csv --regulations r.csv --date 2025-07-11 {mapped} --out day")
+    (found,) = load_scenario("day").regulations
+    assert (found.traffic_volume, found.start, found.reason) == ("EBBR/ARR", at("10:00"), "")
+    write("c.csv", "tv,MV,Top\nLHR/ARR,7,3\n")
+    command = "regulate day --capacities c.csv --out more --map rate=MV,occupancy=Top"
+    run(command)
+    assert {(c.rate, c.occupancy) for c in load_scenario("more").capacities} == {(7, 3)}
+    assert "expected FIELD=HEADING" in run(f"{command},eobt=x", 2).err

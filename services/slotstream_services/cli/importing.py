@@ -28,6 +28,7 @@ Traffic = tuple[Sequence[FlightPlan], Sequence[Delay]]
 
 _AIRSPACES, _REGULATIONS = "Airspaces", "Regulations"
 _WARNINGS_SHOWN = 10
+_NO_TABLE = "--map applies here to a table in --regulations, which is not given"
 
 
 def _option(
@@ -76,16 +77,22 @@ class Common:
         str | None, _option("NAME", "GeoJSON property of the upper level.", _AIRSPACES)
     ] = None
     regulations: Annotated[
-        list[Path] | None, _option("FILE", "A table of regulations, or a B2B reply.", _REGULATIONS)
+        list[Path] | None, _option("FILE", "A table, a B2B reply or FAA advisories.", _REGULATIONS)
     ] = None
+    mapped: shared.MapOption = None
+    sets: shared.SetsOption = None
     rates: Annotated[
         Path | None,
-        _option("FILE", "Rates that a B2B reply lacks: regulation_id,rate.", _REGULATIONS),
+        _option("FILE", "Rates that a reply or list lacks: regulation_id,rate.", _REGULATIONS),
     ] = None
     rate: Annotated[
         int | None,
         _option(
-            "N", "Entries an hour where a B2B reply has no rate.", _REGULATIONS, min=0, max=MAX_RATE
+            "N",
+            "Entries an hour where a reply or list has none.",
+            _REGULATIONS,
+            min=0,
+            max=MAX_RATE,
         ),
     ] = None
     by_location: Annotated[
@@ -99,6 +106,13 @@ class Common:
     ] = False
     encoding: shared.EncodingOption = None
     date_order: shared.DateOrderOption = None
+
+    def split_map(self) -> tuple[dict[str, str], list[str]]:
+        """Return the headings that --map gives for the regulations, and its other pairs."""
+        from slotstream.formats.scenario.layout import REGULATIONS
+        from slotstream.formats.table.header import split_map
+
+        return split_map(self.mapped or (), REGULATIONS if self.regulations else ())
 
 
 def with_common_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -141,22 +155,34 @@ def run_import(
     files: Sequence[Path],
     read: Callable[[list[Path], "Job", "RegulationFiles"], Traffic | None],
     may_lack_flights: bool = False,
+    maps_traffic: bool = False,
 ) -> None:
-    """Read everything, and only then write. `read` returns None if the files hold no traffic."""
+    """Read everything, and only then write. `read` returns None if the files hold no traffic.
+
+    With `maps_traffic`, `read` takes the pairs of --map that are not for the regulations.
+    """
     from slotstream.formats.airspace import load_airspaces
     from slotstream.formats.airspace.properties import Properties
     from slotstream.formats.importers.assemble import RegulationFiles, assemble
     from slotstream.formats.importers.b2b_regulations import RateOptions
     from slotstream.formats.importers.job import Job
     from slotstream.formats.output import check_output, note_inputs
-    from slotstream.formats.scenario.layout import FILES
+    from slotstream.formats.scenario.layout import FILES, REGULATIONS
+    from slotstream.formats.scenario.names import read_sets
+    from slotstream.formats.table.header import map_error
 
     day, area, paths = _day(common.date), _area(common.area), list(dict.fromkeys(files))
     note_inputs(*paths, *common.airspace or (), *common.regulations or ())
+    headings, others = common.split_map()
+    if others and not maps_traffic:
+        raise map_error(others[0], REGULATIONS) if common.regulations else InputError(_NO_TABLE)
     if not may_lack_flights:
         check_output(common.out, common.force, FILES)
     with shared.watched_reading(common.encoding, common.date_order) as reading:
         job = Job(reading, (), day, common.taxi_min, common.skip_bad_rows)
+        if common.sets:
+            note_inputs(common.sets)
+            job.aerodrome_sets = read_sets(common.sets, reading)
         if common.airspace:
             named = Properties(common.name_property, common.lower_property, common.upper_property)
             wanted = shared.volume_filter(common.volumes)
@@ -165,7 +191,7 @@ def run_import(
             if not job.airspaces:
                 raise InputError("--volumes matches none of the airspaces")
         regulations = RegulationFiles(
-            job, RateOptions(common.rates, common.rate, common.by_location)
+            job, RateOptions(common.rates, common.rate, common.by_location), headings
         )
         for path in dict.fromkeys(common.regulations or ()):
             regulations.read(path)

@@ -28,6 +28,14 @@ DateOrderOption = Annotated[
     str | None,
     typer.Option(metavar="dmy|mdy|ymd", help="How to read 01/02/2025.", rich_help_panel=_PANEL),
 ]
+MapOption = Annotated[
+    list[str] | None,
+    typer.Option("--map", metavar="FIELD=HEADING", help="Name a column, as in rate=Limit."),
+]
+SetsOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Sets of aerodromes, in rows of NAME,AIRPORT,AIRPORT..."),
+]
 VolumesOption = Annotated[
     list[str] | None,
     typer.Option(metavar="PATTERN", help="Only these traffic volumes, such as 'LF*' or '*/ARR'."),

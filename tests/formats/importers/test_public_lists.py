@@ -241,3 +241,87 @@ def test_only_the_faults_of_the_wanted_day_count(imported, run):
     assert "line 4, field adep" in run("import flights list.csv --date 2025-07-12 --out x", 2).err
     write("list.csv", text + "\nEGLL,EIDW,soon,G")
     assert "line 7, field sta" in run(f"import flights list.csv {DAY} --out x", 2).err
+
+
+@pytest.mark.parametrize(
+    "heads",
+    [
+        "Sigla ICAO Empresa Aérea;Sigla ICAO Aeroporto Origem;Sigla ICAO Aeroporto Destino",
+        "Atualizado em agosto\nICAO Empresa Aérea;ICAO Aeródromo Origem;ICAO Aeródromo Destino",
+    ],
+)
+def test_brazils_records_are_in_brasilia_time_at_every_airport(imported, heads):
+    text = f"{heads};Número Voo;Partida Prevista;Partida Real;Chegada Prevista;Situação Voo\n"
+    text += "ZZZ;SBRB;SBBR;0042;11/07/2025 01:10;11/07/2025 01:30;11/07/2025 04:20;REALIZADO\n"
+    text += "ZZZ;SBGL;SBBR;0043;11/07/2025 06:00;;11/07/2025 07:45;CANCELADO\n"
+    day = imported(text, "--delays")
+    assert [(p.flight_id, p.eobt, p.eta) for p in day.flights] == [
+        ("ZZZ42", at("04:10"), at("07:20"))
+    ]
+    assert [delay.delay_min for delay in day.delays] == [20]
+
+
+@pytest.mark.parametrize("heads", ["datetime_takeoff,datetime_landed", "takeofftime,landingtime"])
+def test_a_stated_take_off_and_landing_come_before_the_sightings(imported, heads):
+    times = ",".join(f"2025-07-11T{clock}Z" for clock in ("08:00", "10:10", "09:00", "10:00"))
+    text = f"first_seen,last_seen,{heads},orig_icao,dest_icao,type\n{times},EHAM,EGLL,E190"
+    (plan,) = imported(text).flights
+    assert (plan.etot, plan.eta, plan.aircraft_type) == (at("09:00"), at("10:00"), "E190")
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "options", "eta"),
+    [
+        ("EET", "0305", "", "12:20"),
+        ("EET", "305", "", "12:20"),
+        ("Total EET", "3:05", "", "12:20"),
+        ("EET (min)", "185", "", "12:20"),
+        ("EET", "185", "--map eet_min=EET", "12:20"),
+        ("Dauer", "0305", "--map block_min=Dauer", "12:05"),
+    ],
+)
+def test_an_elapsed_time_gives_the_arrival(imported, heading, cell, options, eta):
+    day = imported(f"adep,ades,eobt,{heading}\nEHAM,LPPT,0900,{cell}", f"{DAY} {options}")
+    assert day.flights[0].eta == at(eta)
+
+
+def test_one_padded_duration_shows_how_its_column_is_written(imported):
+    day = imported("adep,ades,eobt,block_min\nAMS,LAX,0900,1030\nAMS,LHR,0900,0105")
+    assert {plan.eta for plan in day.flights} == {at("19:30"), at("10:05")}
+
+
+@pytest.mark.parametrize(
+    "cell", ["Schiphol (AMS/EHAM)", "Schiphol [EHAM | AMS]", "EHAM/AMS", "AMS EHAM", "AMS/XXXX"]
+)
+def test_an_airport_may_have_both_its_codes(imported, cell):
+    assert imported(f"from,to,std\n{cell},LHR,0900").flights[0].adep == "EHAM"
+
+
+def test_a_column_of_codes_comes_before_one_of_towns(imported):
+    day = imported("From,Dep ICAO,to,std\nAmsterdam,EHAM,LHR,0900")
+    assert day.flights[0].adep == "EHAM"
+    assert 'adep is taken from "Dep ICAO", and not from From' in imported.said.out
+
+
+def test_json_lines_may_leave_out_what_they_have_no_value_for(imported):
+    row = '{{"flight": "ZZ{}", "from": "AMS", "to": "LHR", "std": 905, "sta": null{}}}\n'
+    rows = [row.format(1, ""), "\n" * 200, row.format(2, ', "cancelled": true')]
+    assert [(p.flight_id, p.eobt) for p in imported("".join(rows)).flights] == [
+        ("ZZ1", at("09:05"))
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Vlucht,Van,Naar\n", "has only a header"),
+        ("from,to,std\nAMS/EGLL,LHR,0900", "names two airports"),
+        ("origin,from,to,std\nAMS,RTM,LHR,0900", 'line 2, field adep: "origin" and "from" could'),
+        ("from,to,std,EET\nAMS,LHR,0900,75", "line 2, field eet: expected hours and minutes"),
+        ('{"from": "AMS"}\n{"from": ', "line 2: expected one whole JSON object"),
+        ("CIA: ZZZ\n  VALIDO VALIDO DIAS OP IDENT\n", "Brazil's repetitive flight plans"),
+    ],
+)
+def test_a_list_is_refused_with_its_cause(run, text, message):
+    write("list.csv", text)
+    assert message in run(f"import flights list.csv {DAY} --out day", 2).err

@@ -82,10 +82,6 @@ def b2b(common: Common, files: Files) -> None:
 def flights(
     common: Common,
     files: Files,
-    mapped: Annotated[
-        list[str] | None,
-        typer.Option("--map", metavar="FIELD=HEADING", help="Name a column, as in eobt=Abflug."),
-    ] = None,
     airport: Annotated[
         str | None,
         typer.Option(
@@ -99,7 +95,7 @@ def flights(
         typer.Option(
             metavar="ZONE",
             help="Such as Europe/Paris, or 'local' for each airport's own.",
-            show_default="UTC; local for US on-time data and OAG",
+            show_default="UTC, or that of a known source",
         ),
     ] = None,
     sheet: Annotated[
@@ -110,12 +106,12 @@ def flights(
     delay_notice_min: DelayNoticeOption = _DELAY_NOTICE_MIN,
     navdata: NavdataOption = None,
 ) -> None:
-    """A flight list in CSV, Excel or Parquet: an airport's day, US on-time data, OAG or OpenSky."""
+    """A flight list: an airport's day, a timetable, US or Brazilian records, or a tracker's."""
     from slotstream.formats.importers.flight_list import ListOptions, import_flight_list
     from slotstream.formats.navigation import load_navigation
 
     notice_min = delay_notice_min if delays else None
-    options = ListOptions(mapped or (), airport, timezone, sheet or (), notice_min)
+    options = ListOptions(common.split_map()[1], airport, timezone, sheet or (), notice_min)
 
     def read(paths: list[Path], job: "Job", _: "RegulationFiles") -> Traffic:
         if navdata:
@@ -123,4 +119,4 @@ def flights(
             job.report.notes.append(f"the navigation data has {job.navigation}")
         return import_flight_list(paths, job, options)
 
-    run_import(common, files, read)
+    run_import(common, files, read, maps_traffic=True)

@@ -42,6 +42,8 @@ def regulate(
             show_default="the scenario's own",
         ),
     ] = None,
+    mapped: shared.MapOption = None,
+    sets: shared.SetsOption = None,
     share: Annotated[
         str | None,
         typer.Option(
@@ -68,19 +70,34 @@ def regulate(
     from slotstream.formats.scenario.capacities import read_capacities
     from slotstream.formats.scenario.checks import idle_restrictions
     from slotstream.formats.scenario.joint_volumes import with_joint_entries
-    from slotstream.formats.scenario.load import match_airport_codes, match_letter_case
+    from slotstream.formats.scenario.layout import CAPACITIES
+    from slotstream.formats.scenario.names import (
+        match_airport_codes,
+        match_letter_case,
+        match_sets,
+        read_sets,
+    )
+    from slotstream.formats.table.header import map_error, split_map
     from slotstream.planning.hotspots import find_hotspots
 
     fraction = None if share is None else _fraction(share)
+    headings, others = split_map(mapped or (), CAPACITIES)
+    if others:
+        raise map_error(others[0], CAPACITIES)
+    if (mapped or sets) and not capacities:
+        raise InputError("--map and --sets apply to the file in --capacities, which is not given")
     with shared.watched_reading(encoding, date_order) as reading:
         scenario = read_scenario(folder, reading, need_regulations=False)
         if anew:
             scenario = replace(scenario, regulations=(), announced_at={})
         studied = scenario
         if capacities:
-            declared, updates = read_capacities(capacities, reading, scenario.flights)
+            declared, updates = read_capacities(
+                capacities, reading, scenario.flights, mapped=headings
+            )
             entered = {e.traffic_volume for plan in scenario.flights for e in plan.entries}
             studied = replace(scenario, capacities=declared, capacity_updates=updates)
+            studied = match_sets(studied, reading, read_sets(sets, reading) if sets else None)
             studied = with_joint_entries(match_airport_codes(match_letter_case(studied, entered)))
     reading.raise_faults("; `slotstream validate` lists them all")
     if fraction is None and not studied.final_capacities():

@@ -20,6 +20,9 @@ _ID_NAMES = (
     *("airspaceid", "avairspaceid", "avairspac", "acid", "sectorid", "sector", "airspace"),
     *("fir", "firid", "id", "name", "firname", "avname"),
 )
+# From the most specific: a sector, any airspace (the rest), a feature, and what may hold sectors.
+_RANKS = {"trafficvolume": 0, "sectorid": 1, "sector": 1, "id": 3, "name": 4, "avname": 4}
+_RANKS |= dict.fromkeys(("icao", "icaocode", "acid", "airspace", "fir", "firid", "firname"), 5)
 _LEVEL_FORMS: tuple[str, ...] = (
     "{}fl",
     "fl{}",
@@ -64,7 +67,7 @@ class Descriptions:
         for wanted in filter(None, (named.name, named.lower, named.upper)):
             if not any(key(wanted) in table for table in self._tables):
                 raise InputError(f"no feature has the property {quoted(wanted)}", file=path)
-        self._id_keys = [key(named.name)] if named.name else [_id_key(self._tables), *_ID_NAMES]
+        self._id_keys = [key(named.name)] if named.name else [self._id_key(), *_ID_NAMES]
         if features and not self._id_keys[0]:
             problem = (
                 "no property names the airspaces; expected one such as code, designator or name"
@@ -80,6 +83,36 @@ class Descriptions:
             for keys in self._level_keys.values()
         )
         self._assumed: Counter[str] = Counter()
+
+    def _id_key(self) -> str:
+        """Choose the best property that most features have, or a more specific and finer one."""
+        tables = self._tables
+        counts = {name: sum(name in table for table in tables) for name in _ID_NAMES}
+        if all(str(table.get("id", 0)).isdigit() for table in tables) and counts["name"]:
+            counts["id"] = 0  # a row number
+        best = max(counts, key=counts.__getitem__)
+        if best == "trafficvolume" or not counts[best]:
+            return best if counts[best] else ""
+        common = [name for name in _ID_NAMES if 2 * counts[name] > counts[best]]
+        passed_over = []
+        for rival in sorted(common, key=_rank):
+            if not _divides(tables, rival, best):
+                continue
+            if _rank(rival) < _rank(best) and not _divides(tables, best, rival):
+                passed_over.append(best)
+                best = rival
+            elif _rank(rival) <= _rank(best):
+                problem = f"the properties {best} and {rival} group the features differently"
+                advice = "choose the one that names the airspaces with --name-property"
+                raise InputError(f"{problem}; {advice}", file=self._path)
+            else:
+                passed_over.append(rival)
+        if passed_over:
+            problem = f"the airspaces are named by the property {best}, and not by {passed_over[0]}"
+            self._reading.warn(
+                f"{problem}, which groups them differently; see --name-property", self._path
+            )
+        return best
 
     def volume(self, at: int) -> str:
         table = self._tables[at]
@@ -140,13 +173,14 @@ def _properties(feature: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in table.items() if name and value not in (None, "")}
 
 
-def _id_key(tables: Sequence[Mapping[str, Any]]) -> str:
-    """Choose the property to prefer in this file: the best one that most features have."""
-    counts = {name: sum(name in table for table in tables) for name in _ID_NAMES}
-    if counts["name"] and all(str(table.get("id", 0)).isdigit() for table in tables):
-        counts["id"] = 0  # a row number
-    best = max(counts, key=counts.__getitem__)
-    return best if counts[best] else ""
+def _rank(name: str) -> int:
+    return _RANKS.get(name, 2)
+
+
+def _divides(tables: Sequence[Mapping[str, Any]], name: str, other: str) -> bool:
+    """Tell whether a property tells apart features that have the same value in the `other`."""
+    pairs = {(str(t[other]), str(t[name])) for t in tables if name in t and other in t}
+    return len(pairs) > len(dict(pairs))
 
 
 def _as_text(value: Any) -> str:

@@ -5,12 +5,12 @@ import re
 from slotstream.formats.importers.b2b import get
 from slotstream.formats.scenario import joint_volumes
 from slotstream.formats.scenario.joint_volumes import volume_name
+from slotstream.formats.scenario.names import MOST_MEMBERS
 from slotstream.formats.text import cells
 from slotstream.formats.text.xml import Element
 from slotstream.geo.airports import find_airport
 
 _SIDES = (joint_volumes.ARRIVALS, joint_volumes.DEPARTURES)
-_MOST_MEMBERS = 20  # so that the volume's name stays within the limit for a text
 
 
 def other_names(volume: str, location: Element) -> tuple[str | None, str | None]:
@@ -30,12 +30,17 @@ def other_names(volume: str, location: Element) -> tuple[str | None, str | None]
         airports = _members(name, about)
     else:
         return None, name if "AIRSPACE" in kinds else None
+    return aerodrome_names(volume, name, airports, about)
 
+
+def aerodrome_names(
+    volume: str, name: str, airports: list[str], about: str = ""
+) -> tuple[str | None, str | None]:
+    """Do as `other_names` for an aerodrome or a set, whose `airports` may be unknown."""
     sides = [side for side in _SIDES if re.search(rf"\b{side}|{side}\d*$", f"{about} {volume}")]
     side = sides[0] if len(sides) == 1 else joint_volumes.MOVEMENTS
-    if not 0 < len(airports) <= _MOST_MEMBERS:
-        # Its other members are unknown, so the airport that a set is named after must stand in.
-        return None, volume_name([name[:4] if find_airport(name[:4]) else name], side)
+    if not 0 < len(airports) <= MOST_MEMBERS:
+        airports = [name]  # until `match_sets` finds its members
     for only in _SIDES:
         if _is_all_traffic(only, volume, about, name, airports):
             return volume_name(airports, only), None
@@ -59,5 +64,5 @@ def _is_all_traffic(side: str, volume: str, about: str, name: str, airports: lis
     if stem != volume and len(stem) >= min(4, len(name)) and name.replace("/", "").startswith(stem):
         return True
     one = "|".join(map(re.escape, (name, *airports)))
-    listed = rf"({one})([ /+,&]{{1,3}}({one})){{0,{_MOST_MEMBERS}}}"
+    listed = rf"({one})([ /+,&]{{1,3}}({one})){{0,{MOST_MEMBERS}}}"
     return bool(re.fullmatch(rf"{listed}( \([^()]*\))? {side}(IVALS|ARTURES)?", about))

@@ -13,7 +13,7 @@ from slotstream.formats.importers.job import Job
 from slotstream.formats.importers.report import Place
 from slotstream.formats.reading import quoted, some
 from slotstream.formats.scenario import layout
-from slotstream.formats.scenario.restrictions import RegulationDraft, span_problem
+from slotstream.formats.scenario.restrictions import Announcements, RegulationDraft, span_problem
 from slotstream.formats.table import Column, Table
 from slotstream.formats.text import cells
 from slotstream.formats.text.moments import time
@@ -26,8 +26,8 @@ _RATES = (
     Column("regulation_id", cells.code, "", aliases=("regulation", "id")),
     Column("traffic_volume", cells.code, "", aliases=("tv",)),
     Column("rate", layout.rate, aliases=("normalRate", "capacity")),
-    Column("start", time, None, layout.START),
-    Column("end", time, None, layout.END),
+    Column("start", time, None, specific=layout.START),
+    Column("end", time, None, specific=layout.END),
 )
 
 
@@ -44,13 +44,14 @@ class RateOptions:
 
 
 @dataclass
-class _ListedRegulation:
+class ListedRegulation:
     place: Place
     draft: RegulationDraft
     span: tuple[int, int]
     cancelled: bool
     same_as: str | None  # another name for the same traffic
     location: str | None  # what holds this traffic and perhaps more
+    announced_at: int | None = None
 
 
 class B2bRegulations:
@@ -58,7 +59,8 @@ class B2bRegulations:
 
     def __init__(self, job: Job, options: RateOptions) -> None:
         self._job, self._options = job, options
-        self._listed: dict[str, list[_ListedRegulation]] = {}
+        self._listed: dict[str, list[ListedRegulation]] = {}
+        self.announced: Announcements = {}
 
     def __bool__(self) -> bool:
         return bool(self._listed)
@@ -73,6 +75,10 @@ class B2bRegulations:
             self._job.report.leave_out(kind, new.place)
             self._listed.setdefault(new.place.id, [])
             return
+        self.take(new)
+
+    def take(self, new: ListedRegulation) -> None:
+        path = new.place.file
         # An id is unique only together with its date.
         namesakes = self._listed.setdefault(new.place.id, [])
         day = to_datetime(new.span[0]).date()
@@ -89,7 +95,7 @@ class B2bRegulations:
                 problem = (
                     f"duplicate id {quoted(new.place.id)}, first used on line {old.place.line}"
                 )
-                self._job.reading.fault(problem, path, element.line, "regulationId")
+                self._job.reading.fault(problem, path, new.place.line, "regulationId")
             return
         namesakes.append(new)
 
@@ -108,10 +114,13 @@ class B2bRegulations:
         self._give_rates([listed for listed in active if not listed.draft.periods])
         for listed in active:
             self._match_volume(listed, entered)
+            if listed.announced_at is not None:
+                starts = ((listed.draft.regulation_id, p.start) for _, p in listed.draft.periods)
+                self.announced |= dict.fromkeys(starts, listed.announced_at)
         finished = (listed.draft.finish(listed.place.file, job.reading) for listed in active)
         return list(filter(None, finished))
 
-    def _read(self, path: Path, element: Record) -> _ListedRegulation:
+    def _read(self, path: Path, element: Record) -> ListedRegulation:
         name = need(element, "regulationId", cells.code)[:100]
         own = element.own.regulations.get(name, OwnRegulation())
         name, volume = own.regulation_id or name, element.volume(element, "location/id")
@@ -127,7 +136,7 @@ class B2bRegulations:
         if element.value("regulationState").upper() in ("CANCELLED", "CANCELLING"):
             since = need(element, "applicability/wef", time)
             span = since, get(element, "applicability/unt", time) or since
-            return _ListedRegulation(place, draft, span, True, *names)
+            return ListedRegulation(place, draft, span, True, *names)
         draft.periods = list(self._periods(element, place))
         if draft.periods and not element.find("applicability"):
             span = min(p.start for _, p in draft.periods), max(p.end for _, p in draft.periods)
@@ -138,7 +147,7 @@ class B2bRegulations:
         if draft.periods and inside != draft.periods:
             self._job.report.correct("sub-periods cut to the regulation's period", place)
             draft.periods = inside
-        return _ListedRegulation(place, draft, span, False, *names)
+        return ListedRegulation(place, draft, span, False, *names)
 
     def _periods(self, element: Element, place: Place) -> Iterator[tuple[int, SubPeriod]]:
         extras = [
@@ -154,6 +163,8 @@ class B2bRegulations:
             rate = need(item, "normalRate", layout.rate) + pending
             if get(item, "equipmentRate", layout.rate):
                 self._job.report.leave_out("rate reserved for specially equipped aircraft", place)
+            if item.value("exceptionalConstraint/runwayVisualRange"):
+                self._job.report.leave_out("runway visual range that flights must meet", place)
             stops = not rate and get(item, "exceptionalConstraint/shift", cells.flag) is False
             fcm = bool(get(item, "exceptionalConstraint/fcmMandatory", cells.flag))
             try:
@@ -162,7 +173,7 @@ class B2bRegulations:
                 raise ElementError(str(error), item) from None
             yield from ((item.line, part) for part in parts)
 
-    def _give_rates(self, unrated: list[_ListedRegulation]) -> None:
+    def _give_rates(self, unrated: list[ListedRegulation]) -> None:
         options, report = self._options, self._job.report
         if options.file:
             self._rates_from_file(options.file, unrated)
@@ -172,9 +183,9 @@ class B2bRegulations:
         if unrated and options.rate is None and not self._job.skip_bad_rows:
             raise InputError(
                 f"has no rates for {len(unrated):,} regulations "
-                f"({some([listed.place.id for listed in unrated])}). Request the field "
-                "initialConstraints, give them with --rates FILE (regulation_id,rate), or give one "
-                "for all with --rate N",
+                f"({some([listed.place.id for listed in unrated])}). Give them with --rates FILE "
+                "(regulation_id,rate), give one for all with --rate N, or in a B2B request ask for "
+                "the field initialConstraints",
                 file=unrated[0].place.file,
             )
         for listed in unrated:
@@ -183,13 +194,14 @@ class B2bRegulations:
             else:
                 listed.draft.periods = [(listed.place.line, SubPeriod(*listed.span, options.rate))]
                 report.correct(
-                    f"no rate in the reply; {options.rate} taken from --rate", listed.place
+                    f"no rate in the file; {options.rate} taken from --rate", listed.place
                 )
 
-    def _rates_from_file(self, path: Path, unrated: list[_ListedRegulation]) -> None:
+    def _rates_from_file(self, path: Path, unrated: list[ListedRegulation]) -> None:
         reading = self._job.reading
         rows: dict[tuple[bool, str], list[tuple[int, int, int | None, int | None]]] = {}
         with Table(path, _RATES, reading) as table:
+            table.warn_of_unread()
             for line, name, volume, rate, start, end in table:
                 if not name and not volume:
                     reading.fault("expected a regulation_id or a traffic_volume", path, line)
@@ -217,7 +229,7 @@ class B2bRegulations:
             if checked := given.finish(path, reading):
                 listed.draft.periods = [(listed.place.line, period) for period in checked.periods]
                 self._job.report.correct(
-                    f"no rate in the reply; taken from {path.name}", listed.place
+                    f"no rate in the file; taken from {path.name}", listed.place
                 )
         if unused:
             reading.warn(
@@ -225,7 +237,7 @@ class B2bRegulations:
             )
         reading.raise_faults()
 
-    def _match_volume(self, listed: _ListedRegulation, entered: Collection[str]) -> None:
+    def _match_volume(self, listed: ListedRegulation, entered: Collection[str]) -> None:
         volume, report = listed.draft.traffic_volume, self._job.report
         if volume in entered or not listed.draft.periods:
             return

@@ -12,7 +12,7 @@ from slotstream.formats.importers import list_cells, list_header, list_identity,
 from slotstream.formats.importers import list_columns as fields
 from slotstream.formats.importers.job import Job
 from slotstream.formats.importers.list_identity import ListedFlight
-from slotstream.formats.importers.list_layout import layout_of
+from slotstream.formats.importers.list_layout import ListLayout, layout_of
 from slotstream.formats.importers.list_plans import has_odd_duration, plan_of
 from slotstream.formats.importers.list_routes import follow_routes
 from slotstream.formats.importers.list_rows import ListFields
@@ -31,6 +31,7 @@ from slotstream.network.times import DAY
 
 # An airport's list may have a few rows that do not touch it, such as diverted flights.
 _SHARE_AT_OWN_AIRPORT = 0.95
+_NO_ROWS = "has only a header, and no rows of flights"
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,9 +53,15 @@ def import_flight_list(
     paths: Sequence[Path], job: Job, options: ListOptions
 ) -> tuple[list[FlightPlan], list[Delay]]:
     listed: list[ListedFlight] = []
-    for path in paths:
-        for sheet in dict.fromkeys(options.sheets or [""]):
-            listed += _ListReader(path, sheet, job, options).read(MAX_FLIGHTS - len(listed))
+    tables = [(path, sheet) for path in paths for sheet in dict.fromkeys(options.sheets or [""])]
+    wants_delays = options.delay_notice_min is not None
+    for path, sheet in tables:
+        if layout := layout_of(path, options.mapped, job.reading, sheet, wants_delays):
+            listed += _ListReader(path, sheet, layout, job, options).read(MAX_FLIGHTS - len(listed))
+        elif len(tables) == 1:
+            raise InputError(_NO_ROWS, file=path)
+        else:
+            job.reading.warn(_NO_ROWS, path)
     listed = list_identity.distinct(listed, job)
     job.settle_faults()
     plans = list_identity.with_ids([flight.plan for flight in listed])
@@ -76,16 +83,17 @@ def import_flight_list(
 class _ListReader:
     """Reads one file, or one sheet of a workbook."""
 
-    def __init__(self, path: Path, sheet: str, job: Job, options: ListOptions) -> None:
+    def __init__(
+        self, path: Path, sheet: str, layout: ListLayout, job: Job, options: ListOptions
+    ) -> None:
         self._path, self._sheet, self._job, self._options = path, sheet, job, options
         try:
             self._home = list_cells.airport(options.airport) if options.airport else ""
         except ValueError as error:
             raise InputError(f"--airport: {error}") from None
         self._wants_delays = options.delay_notice_min is not None
-        self._layout = layout_of(path, options.mapped, job.reading, sheet, self._wants_delays)
-        self._source = self._layout.source
-        self._zone_name = options.time_zone or ("local" if self._source.local_times else None)
+        self._layout, self._source = layout, layout.source
+        self._zone_name = options.time_zone or self._source.time_zone
         self._other_days = 0
         self._overnight: list[Place] = []
 
@@ -133,13 +141,14 @@ class _ListReader:
             has_dates=bool(found.keys() & {*fields.DATES, *fields.DATE_PARTS}),
         )
         self._dates_departure = (
-            self._source.local_times
+            self._source.time_zone == "local"
             or bool(found.keys() & {"dof", "arrival_day"})
             or "dep" in key(found.get("date", ""))
         )
         if self._source.name:
-            assumed = self._source.local_times and not self._options.time_zone
-            zone = ", with each airport's local time" if assumed else ""
+            assumed = None if self._options.time_zone else self._source.time_zone
+            clock = "each airport's local time" if assumed == "local" else f"the time of {assumed}"
+            zone = f", with {clock}" if assumed else ""
             job.report.notes.append(f"{self._path.name} is read as {self._source.name}{zone}")
         job.report.notes += list_header.column_notes(table)
         if "taxi_min" not in found and "etot" not in found:

@@ -1,7 +1,7 @@
 """What every importer is given, and the steps that they share."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -40,6 +40,7 @@ class Job:
     other_days: set[date] = field(default_factory=set)  # on which the files have flights too
     exemptions_known: bool = False  # the files say of every flight whether it is exempt
     navigation: Navigation = field(default_factory=Navigation)
+    aerodrome_sets: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.skip_bad_rows:

@@ -6,17 +6,29 @@ from slotstream.formats.reading import quoted
 from slotstream.formats.text import cells
 from slotstream.geo.airports import find_airport, is_town
 
-_CODE = re.compile(r"([A-Z0-9]{3,4})|.*\(([A-Z]{3,4})\)|([A-Z]{3}) ?/ ?[A-Z]{4}|([A-Z]{3,4}) - .*")
+_CODE = re.compile(r"([A-Z0-9]{3,4})|.*\(([A-Z]{3,4})\)|([A-Z]{3,4}) - .*")
+_BOTH_CODES = re.compile(r"(?:.*[(\[] ?)?([A-Z]{3,4}) ?[/,|] ?([A-Z]{3,4}) ?[)\]]?")
+_DURATION = re.compile(r"([0-9]{1,2}) ?[:h] ?([0-5][0-9])(?::[0-5][0-9]| ?m(?:in)?)?")
 _DIRECTIONS = dict.fromkeys(("a", "arr", "arrival", "arrivals", "in", "inbound", "landing"), "A")
 _DIRECTIONS |= dict.fromkeys(("d", "dep", "departure", "departures", "out", "outbound"), "D")
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
 def airport(value: str) -> str:
-    """Read `EHAM`, `AMS` or `Amsterdam (AMS)` as the ICAO code, where that is known."""
+    """Read `EHAM`, `AMS` or `Amsterdam (AMS/EHAM)` as the ICAO code, where that is known."""
     if cells.is_placeholder(value):
         return ""
-    match = _CODE.fullmatch(cells.plain(value).upper().rstrip("."))
+    text = cells.plain(value).upper().rstrip(".")
+    words = re.findall(r"\b[A-Z]{3,4}\b", text)
+    for each in filter(None, (find_airport(word) for word in words if len(word) == 3)):
+        if each.icao in words:
+            return each.icao
+    if (both := _BOTH_CODES.fullmatch(text)) and len(both[1]) != len(both[2]):
+        iata, icao = sorted(both.groups(), key=len)
+        if (named := find_airport(iata)) and find_airport(icao):
+            raise ValueError(f"{quoted(value)} names two airports, as {iata} is {named.icao}")
+        return named.icao if named else icao
+    match = _CODE.fullmatch(text)
     if not match or (match[1] and is_town(value)):
         raise ValueError(f"expected an ICAO or IATA airport code, found {quoted(value)}")
     code = next(filter(None, match.groups()))
@@ -63,6 +75,27 @@ def level(value: str) -> float | None:
         return None
     number = cells.number(0, 70_000)(value.upper().lstrip("FL "))
     return number / 100 if number >= 1000 else number
+
+
+def minutes(value: str) -> int:
+    """Read a duration as 100, 1:40 or 1h40. No count of minutes is written 0140."""
+    if _DURATION.fullmatch(value.lower()) or is_padded(value):
+        return hours_and_minutes(value)
+    return cells.whole(1, 24 * 60)(value)
+
+
+def is_padded(value: str) -> bool:
+    return bool(re.fullmatch("0[0-9]{3}", value))
+
+
+def hours_and_minutes(value: str) -> int:
+    """Read a duration as 0140 or 1:40, in minutes. A spreadsheet makes 140 of the first."""
+    digits = re.sub(r"[.,]0+$", "", cells.plain(value).lower()).zfill(4)
+    match = _DURATION.fullmatch(digits) or re.fullmatch("([0-9]{2})([0-5][0-9])", digits)
+    if not match or (found := 60 * int(match[1]) + int(match[2])) > 24 * 60:
+        expected = "hours and minutes such as 0140 or 1:40"
+        raise ValueError(f"expected {expected}, found {quoted(value)}; for minutes, --map eet_min")
+    return found
 
 
 def days_later(value: str) -> int:

@@ -1,15 +1,12 @@
 """The headings under which flight lists give each field."""
 
-import re
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
-from slotstream.errors import InputError
 from slotstream.formats.importers import list_cells
-from slotstream.formats.reading import quoted
 from slotstream.formats.scenario import layout
 from slotstream.formats.table import Column
-from slotstream.formats.table.header import key
+from slotstream.formats.table.header import assignments, key, map_error
 from slotstream.formats.text import cells, moments
 from slotstream.network.fields import MAX_WEIGHT
 
@@ -23,6 +20,7 @@ DELAYS = ("departure_delay_min", "arrival_delay_min")
 DATES = ("date", "dof", "arrival_date")
 DATE_PARTS = ("year", "month", "day")
 TIMETABLE = ("weekdays", "valid_from", "valid_to")
+DURATIONS = ("block_min", "eet", "eet_min")
 LISTINGS = ("stops", "duplicate", "operating")
 
 # Besides each field's own name, best first.
@@ -60,11 +58,13 @@ _HEADINGS = {
         "sched arrival, sch arr, crs arr, planned arrival, planned arr, arr tim"
     ),
     "actual_departure": "aobt, atd, actual off block, actual dep, act dep, actual out",
-    "actual_take_off": "atot, wheels off, actual off, first seen",
+    "actual_take_off": "atot, wheels off, actual off, datetime takeoff, took off",
     "actual_arrival": (
         "aibt, ata, aldt, actual in block, actual arr, act arr, actual in, actual landing, "
-        "wheels on, last seen"
+        "wheels on, datetime landed, landed"
     ),
+    "eet": "total eet, teet, estimated elapsed time, total estimated elapsed time, ete",
+    "eet_min": "eet minutes, eet mins",
     "date": (
         "flight date, departure date, dep date, date of flight, fl date, datum, "
         "date mm dd yyyy, date dd mm yyyy"
@@ -122,9 +122,15 @@ def spellings(name: str, stems: str, is_time: bool = False) -> tuple[str, ...]:
     if is_time:
         endings += ["time"]
     names = [f"{stem} {end}".strip() for stem in stems.split(", ") if stem for end in endings]
+    if "icao" in endings:  # Beside a column of codes, "From" may hold the town.
+        names.sort(key=lambda each: (each != name, "icao" not in each, "iata" not in each))
     # Where a list has both, a time in UTC is taken before any local one.
     local = [f"{each} {mark}" for each in names for mark in LOCAL_MARKS]
     return (*names, *local, *(f"local {each}" for each in names)) if is_time else tuple(names)
+
+
+def says_local(heading: str) -> bool:
+    return key(heading).endswith(tuple(map(key, LOCAL_MARKS))) or key(heading).startswith("local")
 
 
 def _field(name: str, parse: Callable[[str], Any], default: Any, lenient: bool = False) -> Column:
@@ -151,7 +157,9 @@ FIELDS = (
     *(_field(name, moments.moment, None) for name in ("eobt", "std", "etot", "eta", "sta")),
     *(_field(name, moments.moment, None) for name in ACTUALS),
     *(_field(name, _minutes, None) for name in DELAYS),
-    _field("block_min", cells.whole(1, 24 * 60), None, lenient=True),
+    _field("block_min", list_cells.minutes, None, lenient=True),
+    _field("eet", list_cells.hours_and_minutes, None),
+    _field("eet_min", list_cells.minutes, None),
     _field("date", moments.day, None),
     _field("dof", moments.short_day, None),
     _field("arrival_date", moments.day, None),
@@ -193,10 +201,16 @@ BARE_TIMES = {
     ("eobt", "actual_departure"): spellings("eobt", "off block", is_time=True),
     ("etot", "actual_take_off"): spellings("etot", "take off", is_time=True),
     ("sta", "actual_arrival"): spellings("sta", "arrival time, arr time, on block", is_time=True),
+    ("eta", "actual_arrival"): spellings("eta", "landing", is_time=True),
+}
+# A tracker may see an aircraft at its stand, so these serve only where no such field is stated.
+SIGHTINGS = {
+    ("actual_take_off", "actual_departure"): spellings("", "first seen", is_time=True),
+    ("actual_arrival",): spellings("", "last seen", is_time=True),
 }
 
 
-def parse_map(assignments: Sequence[str], headings: Collection[str] = ()) -> dict[str, str]:
+def parse_map(texts: Sequence[str], headings: Collection[str] = ()) -> dict[str, str]:
     """Read `FIELD=HEADING` pairs. A field may also go by any of its usual headings.
 
     `FIELD=` alone keeps the field from being read. The two sides may be swapped; where both
@@ -205,15 +219,12 @@ def parse_map(assignments: Sequence[str], headings: Collection[str] = ()) -> dic
     by_key = {key(name): field for (field, _), names in BARE_TIMES.items() for name in names}
     by_key |= {key(name): column.name for column in reversed(FIELDS) for name in column.names}
     present, mapped = set(map(key, headings)), {}
-    for assignment in (part for text in assignments for part in re.split(r",(?=[^,=]+=)", text)):
+    for assignment in assignments(texts):
         left, equals, right = (side.strip() for side in assignment.partition("="))
         is_reversed = key(right) in by_key.keys() - present and key(left) in present
         if key(left) not in by_key or is_reversed:
             left, right = right, left
         if key(left) not in by_key or not equals or (right and not key(right)):
-            fields = ", ".join(column.name for column in FIELDS)
-            raise InputError(
-                f"--map {quoted(assignment)}: expected FIELD=HEADING, with one of {fields}"
-            )
+            raise map_error(assignment, FIELDS)
         mapped[by_key[key(left)]] = right
     return mapped

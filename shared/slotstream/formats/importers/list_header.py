@@ -55,6 +55,12 @@ _MEANINGS = (
         "--map std=HEADING and sta=HEADING",
     ),
     _Meaning(
+        "duration|elapsed|enroute|^eet|(flight|flying|air|block|trip)(time|min|hours)|^block$",
+        ("both_ends", *fields.DURATIONS),
+        "the time at the other end is estimated from the distance",
+        "--map eet=HEADING, eet_min=HEADING or block_min=HEADING",
+    ),
+    _Meaning(
         "timezone|^tz|tz$|(utc|gmt|zulu)(offset|var|diff)|timemode",
         ("zone",),
         "times without an offset are taken as UTC",
@@ -110,10 +116,9 @@ def check_list_header(table: Table, home: str, has_zone: bool, wants_delays: boo
                 refuse_without(name, ", or do without --delays")
     if has_turnarounds(found) and not home:
         refuse("has an arrival and a departure in each row; name their airport with --airport")
-    marks = tuple(map(key, fields.LOCAL_MARKS))
     needed_times = _TIMES if wants_delays or not has_plan(found) else fields.PLANNED_TIMES
     for name in (name for name in needed_times if name in found.keys() - fields_in_utc(table)):
-        if not has_zone and (key(found[name]).endswith(marks) or key(found[name])[:5] == "local"):
+        if not has_zone and fields.says_local(found[name]):
             problem = "holds local times; give --timezone local, or a zone such as Europe/Paris"
             refuse(problem, table.field(name))
 
@@ -132,8 +137,9 @@ def fields_in_utc(table: Table) -> set[str]:
 
 def column_notes(table: Table) -> Iterator[str]:
     yield "columns read: " + ", ".join(f"{quoted(h)} as {n}" for n, h in table.found.items())
-    if unread := _unread(table):
-        yield f"columns not read, for which there is --map: {some(unread, 25)}"
+    yield from table.choices()
+    if table.unread:
+        yield f"columns not read, for which there is --map: {some(table.unread, 25)}"
     if not has_plan(table.found):
         yield "the list has no planned times, so the actual ones are taken, delays included"
 
@@ -144,12 +150,14 @@ def unread_meanings(table: Table, has_dates: bool, has_zone: bool) -> Iterator[s
     bare = {key(name) for names in fields.BARE_TIMES.values() for name in names}
     if bare.isdisjoint(key(table.found.get(name, "")) for name in ("std", "sta")):
         known.add("schedule")
-    unread = _unread(table)
+    ends = (
+        (*fields.DEPARTURES, "actual_departure", "actual_take_off"),
+        (*fields.ARRIVALS, "actual_arrival"),
+    )
+    if all(known.intersection(end) for end in ends):
+        known.add("both_ends")
+    unread = table.unread
     for meaning in _MEANINGS:
         alike = [heading for heading in unread if re.search(meaning.pattern, key(heading))]
         if alike and not any(known.issuperset(each.split()) for each in meaning.settled_by):
             yield f"{quoted(alike[0])} is not read, so {meaning.effect}; see {meaning.remedy}"
-
-
-def _unread(table: Table) -> list[str]:
-    return [heading for heading in table.headings if heading not in ("", *table.found.values())]

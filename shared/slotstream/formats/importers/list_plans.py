@@ -64,6 +64,8 @@ def _route(row: ListFields) -> str:
 
 
 def _block_s(row: ListFields, taxi_min: int, missing: str, place: Place, job: Job) -> int | None:
+    if eet_min := row["eet"] or row["eet_min"]:
+        return int((taxi_min + eet_min) * MINUTE)
     if row["block_min"]:
         return int(row["block_min"] * MINUTE)
     flight_s = estimated_flight_s(row["adep"], row["ades"])

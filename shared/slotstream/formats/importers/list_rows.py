@@ -21,7 +21,7 @@ from slotstream.network.times import DAY, MINUTE
 ListFields = dict[str, Any]
 
 TIMES = (*PLANNED_TIMES, *ACTUAL_TIMES)
-_CANCELLED = re.compile(r"cancel|\b(cnl|cnx|cxl|canx|cncl)\b", re.IGNORECASE)
+_CANCELLED = re.compile(r"cancel|n[aã]o realizado|\b(cnl|cnx|cxl|canx|cncl)\b", re.IGNORECASE)
 # The IATA codes under which timetables list buses, trains, boats, cars and lorries.
 _SURFACE_TRANSPORT = ("BUS", "TRN", "TRS", "LCH", "HOV", "LMO", "RFS")
 
@@ -38,10 +38,10 @@ def complete_dates(row: ListFields, day: date | None) -> None:
         if row[name] and (number := row[name].day_of_month):
             if near is None:
                 raise FieldError("has no month; give the day as --date YYYY-MM-DD", name)
-            row[name] = row[name]._replace(day=_nearest(number, near))
+            row[name] = row[name]._replace(day=nearest_day(number, near))
 
 
-def _nearest(day_of_month: int, near: date) -> date:
+def nearest_day(day_of_month: int, near: date) -> date:
     days = []
     for month in (near.replace(day=15) + timedelta(days=away) for away in (-30, 0, 30)):
         with suppress(ValueError):

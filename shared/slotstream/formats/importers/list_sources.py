@@ -10,15 +10,16 @@ from slotstream.formats.table.header import key
 class ListSource:
     """A header is of this source if it has all the headings of one of the `signatures`.
 
-    `headings` come before a field's usual ones, and the fields in `unread` need --map. With
-    `local_times`, times are each airport's own and a row's date is that of its departure.
+    `headings` come before a field's usual ones, and the fields in `unread` need --map. Where
+    the `time_zone` is `local`, times are each airport's own and a row's date is its departure's.
     """
 
     name: str
     signatures: tuple[str, ...] = ()
     headings: Mapping[str, str] = field(default_factory=dict)
     unread: tuple[str, ...] = ()
-    local_times: bool = False
+    time_zone: str | None = None
+    date_order: str | None = None
 
 
 UNKNOWN = ListSource("")
@@ -54,7 +55,7 @@ ON_TIME = ListSource(
         "block_min": "crs elapsed time, scheduled elapsed time minutes, scheduled time",
     },
     unread=("taxi_min",),  # TaxiOut is the time that it really took, queues included.
-    local_times=True,
+    time_zone="local",
 )
 
 OAG = ListSource(
@@ -65,15 +66,44 @@ OAG = ListSource(
         "callsign": "fltno, flight no1",
         "aircraft_type": "inpacft, genacft, specific aircraft code, general aircraft code",
     },
-    local_times=True,
+    time_zone="local",
 )
 
-OPENSKY = ListSource("an OpenSky flight list", ("first seen, last seen",))
+# ANAC's Voo Regular Ativo, under the headings of its several editions.
+BRAZIL = ListSource(
+    "Brazil's flight records (VRA)",
+    ("partida prevista, chegada prevista", "dt partida prevista, dt chegada prevista"),
+    {
+        "operator": "sigla icao empresa aerea, icao empresa aerea, sg empresa icao",
+        "callsign": "numero voo, numero do voo, nr voo",
+        "adep": "sigla icao aeroporto origem, icao aerodromo origem, sg icao origem",
+        "ades": "sigla icao aeroporto destino, icao aerodromo destino, sg icao destino",
+        "std": "partida prevista, dt partida prevista",
+        "sta": "chegada prevista, dt chegada prevista",
+        "actual_departure": "partida real, dt partida real",
+        "actual_arrival": "chegada real, dt chegada real",
+        "status": "situacao voo, situacao do voo, situacao",
+        "aircraft_type": "modelo equipamento",
+    },
+    time_zone="America/Sao_Paulo",
+    date_order="dmy",
+)
+
+OPENSKY = ListSource(
+    "a tracker's list, such as OpenSky's",
+    ("first seen, last seen",),
+    {"aircraft_type": "aircraft type, type code, type"},
+)
+
+_SOURCES = (ON_TIME, OAG, BRAZIL, OPENSKY)
+SIGNATURE_HEADINGS = sorted(
+    {heading for source in _SOURCES for each in source.signatures for heading in each.split(", ")}
+)
 
 
 def source_of(headings: Iterable[str]) -> ListSource:
     present = set(map(key, headings))
-    for source in (ON_TIME, OAG, OPENSKY):
+    for source in _SOURCES:
         if any(present.issuperset(map(key, each.split(", "))) for each in source.signatures):
             return source
     return UNKNOWN

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from slotstream.formats.scenario.restrictions import (
     with_clock_times,
 )
 from slotstream.formats.table import Table
-from slotstream.formats.table.header import key
+from slotstream.formats.table.header import key, with_headings
 from slotstream.formats.text.moments import CellTime
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Capacity
@@ -40,16 +40,21 @@ class _Stated(NamedTuple):
 
 
 def read_capacities(
-    path: Path, reading: Reading, flights: Sequence[FlightPlan], size: RunSize | None = None
+    path: Path,
+    reading: Reading,
+    flights: Sequence[FlightPlan],
+    size: RunSize | None = None,
+    mapped: Mapping[str, str] | None = None,
 ) -> tuple[tuple[Capacity, ...], tuple[CapacityUpdate, ...]]:
     """Read capacities, each after those that it overrides.
 
-    A row without dates holds on each day on which `flights` fly.
+    A row without dates holds on each day on which `flights` fly. `mapped` gives columns their
+    headings.
     """
     since, until = traffic_span(flights)
     first, last = floor_to(since, DAY), ceil_to(until, DAY)
     stated: list[_Stated] = []
-    rows, in_order = _capacity_rows(path, reading, first, last)
+    rows, in_order = _capacity_rows(path, reading, first, last, mapped)
     for line, volume, start, end, rate, at, *occupancy in rows:
         if volume.lower() in ("total", "totals", "sum", "grand total"):
             reading.fault("is a row of totals; remove it", path, line, "traffic_volume")
@@ -99,12 +104,13 @@ def _contradictions(stated: Iterable[_Stated]) -> Iterator[tuple[int, int]]:
 
 
 def _capacity_rows(
-    path: Path, reading: Reading, first: int, last: int
+    path: Path, reading: Reading, first: int, last: int, mapped: Mapping[str, str] | None
 ) -> tuple[list[tuple[Any, ...]], bool]:
     """Return the rows, and whether Slotstream has put them in order, so that later ones hold."""
-    with Table(path, (*with_clock_times(layout.CAPACITIES), *exports.COLUMNS), reading) as table:
-        unread = [heading for heading in table.headings if heading not in table.found.values()]
-        timed = [heading for heading in unread if _SAYS_WHEN.search(key(heading))]
+    columns = with_headings((*with_clock_times(layout.CAPACITIES), *exports.COLUMNS), mapped)
+    with Table(path, columns, reading) as table:
+        table.warn_of_unread()
+        timed = [heading for heading in table.unread if _SAYS_WHEN.search(key(heading))]
         if timed and not table.found.keys() & {"start", "end"}:
             problem = f"{quoted(timed[0])} is not read, so each capacity holds all day"
             reading.warn(f"{problem}; times belong in start and end", path, table.header_line)

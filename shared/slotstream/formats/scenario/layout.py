@@ -76,8 +76,10 @@ def slot_window_min(value: str) -> int | None:
 
 rate = cells.whole(0, fields.MAX_RATE)
 taxi_min = cells.whole(0, fields.MAX_TAXI_MIN)
-_VOLUME = ("tv", "sector", "airspace", "ReferenceLocationName")
-START, END = ("wef", "StartTimestamp"), ("unt", "EndTimestamp")
+_VOLUME = ("tv", "tv id", "ReferenceLocationName", "sector", "airspace")
+START = ("wef", "StartTimestamp", "Regulation Start Time")
+END = ("unt", "EndTimestamp", "Regulation End Date", "Regulation End Time")
+_PEAK = ("peak", "peak occupancy", "peak threshold", "otmv peak")
 
 FLIGHTS = (
     Column("flight_id"),
@@ -118,8 +120,8 @@ ROUTES = (
 REGULATIONS = (
     Column("regulation_id", aliases=("regulation",)),
     Column("traffic_volume", cells.traffic_volume, aliases=_VOLUME),
-    Column("start", time, aliases=START),
-    Column("end", time, aliases=END),
+    Column("start", time, specific=START),
+    Column("end", time, specific=END),
     Column("rate", rate, aliases=("capacity",)),
     optional("reason", reason),
     optional("announced_at", time, None),
@@ -139,11 +141,11 @@ DELAYS = (
 )
 CAPACITIES = (
     Column("traffic_volume", cells.traffic_volume, aliases=_VOLUME),
-    Column("start", time, None, START),
-    Column("end", time, None, END),
+    Column("start", time, None, specific=START),
+    Column("end", time, None, specific=END),
     Column("rate", rate, aliases=("capacity",)),
     optional("announced_at", time, None),
-    optional("occupancy", rate, None),
+    Column("occupancy", rate, None, _PEAK),
     optional("sustained_occupancy", rate, None),
     optional("sustained_min", cells.whole(1, 1440), None),
 )

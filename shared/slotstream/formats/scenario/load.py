@@ -1,7 +1,7 @@
 """Reads a scenario folder."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -14,13 +14,12 @@ from slotstream.formats.reading import Reading, closest, quoted
 from slotstream.formats.scenario import layout
 from slotstream.formats.scenario.capacities import read_capacities
 from slotstream.formats.scenario.joint_volumes import with_joint_entries
+from slotstream.formats.scenario.names import match_flow_codes, match_letter_case, match_sets
 from slotstream.formats.scenario.restrictions import read_regulations
 from slotstream.formats.scenario.traffic import FlightRowCollector
 from slotstream.formats.staging import recover
 from slotstream.formats.text import cells
 from slotstream.formats.text.decoding import read_json
-from slotstream.geo.airports import find_airport
-from slotstream.network.flights import arrivals, departures
 from slotstream.network.run_size import RunSize
 from slotstream.network.scenario import Scenario
 from slotstream.revision.settings import named_settings
@@ -97,41 +96,7 @@ def read_scenario(folder: Path, reading: Reading, need_regulations: bool = True)
         with reading.carrying_on():
             scenario = replace(scenario, airspaces=read_geojson(files[layout.AIRSPACES], reading))
     scenario = match_letter_case(scenario, (v for v in traffic.entry_counts if v not in spelling))
-    return with_joint_entries(scenario)
-
-
-def match_letter_case(scenario: Scenario, entered: Iterable[str]) -> Scenario:
-    """Spell every traffic volume as the flights' entries do."""
-    return _respelt(scenario, {volume.upper(): volume for volume in entered})
-
-
-def match_airport_codes(scenario: Scenario) -> Scenario:
-    """Let PMI/ARR stand for LEPA/ARR, since an import gives flights their ICAO codes."""
-    used = {code for plan in scenario.flights for code in (plan.adep, plan.ades)}
-    return _respelt(
-        scenario,
-        {
-            side(airport.iata): side(airport.icao)
-            for airport in filter(None, map(find_airport, used))
-            if airport.iata and airport.iata not in used
-            for side in (arrivals, departures)
-        },
-    )
-
-
-def _respelt(scenario: Scenario, by_upper: Mapping[str, str]) -> Scenario:
-    def respelt(item: Any) -> Any:
-        usual = by_upper.get(item.traffic_volume.upper(), item.traffic_volume)
-        return item if usual == item.traffic_volume else replace(item, traffic_volume=usual)
-
-    updates = (replace(u, capacity=respelt(u.capacity)) for u in scenario.capacity_updates)
-    return replace(
-        scenario,
-        regulations=tuple(map(respelt, scenario.regulations)),
-        capacities=tuple(map(respelt, scenario.capacities)),
-        capacity_updates=tuple(updates),
-        airspaces=tuple(map(respelt, scenario.airspaces)),
-    )
+    return with_joint_entries(match_flow_codes(match_sets(scenario, reading), reading))
 
 
 def find_files(folder: Path, reading: Reading) -> dict[str, Path]:

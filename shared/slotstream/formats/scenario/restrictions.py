@@ -1,6 +1,6 @@
 """Reads regulations, in a scenario or from a file of their own, and the periods of any rate."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -11,6 +11,7 @@ from slotstream.formats.reading import Reading, counted, quoted
 from slotstream.formats.scenario import exports, layout
 from slotstream.formats.scenario.traffic import out_of_order
 from slotstream.formats.table import Column, Table
+from slotstream.formats.table.header import with_headings
 from slotstream.formats.text import moments
 from slotstream.formats.text.moments import CellTime
 from slotstream.network.fields import MAX_PERIOD_DAYS, MAX_PERIODS
@@ -109,16 +110,21 @@ def span_on(day: date, start: CellTime, end: CellTime) -> tuple[int, int]:
 
 
 def read_regulations(
-    path: Path, reading: Reading, day: date | None = None, size: RunSize | None = None
+    path: Path,
+    reading: Reading,
+    day: date | None = None,
+    size: RunSize | None = None,
+    mapped: Mapping[str, str] | None = None,
 ) -> RegulationTable:
     """Read regulations. With `day`, periods may be clock times, and an export gives that day's.
 
-    If they are a run's, they are counted in its `size`.
+    If they are a run's, they are counted in its `size`. `mapped` gives columns their headings.
     """
     drafts: dict[str, RegulationDraft] = {}
     announced: Announcements = {}
     columns = with_clock_times(layout.REGULATIONS) if day else layout.REGULATIONS
-    with Table(path, (*columns, *exports.COLUMNS), reading) as table:
+    with Table(path, with_headings((*columns, *exports.COLUMNS), mapped), reading) as table:
+        table.warn_of_unread()
         rows = _regulation_rows(table, reading, day)
     for line, name, volume, start, end, *rest in rows:
         rate, reason, at, suspend, pending, fcm, *prefixes, interval_min, window_min = rest

@@ -1,6 +1,7 @@
-"""Finds the header in a CSV, Excel or Parquet file, and gives the rows below it as text."""
+"""Finds the header of a table in any of its formats, and gives the rows below it as text."""
 
 import csv
+import json
 import re
 import warnings
 import zipfile
@@ -20,6 +21,9 @@ from slotstream.formats.table.parquet import is_parquet, open_parquet
 from slotstream.formats.text.archives import check_size, open_file
 from slotstream.formats.text.decoding import open_lines
 from slotstream.formats.text.moments import clock_text
+from slotstream.formats.text.other_formats import is_json_lines
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".jsonl", ".ndjson")
 
 _SEPARATORS = ",;\t|"
 _EXCEL_DAY_ZERO = datetime.fromisoformat("1899-12-31")
@@ -49,8 +53,12 @@ def open_grid(
         with open_parquet(path, columns) as (headings, rows):
             yield Grid(1, headings, rows)
     else:
-        with open_lines(path, reading, (".csv", ".tsv")) as lines:
-            yield _csv_grid(path, lines, columns)
+        with open_lines(path, reading, TEXT_SUFFIXES) as lines:
+            head = list(islice(lines, limits.MAX_LINES_ABOVE_HEADER))
+            if is_json_lines(next(filter(str.strip, head), "")):
+                yield _json_grid(path, chain(head, lines), reading)
+            else:
+                yield _csv_grid(path, chain(head, lines), columns)
 
 
 def _fit(headings: Sequence[str], columns: Sequence[Column]) -> tuple[int, int]:
@@ -107,6 +115,34 @@ def _csv_rows(
             line = last + 1
     except csv.Error:
         raise InputError(unclosed, file=path, line=line) from None
+
+
+def _json_grid(path: Path, lines: Iterable[str], reading: Reading) -> Grid:
+    """A row may leave out what it has no value for, so the headings are those of all rows."""
+    names: dict[str, object] = {}
+    with open_lines(path, Reading(reading.encoding), TEXT_SUFFIXES) as ahead:
+        for line, record in _json_records(path, ahead):
+            names |= record
+            if len(names) > limits.MAX_COLUMNS:
+                problem = f"has more than the limit of {limits.MAX_COLUMNS} columns"
+                raise InputError(problem, file=path, line=line)
+    rows = (
+        (line, ["" if value is None else str(value) for value in map(record.get, names)])
+        for line, record in _json_records(path, lines)
+    )
+    return Grid(1, list(names), rows)
+
+
+def _json_records(path: Path, lines: Iterable[str]) -> Iterator[tuple[int, dict[str, object]]]:
+    decode = json.JSONDecoder(parse_int=str, parse_float=str).decode
+    for line, text in enumerate(lines, 1):
+        try:
+            record = decode(text) if text.strip() else {}
+        except (ValueError, RecursionError):
+            record = None
+        if not isinstance(record, dict):
+            raise InputError("expected one whole JSON object on each line", file=path, line=line)
+        yield line, record
 
 
 def is_workbook(path: Path) -> bool:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from slotstream.errors import InputError
-from slotstream.formats.limits import MAX_ROWS_KEPT
-from slotstream.formats.reading import Reading, quoted
+from slotstream.formats.limits import MAX_COLUMNS, MAX_ROWS_KEPT
+from slotstream.formats.reading import Reading, quoted, some
 from slotstream.formats.table.grids import NumberedCells, open_grid
 from slotstream.formats.table.header import (
     REQUIRED,
@@ -18,6 +18,7 @@ from slotstream.formats.table.header import (
     check_spelling,
     key,
     positions,
+    rivals,
 )
 from slotstream.formats.text import cells, moments
 from slotstream.formats.text.formulas import unescape_formula
@@ -102,6 +103,23 @@ class Table:
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
+
+    @property
+    def unread(self) -> list[str]:
+        return [heading for heading in self.headings if heading not in ("", *self.found.values())]
+
+    def choices(self) -> Iterator[str]:
+        """Say which heading was taken where several could give a column."""
+        for name, others in rivals(self.headings, self._columns).items():
+            yield f"{name} is taken from {quoted(self.found[name])}, and not from {some(others)}"
+
+    def warn_of_unread(self) -> None:
+        """For a table in which any column may change the result."""
+        problems = list(self.choices())
+        if self.unread:
+            problems.append(f"columns not read: {some(self.unread, MAX_COLUMNS)}")
+        for problem in problems:
+            self._reading.warn(problem, self.path, self.header_line)
 
     def keep_only(self, name: str, wanted: Callable[[Any], bool]) -> None:
         """Pass over the rows whose value in one column is not wanted, parsing no other."""

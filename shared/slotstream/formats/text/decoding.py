@@ -14,7 +14,12 @@ from slotstream.errors import InputError
 from slotstream.formats import limits
 from slotstream.formats.reading import Reading
 from slotstream.formats.text.archives import open_bytes
-from slotstream.formats.text.other_formats import check_bytes, check_text, expected_formats
+from slotstream.formats.text.other_formats import (
+    check_bytes,
+    check_text,
+    expected_formats,
+    is_json_lines,
+)
 
 _CHUNK, _HEAD = 1 << 18, 4096
 _UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
@@ -30,7 +35,8 @@ def open_text(
         check_bytes(path, stream.peek(_HEAD)[:_HEAD], suffixes)
         chunks = _chunks(path, stream, reading)
         first = next(chunks)
-        check_text(path, first[:_HEAD], suffixes)
+        if not (".jsonl" in suffixes and is_json_lines(first)):
+            check_text(path, first[:_HEAD], suffixes)
         yield chain([first], chunks)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from slotstream.errors import InputError
+from slotstream.formats.limits import MAX_LINE_CHARS
 from slotstream.formats.text.archives import inner_suffix
 
 
@@ -24,6 +25,9 @@ _EXPECTED = {
     ".so6": "tracks in SO6",
     **dict.fromkeys((".geojson", ".are", ".gar", ".sls", ".gsl", ".spc"), _AIRSPACES),
 }
+
+# A table may quote an advisory's title in a cell, but not with its first field after it.
+ADVISORY = r"(?i)v?ATCSCC\s+ADVZY\s+\d|.*ATCSCC ADVZY \d[^,;]*CTL ELEMENT"
 
 _BINARY = {
     rb"\xd0\xcf\x11\xe0": _Format(
@@ -54,8 +58,13 @@ _TEXT = {
     r'\{\s*"[^"\n]*"\s*:|\[\s*[\[{]': _Format("JSON", ".json"),
     r"1AIRLINE STANDARD SCHEDULE": _Format("an SSIM schedule"),
     r"(\*[^\n]*\n\s*)*AC [A-Z]+\s+A[NY] ": _Format("OpenAir"),
+    r".{0,2000}\bVALIDO +VALIDO +DIAS|[^,;]{0,500}Planos de Voo Repetitivos": _Format(
+        "a list of Brazil's repetitive flight plans (RPL)"
+    ),
+    ADVISORY: _Format("an FAA advisory", ".advzy", "give it to an import with --regulations"),
     r"\(FPL-|-TITLE ": _Format("ICAO or ADEXP messages", advice="`slotstream send` reads those"),
 }
+_JSON_LINES = re.compile(r'\s*\{ *"[^\n]*\}[ \t]*(\n|$)')
 _NEST_FILES = {
     ".ntfv": "traffic volumes",
     ".nflw": "flows",
@@ -89,6 +98,10 @@ def check_bytes(path: Path, head: bytes, suffixes: Sequence[str]) -> None:
     """Refuse a file whose first bytes show a binary format."""
     marked = (kind for mark, kind in _BINARY.items() if re.match(mark, head, re.DOTALL))
     _refuse(path, next(marked, None), suffixes)
+
+
+def is_json_lines(start: str) -> bool:
+    return bool((line := _JSON_LINES.match(start)) and line.end() <= MAX_LINE_CHARS)
 
 
 def check_text(path: Path, head: str, suffixes: Sequence[str]) -> None:
