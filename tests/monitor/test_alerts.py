@@ -10,6 +10,7 @@ from slotstream_services.runtime import health
 from slotstream_services.store import tables
 from slotstream_services.store.heartbeats import beat
 from slotstream_services.store.runs import create_run
+from support.builders import at
 from support.live import filed
 from support.watching import LiveRun
 
@@ -118,6 +119,37 @@ def test_a_gap_raises_an_alert_only_if_more_time_could_close_it(client, database
     assert alerts(client) == {}
     change(database, tables.revisions, stopped_by="deadline")
     assert "ran out of time" in alerts(client)["gap_above_target"]
+
+
+def test_a_wide_gap_that_lasts_raises_an_alert_whatever_ended_the_search(client, database, live):
+    wide = {"cost_min": 100, "lower_bound_min": 72, "stopped_by": "effort"}
+    for clock, is_open in (("08:05", False), ("08:10", True)):
+        live.move_clock(clock)
+        change(database, tables.revisions, **wide)
+        assert bool(alerts(client)) == is_open
+    assert "28.00%, and has been above 10% since 08:00" in alerts(client)["gap_above_target"]
+    change(database, tables.revisions, tables.revisions.c.time == at("08:05"), lower_bound_min=94)
+    assert alerts(client) == {}
+
+
+def test_a_gateway_that_falls_silent_is_missed(client, database, kafka_run):
+    for service in ("state", "worker", "gateway"):
+        beats(database, service, f"{service}-1")
+    assert alerts(client) == {}
+    change(database, tables.heartbeats, tables.heartbeats.c.service == "gateway", seen_at=LONG_AGO)
+    assert "The gateway has not been heard from" in alerts(client)["silent_gateway"]
+    beats(database, "gateway", "gateway-2")
+    assert alerts(client) == {}
+
+
+@pytest.mark.parametrize(("clock_source", "quiet_min"), [("marks", 2), ("wall", 15)])
+def test_a_feed_that_has_ended_is_missed(client, database, live, clock_source, quiet_min):
+    change(database, tables.runs, lane=0, clock_source=clock_source)
+    for ago_min, is_open in ((quiet_min - 1, False), (quiet_min + 1, True)):
+        then = func.clock_timestamp() - timedelta(minutes=ago_min)
+        change(database, tables.logs, appended_at=then)
+        assert ("silent_feed" in alerts(client)) == is_open
+    assert f"for {quiet_min + 1} min" in alerts(client)["silent_feed"]
 
 
 def test_the_pipeline_shows_latency_and_dead_letters(client, live):

@@ -235,6 +235,33 @@ def test_an_update_leaves_a_half_typed_search_alone(page, watched, live):
     expect(page.get_by_label("Status")).to_have_value("exempt")
 
 
+def test_a_cancelled_regulation_is_not_replaced_by_another_in_the_form(page, watched, live):
+    live.send(ev.RegulationCreated, regulation=regulation("R2", "S2", "10:00", "11:00", 6))
+    page.goto(f"{watched.url}/runs/live/what-if?action=change&regulation=R1&rate=4")
+    live.move_clock("08:05")
+    live.send(ev.RegulationCancelled, regulation_id="R1")
+    for _ in ("updated", "loaded"):
+        expect(page.locator("#problem")).to_contain_text("no regulation 'R1' in force")
+        expect(page.locator("#change select")).to_have_value("")
+        page.reload()
+
+
+def test_the_focus_follows_its_link_when_a_list_reorders(page, watched, paper_live):
+    def overload(volume, flights):
+        paper_live.send(ev.CapacityDeclared, capacity=replace(declared(1), traffic_volume=volume))
+        for n in range(flights):
+            plan = flight(f"{volume}{n}", "09:30", {volume: "10:05"})
+            paper_live.send(ev.FlightPlanFiled, plan=plan)
+
+    overload("MILD", 2)
+    page.goto(f"{watched.url}/runs/live/hotspots")
+    propose = page.get_by_role("link", name="Propose a regulation for MILD")
+    propose.focus()
+    overload("WORSE", 3)
+    expect(page.locator("#hotspots tbody th")).to_have_text(["WORSE", "MILD"])
+    expect(propose).to_be_focused()
+
+
 def test_a_lost_monitor_or_database_makes_the_page_stale(page, watched, live, postgres_server):
     live.file("A")
     page.goto(f"{watched.url}/runs/live/network")
@@ -345,6 +372,9 @@ def test_from_a_hotspot_to_published_slots_and_back(page, stack_config, tmp_path
         published = sandbox.updates()
         assert {(each["type"], each["mpr"]) for each in published} == {("SAM", "S11")}
         assert sum(each["delay_min"] for each in published) == 252
+        page.go_back()
+        expect(page.locator("#detail")).to_contain_text("S11 is applied already")
+        page.go_forward()
         page.get_by_role("link", name="Back to the hotspots").click()
         expect(page.get_by_role("heading", name="No hotspots")).to_be_visible()
 
@@ -353,6 +383,11 @@ def test_from_a_hotspot_to_published_slots_and_back(page, stack_config, tmp_path
         page.get_by_role("link", name="Change").click()
         page.get_by_label("New rate per hour").fill("12")
         page.get_by_role("button", name="Try the change").click()
+        expect(page.locator("#apply")).to_be_visible()
+        page.get_by_label("New rate per hour").fill("15")
+        expect(page.locator("#apply")).to_be_hidden()
+        expect(page.locator("#untried")).to_be_visible()
+        page.get_by_label("New rate per hour").fill("12")
         page.get_by_role("link", name="Apply this change").click()
         page.get_by_role("button", name="Yes, change S11").click()
         expect(page.locator("#messages")).to_contain_text("SRM")

@@ -13,15 +13,24 @@ from slotstream_services.runtime.health import is_stalled
 from slotstream_services.store import accepted, state
 from slotstream_services.store.heartbeats import SILENT_S, database_time, load_heartbeats
 from slotstream_services.store.runs import Run
-from slotstream_services.store.snapshot.revisions import solver_shortfalls
+from slotstream_services.store.snapshot.revisions import (
+    above_gap_since,
+    latest_revisions,
+    solver_shortfalls,
+)
 from slotstream_services.store.snapshot.run import RunSnapshot
 
 _FALLBACK_SHOWN_S = 10 * MINUTE
+_WIDE_GAP, _LASTING_S = 0.10, 10 * MINUTE
+# A feed moves its own clock every minute, whereas events alone may pause for longer.
+_QUIET_S = {"marks": 2 * MINUTE, "wall": 15 * MINUTE}
 
 Kind = Literal[
     "stalled_consumer",
     "silent_worker",
+    "silent_gateway",
     "run_failed",
+    "silent_feed",
     "overload",
     "solver_fallback",
     "gap_above_target",
@@ -84,6 +93,12 @@ def service_alerts(connection: Connection, runs: Sequence[Run]) -> Iterator[Aler
         yield Alert("stalled_consumer", "critical", message)
     else:
         yield from _not_stored(connection, runs)
+    # Producers may write to Kafka themselves, so only a gateway that was there is missed.
+    gateways = [i for i in instances if i.service == "gateway"]
+    is_live = any(run.kind == "live" and run.status == "running" for run in runs)
+    if gateways and (fault := _fault(gateways, needed and is_live)):
+        message = f"The gateway {fault}, so events and changes sent to it are not arriving."
+        yield Alert("silent_gateway", "critical", message)
     if fault := _fault([i for i in instances if i.service == "worker"], needed):
         message = f"The DCB worker {fault}, so slots are not being revised."
         yield Alert("silent_worker", "critical", message)
@@ -126,8 +141,21 @@ def run_alerts(snapshot: RunSnapshot) -> Iterator[Alert]:
     if run.error or run.status == "failed":
         message = f"Run {run.run_id} stopped: {run.error or 'no reason was recorded'}"
         yield Alert("run_failed", "critical", message, run.run_id)
+    if snapshot.at is None:
+        yield from _feed(run)
     yield from _overload(snapshot)
     yield from _solver(snapshot)
+
+
+def _feed(run: Run) -> Iterator[Alert]:
+    is_fed = run.kind == "live" and run.status == "running" and run.position > 0
+    quiet_s = _since(run.read_at, run.appended_at)
+    if is_fed and run.lane is not None and quiet_s > _QUIET_S[run.clock_source]:
+        message = f"Nothing has reached run {run.run_id} for {duration(quiet_s)}"
+        if run.clock_source == "marks":
+            message += f", and its clock stands at {clock(run.clock)} UTC"
+        message += ". Its feed has ended or is cut off."
+        yield Alert("silent_feed", "warning", message, run.run_id)
 
 
 def _overload(snapshot: RunSnapshot) -> Iterator[Alert]:
@@ -164,6 +192,17 @@ def _solver(snapshot: RunSnapshot) -> Iterator[Alert]:
             " The solver ran out of time."
         )
         yield Alert("gap_above_target", "warning", message, run.run_id)
+    elif snapshot.now is not None:
+        wide = max(_WIDE_GAP, target)
+        since = above_gap_since(snapshot, wide)
+        if since is not None and snapshot.now - since >= _LASTING_S:
+            (latest,) = latest_revisions(snapshot, 1)
+            message = (
+                f"The proven gap is {percent(latest.gap, 2)}, and has been"
+                f" above {percent(wide)} since {clock(since)} UTC; the target is"
+                f" {percent(target, 2)}. The search stopped when more work no longer paid."
+            )
+            yield Alert("gap_above_target", "warning", message, run.run_id)
 
 
 def _in_all(count: int) -> str:

@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Annotated
 from urllib.parse import parse_qs
 
@@ -13,9 +13,8 @@ from starlette.responses import JSONResponse, RedirectResponse, Response
 
 from slotstream.errors import InputError
 from slotstream_services.monitor import pages
-from slotstream_services.monitor.changing import Changes
+from slotstream_services.monitor.changing import Changes, OutcomeUnknown
 from slotstream_services.monitor.links import Links
-from slotstream_services.monitor.questions import ChangeQuery
 from slotstream_services.monitor.routes import API, OF_RUN, json_answer
 from slotstream_services.monitor.run_traffic import TrafficCache
 from slotstream_services.monitor.snapshot import look
@@ -36,12 +35,16 @@ _BODY = {
     },
 }
 
-Asked = Annotated[ChangeQuery, fastapi.Query()]
+Asked = Annotated[change.ConfirmQuery, fastapi.Query()]
 
 
 @dataclass(frozen=True)
 class Sent:
+    """`applied` is the address that follows the change. `again` says that it was sent before."""
+
     event_id: str
+    again: bool
+    applied: str
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,10 @@ class ChangeRoutes:
             view = change.confirm(self.changes, self.cache, snapshot, query)
             if _is_api(request):
                 return json_answer(change.confirm)(view)
+            if not query.tried:
+                # Going back to the page must not work a relative change out anew.
+                pinned = {**request.query_params, "tried": view.tried}
+                return RedirectResponse(Links(run_id).to("confirm", **pinned), 303)
             around = pages.surround(connection, snapshot)
         return pages.render(request, "confirm.html", around, view=view)
 
@@ -85,16 +92,28 @@ class ChangeRoutes:
             body += chunk
             if len(body) > _MAX_BODY_BYTES:
                 return JSONResponse({"detail": "the request is too large"}, 413)
-        event_id = await run_in_threadpool(self._send, request, run_id, body)
-        if _is_api(request):
-            return JSONResponse({"event_id": event_id}, 202)
-        return RedirectResponse(Links(run_id).to("applied", id=event_id), 303)
+        return await run_in_threadpool(self._send, request, run_id, body)
 
-    def _send(self, request: Request, run_id: str, body: bytes) -> str:
+    def _send(self, request: Request, run_id: str, body: bytes) -> Response:
+        again, unknown = False, None
         with self.database.read() as connection:
             snapshot = look(connection, run_id)
             self.changes.check_allowed(request.method, request.headers, snapshot.run)
-            return change.send(self.changes, snapshot, _confirmation(request, body))
+            confirmation = self.changes.read(_confirmation(request, body))
+            try:
+                again = change.send(self.changes, snapshot, confirmation)
+            except OutcomeUnknown as error:
+                unknown = error
+        follow = {"id": confirmation.event_id, "change": confirmation.changed}
+        if not _is_api(request):
+            page = Links(run_id).to("applied", **follow, again="true" if again else None)
+            return RedirectResponse(page, 303)
+        sent = asdict(
+            Sent(confirmation.event_id, again, API + Links(run_id).to("applied", **follow))
+        )
+        if unknown:
+            return JSONResponse({"detail": str(unknown), **sent}, 502)
+        return JSONResponse(sent, 202)
 
 
 def _is_api(request: Request) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Container, Mapping
 from dataclasses import replace
+from hashlib import sha256
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -10,10 +11,11 @@ from pydantic import Field
 
 from slotstream.errors import InputError
 from slotstream.network.fields import MAX_PERIODS, MAX_RATE, Text
-from slotstream.network.regulations import Regulation, SubPeriod, size_problem
+from slotstream.network.regulations import ALL_TRAFFIC, Regulation, SubPeriod, size_problem
 from slotstream.network.times import DAY, format_utc
 from slotstream.planning.hotspots import usual_reason
 from slotstream_services.monitor.snapshot import NotInRun, Query, read_time
+from slotstream_services.store.revisions import REGULATION_JSON
 
 ADDED_ID = "WHAT-IF"
 
@@ -49,6 +51,21 @@ class Change(NamedTuple):
         regulation = self.changed or self.present
         assert regulation is not None
         return regulation
+
+    @property
+    def tried(self) -> str:
+        """Ties parameters such as `rate_change` to what they meant when they were tried."""
+        return f"{fingerprint(self.present)}.{fingerprint(self.changed)}"
+
+
+def fingerprint(regulation: Regulation | None) -> str:
+    """It leaves out the id, which a new regulation gets last, and what the gateway may respell."""
+    if regulation is None:
+        return "none"
+    volume = regulation.traffic_volume.upper()
+    plain = replace(regulation, regulation_id=ADDED_ID, traffic_volume=volume, flow=ALL_TRAFFIC)
+    stated = REGULATION_JSON.dump_json(plain)
+    return sha256(stated).hexdigest()[:12]
 
 
 def read_change(

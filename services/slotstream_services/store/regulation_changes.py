@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select, union
 
+from slotstream.network.events import Event, RegulationEvent, decode_event, type_names
 from slotstream_services.store.revisions import REGULATION_JSON
 from slotstream_services.store.runs import Run
-from slotstream_services.store.tables import regulations, revisions
+from slotstream_services.store.tables import events, regulations, revisions
 
 _PER_REVISION = 1_000_000
 # The stand-ins follow every position that the last pruned revision had.
@@ -55,6 +56,18 @@ def last_position(run: Run) -> int:
 def earliest_resumable(run: Run) -> int:
     """Return the lowest position after which no change is lost."""
     return run.pruned_revision * _PER_REVISION + _STAND_INS if run.pruned_revision else 0
+
+
+def last_event(connection: Connection, run_id: str, regulation_id: str) -> Event | None:
+    """Return the last event about a regulation in the log, whether or not it has been applied."""
+    query = select(events.c.body).where(
+        events.c.run_id == run_id,
+        events.c.key == regulation_id,
+        events.c.type.in_(type_names(RegulationEvent)),
+    )
+    # Adding 0 keeps the planner from reading the log backwards.
+    body = connection.scalar(query.order_by((events.c.position + 0).desc()).limit(1))
+    return None if body is None else decode_event(body)
 
 
 def read_changes(

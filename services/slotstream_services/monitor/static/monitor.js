@@ -44,7 +44,27 @@ function show(html, response) {
   if (response.redirected) history.replaceState(null, "", response.url);
   tag = response.headers.get("ETag");
   document.title = fresh.title;
+  const link = document.activeElement.closest("a[href]");
+  const [target, region] = [link?.getAttribute("href"), link?.closest("[tabindex]")];
   for (const id of ["masthead", "page"]) patch(document.getElementById(id), fresh.getElementById(id));
+  if (link) keepFocus(link, target, region);
+  markUntried();
+}
+
+// Patching by position could leave the focus on a link that now leads elsewhere.
+function keepFocus(link, target, region) {
+  if (link.isConnected && link.getAttribute("href") === target) return;
+  // A sorting, paging or stepping control is meant to lead one further each time.
+  if (link.matches("[data-in-place]:not(tbody *, svg *)") || !region) return;
+  const same = [...region.querySelectorAll("a[href]")].find((a) => a.getAttribute("href") === target);
+  (same ?? region).focus({ preventScroll: true });
+}
+
+// Apply sends what was tried, so it is withdrawn while a form says something else.
+function markUntried() {
+  const usual = (field) => (field.options ? field.querySelector("[selected]")?.value ?? "" : field.defaultValue);
+  const fields = [...document.querySelectorAll("#questions :is(input, select)")];
+  document.documentElement.classList.toggle("untried", fields.some((field) => field.value !== usual(field)));
 }
 
 function announce(fault) {
@@ -77,7 +97,7 @@ function patch(old, fresh) {
   const [had, wanted] = [[...old.childNodes], [...fresh.childNodes]];
   wanted.forEach((node, n) => (n < had.length ? patch(had[n], node) : old.append(node)));
   had.slice(wanted.length).forEach((node) => node.remove());
-  if (chosen) old.value = chosen;
+  if (chosen !== null) old.selectedIndex = Math.max(0, [...old.options].findIndex((o) => o.value === chosen));
   if (moved && !old.matches(":active")) old.value = old.defaultValue;
 }
 
@@ -95,6 +115,7 @@ function reload() {
 const timeOf = (slider) => new Date(slider.value * 1000).toISOString().slice(0, 19) + "Z";
 
 document.addEventListener("input", ({ target }) => {
+  markUntried();
   if (target.id !== "time") return;
   const shown = timeOf(target).slice(11, 16);
   target.nextElementSibling.value = shown;

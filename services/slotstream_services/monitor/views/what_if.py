@@ -51,7 +51,7 @@ class Saving:
 class Answer:
     """The regulation before and after, and the load after the change, in its volume and others.
 
-    `as_of` is the run's time when the question was answered.
+    `as_of` is the run's time when the question was answered. `tried` names this very change.
     """
 
     present: Regulation | None
@@ -62,6 +62,7 @@ class Answer:
     as_of: Instant | None
     load: VolumeLoad
     volumes: list[LoadChange]
+    tried: str
 
 
 @dataclass(frozen=True)
@@ -137,6 +138,7 @@ def _answer(day: WhatIfDay, change: Change, capacities: Capacities) -> Answer:
         now,
         volume_load(after.table, volume, capacities, after.regulations, period, now),
         load_changes(*tables, after.moved, capacities, after.regulations, volume, now),
+        change.tried,
     )
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sqlalchemy import func, select
+from sqlalchemy import ColumnElement, func, select
 
 from slotstream.allocation.progress import relative_gap
 from slotstream.network.times import Instant
@@ -57,9 +57,8 @@ def solver_shortfalls(
 ) -> tuple[list[SolverFallback], list[MissedGap]]:
     """Return the revisions from an event time on that fell back, and those above the gap."""
     column = revisions.c
-    above = column.cost_min * (1 - target_gap) - column.lower_bound_min > _GAP_TOLERANCE_MIN
-    # A gap that the solver gave up on is a fact about the day, which no operator can change.
-    above &= column.stopped_by.is_distinct_from("effort")
+    # A gap that the solver gave up on is usual, and matters only if it is wide and lasts.
+    above = _above(target_gap) & column.stopped_by.is_distinct_from("effort")
     query = select(column.number, column.time, column.fallback, column.cost_min)
     query = query.add_columns(column.lower_bound_min).where(
         column.run_id == snapshot.run.run_id,
@@ -74,6 +73,21 @@ def solver_shortfalls(
         else:
             fallbacks.append(SolverFallback(row.time, row.fallback))
     return fallbacks, missed
+
+
+def above_gap_since(snapshot: RunSnapshot, gap: float) -> int | None:
+    """Return the event time from which every revision's proven gap has been above `gap`."""
+    column = revisions.c
+    so_far = (column.run_id == snapshot.run.run_id) & (column.number <= snapshot.revision)
+    within = select(column.number).where(so_far, _above(gap).is_not(True))
+    last = snapshot.connection.scalar(within.order_by(column.number.desc()).limit(1))
+    query = select(column.time).where(so_far, column.number > (last or 0))
+    time: int | None = snapshot.connection.scalar(query.order_by(column.number).limit(1))
+    return time
+
+
+def _above(gap: float) -> ColumnElement[bool]:
+    return revisions.c.cost_min * (1 - gap) - revisions.c.lower_bound_min > _GAP_TOLERANCE_MIN
 
 
 def messages_and_solve_time(snapshot: RunSnapshot) -> tuple[int, float]:
