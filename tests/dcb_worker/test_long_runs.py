@@ -83,7 +83,7 @@ def test_pruning_keeps_the_events_that_the_present_state_rests_on(database):
     ]
 
 
-def test_the_serial_never_starts_again(database):
+def test_a_run_with_its_own_clock_repeats_its_serials_only_if_it_is_deleted(database):
     embedded, told = Embedded(database, WorkerOptions(SETTINGS)), []
     play_day(embedded, 0, ["K1"])
     embedded.mark("live", at("37:00"))  # K1 is forgotten
@@ -94,5 +94,5 @@ def test_the_serial_never_starts_again(database):
     play_day(Embedded(database, WorkerOptions(SETTINGS)), 0, ["K1"])
     told += updates_of(database)
     assert [update.sequence for update in told] == [1, 1, 1]
-    assert told[0].serial < told[1].serial < told[2].serial < 2**53
-    assert len({update.event_id for update in told}) == 3
+    assert told[0].serial < told[1].serial
+    assert told[2] == told[0]

@@ -3,6 +3,7 @@
 import time
 from contextlib import contextmanager
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -204,7 +205,10 @@ def test_no_time_that_an_event_may_state_stops_a_run_or_spoils_its_store(databas
     assert (run_of(database).behind, faults(database)) == (False, [])
 
 
-def test_a_live_solver_has_a_deadline_and_a_fallback(database):
+@pytest.mark.parametrize(("clock", "deadline_s"), [("wall", 0.25), ("marks", None)])
+def test_a_live_solver_has_a_fallback_and_by_the_wall_clock_a_deadline(
+    database, monkeypatch, clock, deadline_s
+):
     deadlines = []
 
     class Failing(GreedyFallback):
@@ -212,11 +216,16 @@ def test_a_live_solver_has_a_deadline_and_a_fallback(database):
             deadlines.append(deadline_s)
             raise RuntimeError("out of order")
 
-    deliver(database, "09:00", queue())
+    if clock == "wall":
+        monkeypatch.setattr(revision_timing, "time", SimpleNamespace(time=lambda: at("09:00")))
+        Embedded(database).deliver(list(map(event_message, queue())))
+    else:
+        deliver(database, "09:00", queue())
     Embedded(database, replace(EMBEDDED_OPTIONS, deadline_s=0.25, new_allocator=Failing)).settle(
         "live"
     )
-    assert deadlines == [0.25]
+    assert deadlines == [deadline_s]
+    assert (updates_of(database)[0].serial > 10**15) == (clock == "wall")
     assert sorted(update.delay_min for update in updates_of(database)) == [0, 10, 20]
     assert sql(database, "SELECT fallback FROM revisions") == [("RuntimeError: out of order",)]
 

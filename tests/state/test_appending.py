@@ -12,6 +12,7 @@ from slotstream.network.events import encode_event
 from slotstream_services.bus.messages import mark_messages
 from slotstream_services.state.appending import Received, take_in, watermark
 from slotstream_services.state.reading import MessageSkipped, PartitionReading
+from slotstream_services.store import accepted
 from slotstream_services.store.database import StoreUnavailable
 from slotstream_services.store.log import Mark, read_events
 from slotstream_services.store.offsets import (
@@ -20,7 +21,7 @@ from slotstream_services.store.offsets import (
     load_offsets,
     reset_offsets,
 )
-from slotstream_services.store.runs import create_run
+from slotstream_services.store.runs import create_run, delete_run
 from support.builders import at
 from support.live import FULL_DISK, filed, run_of, sql
 
@@ -182,3 +183,46 @@ def test_an_offset_is_stored_with_its_batch_and_never_moves_over_a_gap(database)
 )
 def test_the_watermark_follows_a_changing_number_of_partitions(marks, expected):
     assert watermark([Mark(*mark) for mark in marks], 3) == expected
+
+
+def accept(database, *events, confirmed=True):
+    with database.write() as connection:
+        accepted.save_events(connection, [(each, encode_event(each)) for each in events])
+        if confirmed:
+            accepted.confirm_events(connection, "live", [each.event_id for each in events])
+
+
+@shared_database
+@given(st.permutations(range(6)), st.sampled_from(["wall", "marks"]))
+def test_a_request_is_logged_whole_and_on_an_own_clock_in_its_turn(database, order, clock):
+    with database.write() as connection:
+        delete_run(connection, "live")
+        create_run(connection, "live", lanes=4, clock_source=clock)
+    events = [filed(f"F{n}", "10:00") for n in range(6)]
+    requests = [events[:3], events[3:4], events[4:]]
+    for request in requests:
+        accept(database, *request)
+    come, expected = [], []
+    for n in order:
+        come.append(events[n])
+        take_in(database, [received(events[n]), received(come[0])], 4)
+        for request in requests:
+            if all(each in come for each in request):
+                expected += [each for each in request if each not in expected]
+            elif clock == "marks":
+                break
+        assert logged(database) == expected
+    assert len(expected) == 6
+    assert sql(database, "SELECT * FROM held_events") == []
+
+
+def test_a_request_that_failed_halfway_takes_no_effect_and_holds_up_no_other(database):
+    first, lost, other = (filed(name, "10:00") for name in "ABC")
+    take_in(database, [mark("06:00", 0), mark("06:00", 1)], 4)
+    accept(database, first, lost, confirmed=False)
+    accept(database, other)
+    take_in(database, [received(first), received(other)], 4)
+    assert logged(database) == [other]
+    accept(database, first, lost)
+    take_in(database, [received(first), received(lost)], 4)
+    assert logged(database) == [other, first, lost]

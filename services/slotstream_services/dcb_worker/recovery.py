@@ -52,13 +52,15 @@ def restore(connection: Connection, run: Run, new_allocator: NewAllocator | None
 def retrace(
     connection: Connection, run: Run, budget_s: float, new_allocator: NewAllocator | None = None
 ) -> Engine | None:
-    """Solve a replay's revisions again, if they took no longer than the budget.
+    """Solve the revisions of a run with its own clock again, if that fits the budget.
 
-    That also brings back the solver's columns and basis, so the replay goes on to publish exactly
+    That also brings back the solver's columns and basis, so the run goes on to decide exactly
     what it would have without the interruption.
     """
+    if run.clock_source == "wall" or run.pruned_revision:
+        return None
     took_s, fallbacks = state.duration_and_fallbacks(connection, run.run_id)
-    if run.kind != "replay" or fallbacks or took_s > budget_s:
+    if fallbacks or took_s > budget_s:
         return None
     if last_under_other_rules(connection, run):
         return None

@@ -33,9 +33,9 @@ class WorkerOptions:
     """What is the worker's to decide, and not a run's.
 
     `live_settings` go to the live runs that have none; without them, live runs are left alone.
-    `deadline_s` limits the solver in live runs. `retrace_s` is the time that may be spent on
-    taking a replay over without a trace. `group_s` is how long a replay that is behind its log
-    goes on revising before it commits; with 0, every revision is committed by itself.
+    `deadline_s` limits the solver in runs that follow the wall clock. `retrace_s` is the time that
+    may be spent on taking any other over without a trace. `group_s` is how long a replay that is
+    behind its log goes on revising before it commits; with 0, each revision is committed by itself.
     """
 
     live_settings: RunSettings | None = None
@@ -62,6 +62,11 @@ class Reviser:
             retraced = recovery.retrace(connection, run, options.retrace_s, options.new_allocator)
             self._engine = retraced or recovery.restore(connection, run, options.new_allocator)
         self.retraced = retraced is not None
+        # The engine's own serials repeat exactly. But a run that is taken over may have lost
+        # revisions whose messages were published, and theirs must not be used again.
+        self._serials_by_wall = run.kind == "live" and (
+            run.clock_source == "wall" or run.revision > 0
+        )
         self._due: deque[revision_timing.Due] = deque()
         self._overloads: Sequence[Overload] | None = None
         self._prices_due, self._prices_stale = 0.0, False
@@ -102,11 +107,13 @@ class Reviser:
         self, run: Run, now: int, events: list[Event]
     ) -> tuple[Revision, list[_Encoded], list[Refusal]]:
         """A live run must outlast an event that breaks the engine, so that one is refused."""
-        deadline_s = self._options.deadline_s if run.kind == "live" else None
+        deadline_s = self._options.deadline_s if run.clock_source == "wall" else None
         skipped: list[Refusal] = []
         while True:
             try:
-                revision = with_serials(self._engine.revise(now, events, deadline_s), run)
+                revision = self._engine.revise(now, events, deadline_s)
+                if self._serials_by_wall:
+                    revision = with_serials(revision, run)
                 return revision, _messages(revision), skipped
             except Exception as error:
                 if run.kind != "live":

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from slotstream.network.events import Event
 from slotstream.network.times import DAY, MINUTE, floor_to
-from slotstream_services.store import log
+from slotstream_services.store import accepted, log
 from slotstream_services.store.log import BEGINNING, Cut
 from slotstream_services.store.runs import Run
 
@@ -50,7 +50,7 @@ def read_due(connection: Connection, run: Run, decoded: Mapping[str, Event]) -> 
         return _by_the_schedule(connection, run, decoded)
     cut = None
     if run.clock_source == "wall":
-        cut = _by_the_wall(run)
+        cut = _by_the_wall(connection, run)
     elif run.watermark is not None:
         cut = _by_the_marks(connection, run, run.watermark)
     if cut is None:
@@ -71,24 +71,43 @@ def _by_the_schedule(connection: Connection, run: Run, decoded: Mapping[str, Eve
     return due
 
 
-def _by_the_wall(run: Run) -> Cut | None:
+def _by_the_wall(connection: Connection, run: Run) -> Cut | None:
     clock = run.clock or 0
     now = max(int(time.time()), clock)
-    if run.position > run.applied or now // MINUTE > clock // MINUTE:
-        return Cut(min(run.position, run.applied + MOST_EVENTS), now)
-    return None
+    if run.position <= run.applied and now // MINUTE <= clock // MINUTE:
+        return None
+    position = min(run.position, run.applied + MOST_EVENTS)
+    if position < run.position:
+        split = log.first_request(connection, run.run_id, position - 1, position)
+        position = split.last if split else position
+    return Cut(position, now)
 
 
 def _by_the_marks(connection: Connection, run: Run, watermark: int) -> Cut | None:
-    """Stop at every mark that an event followed, so that arrival times do not matter."""
-    stops, position = [watermark], min(run.position, run.applied + MOST_EVENTS)
+    """Revise at each setting of the clock, and for each request, however far behind the worker is.
+
+    Events and marks that came straight from Kafka belong to no request, so such events share a
+    revision, and a mark that none of them followed may be passed over.
+    """
+    position = min(run.position, run.applied + MOST_EVENTS)
+    request = log.first_request(connection, run.run_id, run.applied, position)
+    if request:
+        position = request.first - 1
     if run.clock is not None:
-        if log.any_due(connection, run.run_id, last_cut(run), run.position):
+        if log.any_due(
+            connection, run.run_id, last_cut(run), position if request else run.position
+        ):
             return Cut(position, run.clock)
+        if request and request.due_at <= run.clock:
+            return Cut(request.last, run.clock)
         if watermark <= run.clock:
             return None
+    clock = run.clock or 0
+    target = min(watermark, accepted.next_mark(connection, run.run_id, clock) or watermark)
+    stops = [target]
+    if run.clock is not None:
         step_s = run.settings.tick_min * MINUTE
-        stops.append(floor_to(max(run.clock + step_s, watermark - LONGEST_WALK_S), step_s))
-    if due_at := log.next_due(connection, run.run_id, run.clock or 0):
+        stops.append(floor_to(max(clock + step_s, target - LONGEST_WALK_S), step_s))
+    if due_at := log.next_due(connection, run.run_id, clock):
         stops.append(due_at)
     return Cut(position, min(stops))

@@ -17,9 +17,6 @@ Numbered = TypeVar("Numbered", CtotUpdate, RerouteProposal)
 
 
 def with_serials(revision: Revision, run: Run) -> Revision:
-    """A replay's messages keep the engine's own, which are the same whenever it is played."""
-    if run.kind != "live":
-        return revision
     serials = count(max(run.serial + 1, int(run.read_at.timestamp() * 1_000_000)))
     return replace(
         revision,

@@ -23,6 +23,7 @@ from slotstream_services.bus.messages import (
     excerpt,
 )
 from slotstream_services.runtime import metrics
+from slotstream_services.store import held
 from slotstream_services.store import log as event_log
 from slotstream_services.store.database import Database
 from slotstream_services.store.dead_letters import save_dead_letters
@@ -185,17 +186,37 @@ def _append(
             due_at = content.occurred_at if run.kind == "replay" else after
             arrival = event_log.Arrival(content, message.value.decode(), due_at, message.sent_at)
             accepted.append((message, arrival))
-    new = event_log.append(connection, run.run_id, last, [arrival for _, arrival in accepted])
-    receipt.stored += len(new)
-    repeats = [(m, arrival.event) for n, (m, arrival) in enumerate(accepted) if n not in new]
-    _check_repeats(connection, run, repeats, receipt)
+    stored = _store(connection, run, last, accepted, receipt)
+    receipt.stored += stored
     if partitions:
         event_log.save_marks(connection, run.run_id, marks, watermark(marks.values(), partitions))
-    if (new or partitions) and not run.behind:
+    if (stored or partitions) and not run.behind:
         event_log.note_falling_behind(connection, run.run_id)
     # Also for repeats: the first copy's request may have been lost with its sender.
     if accepted or partitions:
         receipt.touched.append(run)
+
+
+def _store(
+    connection: Connection,
+    run: Run,
+    last: int,
+    accepted: Sequence[tuple[Received, event_log.Arrival]],
+    receipt: AppendedBatch,
+) -> int:
+    """Log what came singly, and the requests that are now whole. Return how many were new."""
+    from_requests: set[int] = set()
+    if accepted and run.kind == "live":
+        from_requests = held.hold(connection, run.run_id, [arrival for _, arrival in accepted])
+    single = [each for n, each in enumerate(accepted) if n not in from_requests]
+    new = event_log.append(connection, run.run_id, last, [arrival for _, arrival in single])
+    repeats = [(m, arrival.event) for n, (m, arrival) in enumerate(single) if n not in new]
+    _check_repeats(connection, run, repeats, receipt)
+    if not from_requests:
+        return len(new)
+    whole = held.take_whole_requests(connection, run.run_id, in_order=run.clock_source == "marks")
+    last += max(new, default=-1) + 1
+    return len(new) + event_log.append_requests(connection, run.run_id, last, whole)
 
 
 def watermark(marks: Collection[event_log.Mark], partitions: int) -> int | None:

@@ -1,12 +1,14 @@
 """Events and tick marks that a gateway has taken, and that the log does not show yet.
 
 An event is written before it is sent to Kafka, and is `confirmed` once Kafka has it. One that is
-not confirmed was answered with an error, and may or may not arrive.
+not confirmed was answered with an error, and may or may not arrive. A mark is kept until the
+run has been revised at its time.
 """
 
 from collections.abc import Collection, Iterable
 from datetime import timedelta
 from typing import NamedTuple
+from uuid import uuid4
 
 from sqlalchemy import (
     ColumnElement,
@@ -44,13 +46,17 @@ _REFUSED = _found(
     dead_letters.c.refused_event_id == accepted.c.event_id,
     dead_letters.c.received_at >= accepted.c.accepted_at,
 )
-_NOT_ARRIVED = ~_LOGGED & ~_REFUSED
-_EVENT_WAITS = accepted.c.confirmed & _NOT_ARRIVED
+NOT_ARRIVED = ~_LOGGED & ~_REFUSED
+_EVENT_WAITS = accepted.c.confirmed & NOT_ARRIVED
 _MARK_WAITS = exists().where(
     logs.c.run_id == accepted_marks.c.run_id,
     func.coalesce(logs.c.watermark, -1) < accepted_marks.c.time,
     runs.c.run_id == logs.c.run_id,
     (runs.c.kind == "live") & (runs.c.clock_source == "marks"),
+)
+_MARK_UNREVISED = exists().where(
+    runs.c.run_id == accepted_marks.c.run_id,
+    func.coalesce(runs.c.clock, -1) < accepted_marks.c.time,
 )
 
 
@@ -60,6 +66,7 @@ class AcceptedEvent(NamedTuple):
 
 
 def save_events(connection: Connection, sent: Iterable[tuple[Event, bytes]]) -> None:
+    """Save the events of one request."""
     rows = (
         {
             "run_id": event.run_id,
@@ -72,9 +79,10 @@ def save_events(connection: Connection, sent: Iterable[tuple[Event, bytes]]) -> 
     )
     ending = (
         "ON CONFLICT (run_id, event_id) DO UPDATE SET key = excluded.key, body = excluded.body,"
-        " callsign = excluded.callsign, accepted_at = DEFAULT, sent_at = DEFAULT"
+        " callsign = excluded.callsign, request = excluded.request,"
+        " accepted_at = DEFAULT, sent_at = DEFAULT"
     )
-    insert_rows(connection, accepted, rows, ending)
+    insert_rows(connection, accepted, rows, ending, request=uuid4().hex)
 
 
 def confirm_events(connection: Connection, run_id: str, event_ids: Collection[str]) -> None:
@@ -96,6 +104,13 @@ def last_mark(connection: Connection, run_id: str) -> int | None:
     return time
 
 
+def next_mark(connection: Connection, run_id: str, after: int) -> int | None:
+    """Return the first time after this one to which the clock was set."""
+    query = select(func.min(accepted_marks.c.time)).where(accepted_marks.c.run_id == run_id)
+    time: int | None = connection.scalar(query.where(accepted_marks.c.time > after))
+    return time
+
+
 def flight_ids_with_callsigns(
     connection: Connection, run_id: str, callsigns: Collection[str]
 ) -> set[str]:
@@ -108,7 +123,7 @@ def events_with_keys_or_ids(
 ) -> list[AcceptedEvent]:
     wanted = among(accepted.c.key, keys) | among(accepted.c.event_id, event_ids)
     query = select(accepted.c.body, accepted.c.confirmed).order_by(accepted.c.accepted_at)
-    rows = connection.execute(query.where(accepted.c.run_id == run_id, wanted, _NOT_ARRIVED))
+    rows = connection.execute(query.where(accepted.c.run_id == run_id, wanted, NOT_ARRIVED))
     return [AcceptedEvent(*row) for row in rows]
 
 
@@ -139,7 +154,7 @@ def longest_waits_s(connection: Connection) -> dict[str, float]:
 def drop_arrived(connection: Connection) -> None:
     given_up = ~accepted.c.confirmed & (accepted.c.sent_at < func.now() - _UNCONFIRMED_KEPT)
     connection.execute(delete(accepted).where(_LOGGED | _REFUSED | given_up))
-    connection.execute(delete(accepted_marks).where(~_MARK_WAITS))
+    connection.execute(delete(accepted_marks).where(~_MARK_WAITS, ~_MARK_UNREVISED))
 
 
 def take_overdue_events(connection: Connection, after_s: float, limit: int) -> list[str]:

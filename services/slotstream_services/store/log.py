@@ -21,12 +21,24 @@ Partition = tuple[str, int]
 
 
 class Arrival(NamedTuple):
-    """An event as it was received. No revision before `due_at` applies it."""
+    """An event as it was received. No revision before `due_at` applies it.
+
+    `request_end` is the position of the last event that a gateway accepted together with it.
+    """
 
     event: Event
     body: str
     due_at: int
     sent_at: datetime
+    request_end: int | None = None
+
+
+class LoggedRequest(NamedTuple):
+    """The first and last positions of the events that a gateway accepted together."""
+
+    first: int
+    last: int
+    due_at: int
 
 
 class Cut(NamedTuple):
@@ -63,16 +75,43 @@ def append(connection: Connection, run_id: str, last: int, arrivals: Sequence[Ar
     """Append after the locked position `last`. Return the indexes of the events that were new."""
     columns = "position", "event_id", "type", "key", "callsign", "occurred_at", "due_at"
     rows = (
-        (n, e.event_id, e.type, e.key, callsign_of(e), e.occurred_at, due_at, sent_at, body)
-        for n, (e, body, due_at, sent_at) in enumerate(arrivals, start=last + 1)
+        (n, e.event_id, e.type, e.key, callsign_of(e), e.occurred_at, due_at, sent_at, body, end)
+        for n, (e, body, due_at, sent_at, end) in enumerate(arrivals, start=last + 1)
     )
     ending = "ON CONFLICT ON CONSTRAINT events_once DO NOTHING RETURNING position"
     positions = insert_values(
-        connection, events, (*columns, "sent_at", "body"), rows, ending, run_id=run_id
+        connection,
+        events,
+        (*columns, "sent_at", "body", "request_end"),
+        rows,
+        ending,
+        run_id=run_id,
     )
     if positions:
         _advance(connection, run_id, position=max(positions))
     return {position - last - 1 for position in positions}
+
+
+def append_requests(
+    connection: Connection, run_id: str, last: int, requests: Sequence[Sequence[Arrival]]
+) -> int:
+    """Like `append`, for the events of whole requests. Return how many were new."""
+    arrivals: list[Arrival] = []
+    for request in requests:
+        end = last + len(arrivals) + len(request)
+        arrivals += (arrival._replace(request_end=end) for arrival in request)
+    return len(append(connection, run_id, last, arrivals))
+
+
+def first_request(
+    connection: Connection, run_id: str, after: int, through: int
+) -> LoggedRequest | None:
+    """Return the first request, or the rest of one, that has an event between these positions."""
+    position, end = events.c.position, events.c.request_end
+    query = select(position, end, events.c.due_at).where(events.c.run_id == run_id)
+    query = query.where(position > after, position <= through, end.is_not(None))
+    row = connection.execute(query.order_by(position).limit(1)).first()
+    return LoggedRequest(*row) if row else None
 
 
 def callsign_of(event: Event) -> str | None:

@@ -8,7 +8,7 @@ from slotstream.errors import SlotstreamError
 from slotstream_services.store.tables import metadata
 
 # Migrations are numbered, so that a version from a later release can be recognised as such.
-SCHEMA_VERSION = "0005"
+SCHEMA_VERSION = "0006"
 VERSION_TABLE = "slotstream_version"
 
 _MIGRATION_LOCK = 0x534C4F54

@@ -145,6 +145,11 @@ accepted_events = Table(
     _required("confirmed", Boolean, "false"),
     _stamp("accepted_at"),
     _stamp("sent_at"),
+    Column("request", Id),
+)
+
+held_events = Table(
+    "held_events", metadata, _key("run_id"), _key("event_id"), _required("due_at", BigInteger)
 )
 
 accepted_marks = Table(
@@ -169,6 +174,7 @@ events = Table(
     _required("due_at", BigInteger),
     _required("sent_at", WallTime),
     _required("body", Text),
+    Column("request_end", BigInteger),
     UniqueConstraint("run_id", "event_id", name="events_once"),
     Index("events_by_key", "run_id", "key"),
     Index("events_by_due_at", "run_id", "due_at"),

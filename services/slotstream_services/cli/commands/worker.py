@@ -26,7 +26,10 @@ def worker(
     max_delay: options.MaxDelayOption = None,
     assignments: options.SetOption = None,
     deadline: Annotated[
-        float, typer.Option(metavar="SECONDS", min=0, help="The solver's time in a live revision.")
+        float,
+        typer.Option(
+            metavar="SECONDS", min=0, help="The solver's time in a revision by the wall clock."
+        ),
     ] = 0.5,
     keep_days: Annotated[
         float,
