@@ -21,7 +21,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
-        "markers", "slotstream(start=, settings=): the clock and settings of slotstream_sandbox"
+        "markers", "slotstream(start=, settings=, traffic=): how slotstream_sandbox begins"
     )
 
 

@@ -9,14 +9,16 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 from uuid import uuid4
 
 from slotstream.errors import InputError
 from slotstream.formats.airspace import load_airspaces
 from slotstream.formats.b2b.envelope import RELEASE
+from slotstream.network.times import format_utc, parse_utc
 from slotstream_services.gateway.bodies import split_items
 from slotstream_services.gateway.client import Client, Json, Refused
+from slotstream_services.testing.traffic import Source, Traffic
 
 __all__ = ["Refused", "Sandbox", "Stack"]
 
@@ -37,6 +39,7 @@ class Sandbox:
     """Every method returns once the services have caught up, so a test never has to sleep.
 
     Times are aware datetimes or ISO 8601 text. Messages are the JSON of the wire, as dicts.
+    `traffic` is a scenario, its folder, or the settings of a day to generate.
     """
 
     def __init__(
@@ -44,20 +47,31 @@ class Sandbox:
         stack: Stack,
         start: datetime | str | None = None,
         settings: Mapping[str, Any] | None = None,
+        traffic: Source | None = None,
     ) -> None:
         self.run_id = f"test-{uuid4().hex[:12]}"
         self.gateway_url, self.kafka = stack.gateway_url, stack.kafka
         self._token, self._settings = stack.token, settings
         self._start = start or datetime.now(UTC).replace(second=0, microsecond=0)
         self._read: defaultdict[str, int] = defaultdict(int)
+        self._traffic = None
+        if traffic is not None:
+            stated = _instant(start, "start") if start else None
+            self._traffic = Traffic(traffic, self.run_id, stated, settings or {})
+            self._start, self._settings = format_utc(self._traffic.start), self._traffic.settings
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             self._client = stack.enter_context(Client(self.gateway_url, self.run_id, self._token))
-            self._client.call(
-                "PUT", "/run", _json({"start": self._start, "settings": self._settings})
-            )
+            wanted: Json = {"start": self._start, "settings": self._settings}
+            if self._traffic:
+                wanted["synthetic"] = self._traffic.scenario.synthetic
+            self._client.call("PUT", "/run", _json(wanted))
             stack.callback(self._delete)
+            if self._traffic:
+                if airspaces := self._traffic.scenario.airspaces:
+                    self._client.load_airspaces(airspaces)
+                list(self._client.send(self._traffic.opening()))
             self.settle()
             self._closing = stack.pop_all()
         return self
@@ -100,6 +114,11 @@ class Sandbox:
         self.set_clock(self.now + timedelta(**span))
 
     def set_clock(self, time: datetime | str) -> None:
+        """Move the clock, and on the way send the background traffic that becomes known."""
+        if self._traffic:
+            for at, events in self._traffic.until(_instant(time, "time")):
+                self._client.call("PUT", "/clock", {"time": format_utc(at)})
+                list(self._client.send(events))
         self._client.call("PUT", "/clock", _json({"time": time}))
         self.settle()
 
@@ -112,11 +131,15 @@ class Sandbox:
         self.settle()
         return self._client.look_up("flights", flight)
 
-    def updates(self, flight: str | None = None) -> list[Json]:
-        """Return every CTOT update so far, of one flight or of all."""
-        self.settle()
-        messages = self._client.stream("/updates", follow=False, flight=flight)
-        return [json.loads(text) for _, text in messages]
+    def updates(
+        self,
+        flight: str | None = None,
+        *,
+        format: Literal["json", "adexp"] = "json",
+        **filters: str,
+    ) -> list[Any]:
+        """Return every CTOT update so far that fits the stream's filters, such as `operator`."""
+        return self._messages("/updates", format, flight=flight, **filters)
 
     def wait_for_ctot(self, flight: str, type: str | None = None, timeout_s: float = 10) -> Json:
         """Return the flight's next update that this method has not yet returned or passed over.
@@ -126,7 +149,7 @@ class Sandbox:
         __tracebackhide__ = True
         deadline = time.monotonic() + timeout_s
         while True:
-            updates = self.updates(flight)
+            updates: list[Json] = self.updates(flight)
             for update in updates:
                 order = update["serial"]
                 if order > self._read[update["flight_id"]] and type in (None, update["type"]):
@@ -140,6 +163,12 @@ class Sandbox:
                     f"and {self._standing(flight)}."
                 )
             time.sleep(0.05)
+
+    def _messages(self, route: str, format: str, **filters: str | None) -> list[Any]:
+        self.settle()
+        wanted: Json = {"format": format, **filters}
+        texts = [text for _, text in self._client.stream(route, follow=False, **wanted)]
+        return texts if format == "adexp" else list(map(json.loads, texts))
 
     def _standing(self, name: str) -> str:
         try:
@@ -163,6 +192,13 @@ def _items(message: str | Mapping[str, Any]) -> Iterable[bytes]:
         return [item.text.encode() for item in split_items(message)]
     except InputError as fault:
         raise Refused(fault.problem) from None
+
+
+def _instant(time: datetime | str, field: str) -> int:
+    try:
+        return parse_utc(time if isinstance(time, str) else time.isoformat())
+    except ValueError as error:
+        raise InputError(str(error), field=field) from None
 
 
 def _json(value: object) -> bytes:
