@@ -304,8 +304,8 @@ def test_a_column_of_codes_comes_before_one_of_towns(imported):
 
 
 def test_json_lines_may_leave_out_what_they_have_no_value_for(imported):
-    row = '{{"flight": "ZZ{}", "from": "AMS", "to": "LHR", "std": 905, "sta": null{}}}\n'
-    rows = [row.format(1, ""), "\n" * 200, row.format(2, ', "cancelled": true')]
+    row = '{{"flight": "ZZ{}", "from": {{"iata": "AMS"}}, "to": "LHR", "std": 905{}}}\n'
+    rows = [row.format(1, ', "sta": null'), "\n" * 200, row.format(2, ', "cancelled": true')]
     assert [(p.flight_id, p.eobt) for p in imported("".join(rows)).flights] == [
         ("ZZ1", at("09:05"))
     ]

@@ -75,9 +75,8 @@ def layout_of(
     if not source.name:
         _refuse_disagreement(path, headings, columns, reading, sheet)
     for name in found.keys() & fields.DURATIONS:
-        if any(
-            map(list_cells.is_padded, samples.get(name, ()))
-        ):  # Then 1030 is ten and a half hours.
+        # In a column with 0140, 1030 is ten and a half hours.
+        if any(map(list_cells.is_padded, samples.get(name, ()))):
             columns[name] = replace(columns[name], parse=list_cells.hours_and_minutes)
         elif name == "eet" and any(re.fullmatch("[0-9]{3}", cell) for cell in samples[name]):
             problem = f"{quoted(headings[found[name]])} is read as HHMM; for minutes, --map eet_min"

@@ -1,5 +1,6 @@
 """The regulation list of the Network Manager's reporting portal (NMIR), which has no rates."""
 
+import re
 from collections.abc import Iterator, Mapping
 from datetime import date
 from pathlib import Path
@@ -20,6 +21,12 @@ from slotstream.formats.text.moments import midnight, time
 from slotstream.network.regulations import SubPeriod
 from slotstream.network.times import DAY
 
+
+def _reason(value: str) -> str:
+    """A letter comes first, as in `W - Weather`."""
+    return layout.reason(re.sub(r"^[A-Z]\s+[-\u2013]\s+", "", value))
+
+
 _LOCATION = optional("Protected Location Id", cells.code)
 _COLUMNS = (
     Column("regulation_id", cells.code),
@@ -31,10 +38,7 @@ _COLUMNS = (
     Column("announced_at", time, None, ("Regulation Activation Date",)),
     optional("Regulation Cancel Status", key),
     Column("cancelled_at", time, None, ("Regulation Cancel Date", "Reg. Cancel Date")),
-    # A letter comes first, as in "W - Weather".
-    Column(
-        "reason", lambda v: layout.reason(v.split(" - ", 1)[-1]), "", ("Regulation Reason Name",)
-    ),
+    Column("reason", _reason, "", ("Regulation Reason Name",)),
     Column("rate", layout.rate, None),
 )
 
@@ -60,7 +64,8 @@ def read_regulation_list(
                 continue
             place, span = Place(path, line, name), (start, min(end, cancelled_at or end))
             cancelled = span[1] <= start or (status.startswith("cancel") and not cancelled_at)
-            if end != start and not cancelled_at and (problem := span_problem(start, end)):
+            is_reversed = end < start and not cancelled_at
+            if (is_reversed or not cancelled) and (problem := span_problem(*span)):
                 job.reading.fault(problem, path, line, table.field("end"))
             elif not (volume := volume or location):
                 job.reading.fault("is empty; expected a value", path, line, _LOCATION.name)

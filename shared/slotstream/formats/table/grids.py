@@ -18,12 +18,13 @@ from slotstream.formats import limits
 from slotstream.formats.reading import Reading, quoted
 from slotstream.formats.table.header import Column, positions
 from slotstream.formats.table.parquet import is_parquet, open_parquet
-from slotstream.formats.text.archives import check_size, open_file
+from slotstream.formats.text.archives import check_size, inner_suffix, open_file
 from slotstream.formats.text.decoding import open_lines
 from slotstream.formats.text.moments import clock_text
 from slotstream.formats.text.other_formats import is_json_lines
 
-TEXT_SUFFIXES = (".csv", ".tsv", ".jsonl", ".ndjson")
+_JSON_SUFFIXES = (".jsonl", ".ndjson")
+TEXT_SUFFIXES = (".csv", ".tsv", *_JSON_SUFFIXES)
 
 _SEPARATORS = ",;\t|"
 _EXCEL_DAY_ZERO = datetime.fromisoformat("1899-12-31")
@@ -55,7 +56,8 @@ def open_grid(
     else:
         with open_lines(path, reading, TEXT_SUFFIXES) as lines:
             head = list(islice(lines, limits.MAX_LINES_ABOVE_HEADER))
-            if is_json_lines(next(filter(str.strip, head), "")):
+            first = next(filter(str.strip, head), "")
+            if is_json_lines(first) or (first and inner_suffix(path) in _JSON_SUFFIXES):
                 yield _json_grid(path, chain(head, lines), reading)
             else:
                 yield _csv_grid(path, chain(head, lines), columns)
@@ -119,7 +121,7 @@ def _csv_rows(
 
 def _json_grid(path: Path, lines: Iterable[str], reading: Reading) -> Grid:
     """A row may leave out what it has no value for, so the headings are those of all rows."""
-    names: dict[str, object] = {}
+    names: dict[str, str] = {}
     with open_lines(path, Reading(reading.encoding), TEXT_SUFFIXES) as ahead:
         for line, record in _json_records(path, ahead):
             names |= record
@@ -127,22 +129,31 @@ def _json_grid(path: Path, lines: Iterable[str], reading: Reading) -> Grid:
                 problem = f"has more than the limit of {limits.MAX_COLUMNS} columns"
                 raise InputError(problem, file=path, line=line)
     rows = (
-        (line, ["" if value is None else str(value) for value in map(record.get, names)])
+        (line, [record.get(name, "") for name in names])
         for line, record in _json_records(path, lines)
     )
     return Grid(1, list(names), rows)
 
 
-def _json_records(path: Path, lines: Iterable[str]) -> Iterator[tuple[int, dict[str, object]]]:
+def _json_records(path: Path, lines: Iterable[str]) -> Iterator[tuple[int, dict[str, str]]]:
     decode = json.JSONDecoder(parse_int=str, parse_float=str).decode
     for line, text in enumerate(lines, 1):
         try:
             record = decode(text) if text.strip() else {}
+            flat = dict(_flattened(record)) if isinstance(record, dict) else None
         except (ValueError, RecursionError):
-            record = None
-        if not isinstance(record, dict):
+            flat = None
+        if flat is None:
             raise InputError("expected one whole JSON object on each line", file=path, line=line)
-        yield line, record
+        yield line, flat
+
+
+def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for name, value in record.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name[:100]}."[:200])
+        else:
+            yield prefix + name, "" if value is None else str(value)
 
 
 def is_workbook(path: Path) -> bool:
