@@ -107,14 +107,16 @@ class Drafter:
         events = [item.content for item in read if isinstance(item.content, JsonEvent)]
         messages = [item.content for item in read if isinstance(item.content, FlightMessage)]
         names = [name for each in events for name in _flights_named(each.event).values()]
+        spelt = {spelling for name in names for spelling in (name, name.upper())}
         names += [each.ifplid for each in messages if each.ifplid and each.kind != "FPL"]
         self._history = History(
             connection,
             translator.run_id,
             event_ids={each.event.event_id for each in events if "event_id" in each.fields},
             keys={each.event.key for each in events if each.needs_history}
-            | {message.ifplid for message in messages if message.ifplid},
-            callsigns={message.callsign for message in messages if message.callsign},
+            | {message.ifplid for message in messages if message.ifplid}
+            | spelt,
+            callsigns={message.callsign for message in messages if message.callsign} | spelt,
             ifplids=set(filter(None, map(as_ifplid, names))),
         )
 
@@ -171,14 +173,24 @@ class Drafter:
         return flight
 
     def _with_flight_ids(self, sent: JsonEvent) -> JsonEvent:
-        """Put a flight's own id where the event names it by its IFPLID."""
+        """Put a flight's own id where the event names it otherwise."""
         own: dict[str, Any] = {
-            field: flight_id
+            field: self._flight_id(name, field, sent.event)
             for field, name in _flights_named(sent.event).items()
-            if (flight_id := self._history.id_of(name))
-            and not self._history.flight(name, self._now)
         }
         return replace(sent, event=replace(sent.event, **own)) if own else sent
+
+    def _flight_id(self, name: str, field: str, event: ev.Event) -> str:
+        for flight_id in (name, name.upper(), self._history.id_of(name)):
+            if flight_id and self._history.flight(flight_id, self._now):
+                return flight_id
+        flights = self._history.flights(name.upper(), self._now)
+        # A cancellation that is sent again would otherwise find the callsign's next flight.
+        if len(flights) > 1 and not isinstance(event, ev.SlotRequest):
+            problem = f"{len(flights)} flights have the callsign {name}; give the id of one"
+            raise Conflict(problem, field=field)
+        flights.sort(key=lambda flight: (flight.cancelled, abs(flight.plan.eobt - self._now)))
+        return flights[0].plan.flight_id if flights else name
 
     def _from_json(self, sent: JsonEvent, digest: str) -> Draft:
         event, history = sent.event, self._history.of_key(sent.event.key)
@@ -211,6 +223,7 @@ class Drafter:
         elif event.topic != ev.REGULATIONS:
             flight = self._history.flight(event.key, self._now) if earlier else None
             yield from ineffective.flight_notes(event, flight, earlier)
+            yield from ineffective.cost_notes(event, flight, self._translator.rules, self._now)
         stated_at = event.occurred_at if states_time else None
         rules = self._translator.rules
         yield from TimeChecker(self._now, rules, flight, earlier, stated_at).notes(event)

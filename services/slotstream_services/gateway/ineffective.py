@@ -11,6 +11,7 @@ from slotstream.network.flights import FlightPlan
 from slotstream.network.reused_ids import APART_S, end_earlier_regulation
 from slotstream.network.rules import Rules
 from slotstream.network.state import NetworkState
+from slotstream.network.times import MINUTE
 
 
 def flight_notes(
@@ -31,6 +32,19 @@ def flight_notes(
 def area_notes(plan: FlightPlan, rules: Rules) -> Iterator[str]:
     if rules.is_outside(plan.adep) and not plan.exempt:
         yield f"it is exempt: {plan.adep} is outside the run's atfm_area"
+
+
+def cost_notes(
+    event: ev.Event, flight: KnownFlight | None, rules: Rules, now: int
+) -> Iterator[str]:
+    if isinstance(event, ev.PlanStatement) and flight and not flight.cancelled:
+        old, new = flight.plan, event.plan
+        is_repriced = (old.weight, old.cost_curve) != (new.weight, new.cost_curve)
+        if is_repriced and now >= new.eobt - rules.slot_issue_min * MINUTE:
+            yield (
+                "a new weight or cost curve takes no issued slot from another flight, and this"
+                " flight's slot is due already; it counts if room comes free, or else swap slots"
+            )
 
 
 def regulation_notes(event: ev.RegulationEvent, earlier: Sequence[ev.Event]) -> Iterator[str]:
