@@ -10,6 +10,7 @@ from support.live import event
 SWM = event(ev.ImprovementModeSet, flight_id="A", mode="SWM")
 SPA = event(ev.ProposalAnswered, flight_id="A", accepted=True, ctot=at("09:10"))
 SMM = event(ev.SlotMissed, flight_id="A")
+CANCEL_DPI = event(ev.TargetTakeOffSet, flight_id="A", suspend=True)
 DPI = event(ev.TargetTakeOffSet, flight_id="A", ttot=at("09:30"))
 
 
@@ -21,6 +22,7 @@ DPI = event(ev.TargetTakeOffSet, flight_id="A", ttot=at("09:30"))
         (SPA, ev.FlightDelayed, {"delay_min": 5}),
         (SMM, ev.FlightDelayed, {"delay_min": 5}),
         (DPI, ev.TargetTakeOffSet, {"ttot": None}),
+        (CANCEL_DPI, ev.FlightDelayed, {"delay_min": 5}),
     ],
 )
 def test_the_same_words_are_a_retry_until_something_has_undone_them(copy, kind, fields):

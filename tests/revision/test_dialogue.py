@@ -124,6 +124,13 @@ class TestSlotMissed:
         assert driver.delay("A", 60).revise() == [("FLS", "A", None)]
         assert (driver["A"].suspension, driver["A"].mpr) == ("closure", "C")
 
+    def test_it_must_quote_the_ctot_that_stands(self):
+        driver = issued("A").send(ev.SlotMissed, flight_id="A", ctot=at("09:20"))
+        assert (driver.revise(), clock(driver["A"].ctot)) == ([], "09:10")
+        assert driver.refusal == "ctot is not 2025-07-11T09:10:00Z, the CTOT of A"
+        driver.send(ev.SlotMissed, flight_id="A", ctot=at("09:10"))
+        assert driver.revise() == [("FLS", "A", None)]
+
     def test_it_needs_a_ctot(self):
         driver = EngineDriver().file(queued("A")).send(ev.SlotMissed, flight_id="A")
         assert (driver.revise(), driver.refusal) == ([], "A has no issued CTOT")
@@ -220,6 +227,49 @@ class TestTargetTakeOff:
         driver = EngineDriver("08:00").regulate(SECTOR).file(flight("A", "08:30", {"S": "09:30"}))
         assert (self.target(driver, "A", "08:20"), clock(driver["A"].etot)) == ([], "08:40")
         assert self.target(driver, "A", "09:12") == [("SAM", "A", "09:12")]
+
+    @pytest.mark.parametrize("now", ["08:00", "09:15", "09:22"])
+    @pytest.mark.parametrize("ttot", ["09:20", "09:23", "09:30"])
+    def test_within_the_slot_tolerance_the_ctot_and_its_delay_stand(self, now, ttot):
+        driver = issued("ABC").at(now)
+        assert self.target(driver, "B", ttot) == []
+        stands = driver["B"]
+        assert (clock(stands.ctot), stands.delay_s, stands.ttot) == ("09:20", 600, at(ttot))
+
+    @pytest.mark.parametrize(("late_min", "ttot"), [(10, "09:21"), (0, "09:11")])
+    def test_slot_tolerance_late_min(self, late_min, ttot):
+        driver = issued("A", slot_tolerance_late_min=late_min)
+        assert self.target(driver, "A", ttot) == [("SRM", "A", ttot)]
+
+    def test_repeating_a_ctot_at_the_end_of_a_closure_cancels_no_slot(self):
+        driver = issued("A", regulation("R1", "S", "10:00", "10:30", 0))
+        assert self.target(driver, "A", "09:40") == self.target(driver, "A", "09:45") == []
+
+    def test_a_tolerated_target_binds_once_the_ctot_is_gone(self):
+        driver = issued("AB")
+        self.target(driver, "B", "09:26")
+        assert driver.cancel("A").revise() == [("SLC", "A", None)]
+        driver.send(ev.CtotForced, flight_id="B", ctot=at("09:22")).revise()
+        assert "before 2025-07-11T09:26:00Z" in driver.refusal
+        driver.send(ev.RegulationCancelled, regulation_id="R1")
+        assert (driver.revise(), clock(driver["B"].etot)) == ([("SLC", "B", None)], "09:26")
+
+    def cancelled(self):
+        driver = issued("AB").send(ev.TargetTakeOffSet, flight_id="A", suspend=True)
+        assert driver.revise() == [("FLS", "A", None), ("SRM", "B", "09:10")]
+        assert (driver.causes[0], driver["A"].suspension) == ("dpi_cancelled", "dpi_cancelled")
+        return driver
+
+    def test_a_cancel_dpi_suspends_until_there_is_a_new_time(self):
+        assert self.target(self.cancelled(), "A", None) == []
+        assert self.target(self.cancelled(), "A", "09:05") == [("SAM", "A", "09:20")]
+        assert self.target(self.cancelled(), "A", "12:00") == [("DES", "A", None)]
+        assert self.cancelled().delay("A", 30).revise() == [("SAM", "A", "09:40")]
+        assert self.cancelled().change(queued("A")).revise() == [("SAM", "A", "09:20")]
+
+    def test_a_later_dla_in_the_same_revision_lifts_a_cancel_dpi(self):
+        driver = issued("A").send(ev.TargetTakeOffSet, flight_id="A", suspend=True)
+        assert driver.at("07:01").delay("A", 60).revise() == [("SRM", "A", "10:10")]
 
     def test_a_forced_ctot_respects_it(self):
         driver = issued("AB")

@@ -65,6 +65,7 @@ def random_event(rng, now, n):
             (ev.SlotMissed, about),
             (ev.FlightConfirmed, about),
             (ev.TargetTakeOffSet, {**about, "ttot": rng.choice([None, now + rng.randrange(7200)])}),
+            (ev.TargetTakeOffSet, {**about, "suspend": True}),
             (ev.SlotsSwapped, {**about, "other_flight_id": rng.choice(NAMES)}),
             (ev.RegulationChanged, {"regulation": random_regulation(rng), "version": n + 2}),
             (ev.RegulationChanged, {"regulation": random_regulation(rng), "version": n + 2}),

@@ -60,7 +60,7 @@ def test_the_end_of_the_closure_releases_in_order_ahead_of_provisional_slots():
 
 
 def test_a_lower_rate_keeps_the_order():
-    driver = held(closure(rate=12), release_after_closure=True, trs_min=0)
+    driver = held(closure(rate=12), release_after_closure=True, trs_min=0, regulation_notice_min=0)
     driver.at("10:00").revise()
     driver.regulate(closure(rate=6)).revise()
     ctots = [clock(driver[name].ctot) for name in "DCBA"]

@@ -95,26 +95,10 @@ def test_tis_min(tis, ctot):
 
 @pytest.mark.parametrize(("trs", "overloads"), [(5, 1), (4, 0)])
 def test_trs_min(trs, overloads):
-    driver = issued("A", trs_min=trs)
+    driver = issued("A", trs_min=trs, regulation_notice_min=0)
     driver.at("08:56").regulate(regulation("R1", "S", "10:00", "10:30", 0)).revise()
     assert len(driver.revision.overloads) == overloads
     assert clock(driver["A"].ctot) == ("09:10" if overloads else "09:40")
-
-
-def test_a_tightened_regulation_worsens_as_few_flights_as_possible():
-    driver = issued("ABCD", regulation("R1", "S", "10:00", "12:00", 12))
-    messages = driver.regulate(SECTOR).revise()
-    assert sorted(ctot for _, _, ctot in messages) == ["09:30", "09:40"]
-    assert driver.causes == ["regulation_changed"] * 2
-
-
-def test_one_flight_in_two_tightened_regulations_is_the_one_to_move():
-    driver = EngineDriver("07:00").regulate(*(regulation(v, v, "10:00", "12:00", 12) for v in "ST"))
-    both = flight("A", "09:00", {"S": "10:00", "T": "10:20"})
-    driver.file(both, flight("B", "09:00", {"S": "10:05"}), flight("C", "09:00", {"T": "10:25"}))
-    driver.revise()
-    driver.regulate(*(regulation(v, v, "10:00", "12:00", 6) for v in "ST"))
-    assert driver.revise() == [("SRM", "A", "09:20")]
 
 
 def test_an_exempt_flight_overloads_rather_than_take_an_issued_slot():
@@ -360,7 +344,8 @@ class TestReady:
         assert driver.revise() == driver.at("09:10").revise() == []
 
     def test_ready_is_not_blamed_for_a_regulation_of_the_same_moment(self):
-        driver = issued("A").at("08:50").send(ev.FlightReady, flight_id="A")
+        driver = issued("A", regulation_notice_min=0)
+        driver.at("08:50").send(ev.FlightReady, flight_id="A")
         driver.regulate(regulation("R1", "S", "10:00", "10:30", 0))
         assert (driver.revise(), driver.causes) == ([("SRM", "A", "09:40")], ["regulation_changed"])
 

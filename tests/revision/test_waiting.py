@@ -18,6 +18,7 @@ from slotstream.network.scenario import Delay, Scenario
 from slotstream.network.state import NetworkState
 from slotstream.revision.engine import Engine
 from slotstream.revision.replay import replay
+from slotstream.revision.results import Outcome
 from slotstream.revision.settings import named_settings
 from slotstream.revision.static import solve
 from support.builders import at, flight, regulation
@@ -212,6 +213,22 @@ def test_a_flight_that_keeps_its_ctot_is_told_when_its_mpr_is_gone():
     driver.send(ev.RegulationCancelled, regulation_id="R1")
     assert driver.revise() == [("SRM", "A", "10:00")]
     assert (driver.revision.updates[0].mpr, driver["A"].mpr) == ("R2", "R2")
+
+
+def test_take_offs_outside_the_slot_tolerance_are_counted():
+    atots = {"A": "09:54", "B": "09:55", "C": "10:10:59", "D": "10:11"}
+    plans = [flight(name, "09:00") for name in atots]
+    closed = regulation("C", "EHAM/DEP", "09:00", "10:00", 0)
+    driver = EngineDriver("08:00").regulate(closed).file(*plans, flight("U", "12:00"))
+    assert {ctot for *_, ctot in driver.revise()} == {"10:00"}
+    for name, atot in {**atots, "U": "12:40"}.items():
+        driver.at("13:00").send(ev.FlightDeparted, flight_id=name, atot=at(atot))
+    driver.revise()
+    for names, count in (("AD", 2), ("BC", 0)):
+        day = Scenario((*(p for p in plans if p.flight_id in names), flight("U", "12:00")))
+        flown = [driver[plan.flight_id] for plan in day.flights]
+        outcome = Outcome("replay", day, driver.engine.settings, flown, [], 0)
+        assert indicators(outcome).outside_tolerance == count
 
 
 def test_flights_that_cannot_be_stopped_are_counted_with_their_holding():

@@ -38,11 +38,12 @@ _FIGURES = {
         for length in WINDOWS_MIN
     },
     "created_overloads": "Overloads created in other volumes",
+    "outside_tolerance": "Take-offs outside slot tolerance",
     "ctot_revisions": "CTOT revisions (SRM)",
 }
 _ONLY_IF_ANY = {
     *("suspended", "cancelled", "rerouted", "reroute_cost_min"),
-    *("holding", "holding_min", "holding_cost_eur"),
+    *("holding", "holding_min", "holding_cost_eur", "outside_tolerance"),
     *("non_atm_delay_min", "unregulated_reactionary_delay_min", "ctot_revisions"),
 }
 # Two methods may be held to different rules. The peak is counted alike for both.

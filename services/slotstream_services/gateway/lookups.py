@@ -73,6 +73,7 @@ def flight_status(connection: Connection, run: Run, name: str) -> FlightStatus:
         regulations=flight.regulations,
         notified_eobt=flight.notified_eobt or flight.eobt,
         atot=flight.atot,
+        outside_tolerance=run.settings.rules.is_outside_tolerance(flight.ctot, flight.atot),
         ata=flight.ata,
         ttot=flight.ttot,
         ready=flight.ready,

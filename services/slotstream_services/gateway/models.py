@@ -60,6 +60,7 @@ class FlightStatus(BaseModel):
     regulations: tuple[str, ...]
     notified_eobt: Instant = Field(description="The EOBT that the operator last sent")
     atot: Instant | None = Field(description="The take-off, once it is reported")
+    outside_tolerance: bool = Field(description="That take-off missed the slot tolerance")
     ata: Instant | None = Field(description="The landing, once it is reported")
     ttot: Instant | None = Field(description="The airport's target take-off time")
     ready: bool

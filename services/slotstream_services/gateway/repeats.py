@@ -62,6 +62,8 @@ def _undone_by(event: ev.Event) -> type | UnionType:
             return ev.FlightPlanFiled | ev.SlotsSwapped
         case ev.ImprovementModeSet():
             return ev.FlightPlanFiled | ev.ImprovementModeSet | ev.ProposalAnswered
+        case ev.TargetTakeOffSet(suspend=True):
+            return ev.PlanStatement | ev.FlightDelayed | ev.TargetTakeOffSet
         case ev.TargetTakeOffSet():
             return ev.FlightPlanFiled | ev.TargetTakeOffSet
         case ev.ProposalAnswered():

@@ -101,10 +101,11 @@ class Indicators:
     holding: int
     holding_min: float
     holding_cost_eur: float
+    outside_tolerance: int
 
 
 def indicators(outcome: Outcome, measured: Measurements | None = None) -> Indicators:
-    allocations = outcome.allocations
+    allocations, rules = outcome.allocations, outcome.settings.rules
     measured = measured or Measurements(outcome)
     regulations, felt = by_regulation(outcome, measured), measured.impact
     assumed = Counter(overload.assumed for overload in measured.created_overloads)
@@ -150,6 +151,7 @@ def indicators(outcome: Outcome, measured: Measurements | None = None) -> Indica
         holding=len(felt.holding),
         holding_min=sum(each.holding_min for each in felt.holding),
         holding_cost_eur=round(sum(each.cost_eur for each in felt.holding)),
+        outside_tolerance=sum(rules.is_outside_tolerance(a.ctot, a.atot) for a in allocations),
     )
 
 

@@ -10,7 +10,15 @@ from pydantic import AfterValidator, Field, StrictBool, TypeAdapter, ValidationE
 from pydantic_core import SchemaSerializer
 
 from slotstream.errors import InputError
-from slotstream.network.fields import CLOSED, MAX_DELAY_MIN, ON_FIRST_USE, Name, RunId, first_fault
+from slotstream.network.fields import (
+    CLOSED,
+    IF_USED,
+    MAX_DELAY_MIN,
+    ON_FIRST_USE,
+    Name,
+    RunId,
+    first_fault,
+)
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Capacity, Regulation, size_problem
 from slotstream.network.times import Instant
@@ -200,8 +208,12 @@ class ProposalAnswered(_FlightEvent):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SlotMissed(_FlightEvent):
-    """The flight cannot meet its CTOT, and has no new EOBT yet (SMM)."""
+    """The flight cannot meet its CTOT, and has no new EOBT yet (SMM).
 
+    A `ctot` must be the one that it holds.
+    """
+
+    ctot: Annotated[Instant | None, IF_USED] = None
     type: Literal["slot_missed"] = "slot_missed"
 
 
@@ -214,10 +226,18 @@ class FlightConfirmed(_FlightEvent):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class TargetTakeOffSet(_FlightEvent):
-    """The airport plans no take-off before `ttot` (DPI). A `ttot` of null withdraws that."""
+    """The airport plans no take-off before `ttot` (DPI). A `ttot` of null withdraws that.
+
+    With `suspend` (a cancel-DPI), the flight is also suspended until it has a new time.
+    """
 
     ttot: Instant | None = None
+    suspend: Annotated[StrictBool, IF_USED] = False
     type: Literal["target_take_off_set"] = "target_take_off_set"
+
+    def __post_init__(self) -> None:
+        if self.suspend and self.ttot is not None:
+            raise ValueError("suspend withdraws the target, so ttot must be null")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from slotstream.errors import InputError
 from slotstream.network.fields import MAX_TAXI_MIN
 from slotstream.network.flights import DEFAULT_TAXI_MIN, FlightPlan
+from slotstream.network.times import MINUTE
 
 RuleSet = Literal["operational", "paper"]
 
@@ -31,7 +32,13 @@ class Rules(BaseModel):
         5, ge=0, description="Time to remove from sequence: no later CTOT this close to off-block"
     )
     regulation_notice_min: int = Field(
-        30, ge=0, description="A flight without a CTOT this close to EOBT escapes a new regulation"
+        30, ge=0, description="A new or tighter regulation moves no flight this close to off-block"
+    )
+    slot_tolerance_early_min: int = Field(
+        5, ge=0, le=60, description="A take-off this long before the CTOT still meets it"
+    )
+    slot_tolerance_late_min: int = Field(
+        10, ge=0, le=60, description="A take-off, or its target, this long after the CTOT meets it"
     )
     late_filing_min: int = Field(
         180, ge=0, description="A plan filed this close to EOBT may use the pending rate"
@@ -85,6 +92,13 @@ class Rules(BaseModel):
         if not self.atfm_area or airport.startswith(self.atfm_area):
             return False
         return len(airport) == 4 and airport != "ZZZZ"
+
+    def is_outside_tolerance(self, ctot: int | None, atot: int | None) -> bool:
+        """Whether a reported take-off, cut to the minute, has missed its CTOT."""
+        if ctot is None or atot is None:
+            return False
+        late_min = atot // MINUTE - ctot // MINUTE
+        return not -self.slot_tolerance_early_min <= late_min <= self.slot_tolerance_late_min
 
     def exempts(self, plan: FlightPlan) -> bool:
         if plan.exempt or not self.monitors(plan):

@@ -102,6 +102,9 @@ class Filing(_Stated):
     held_by: str | None = None
     # Nor does it take off before its airport's target.
     ttot: int | None = None
+    # The CTOT that stands in for a target which is after it, but within the slot tolerance.
+    tolerated_ctot: int | None = None
+    has_pending_slot: bool = False  # an improvement gave it one
     earlier: EarlierFlight | None = None
     # Derived by `retime`.
     eobt: int = 0
@@ -140,8 +143,12 @@ class Filing(_Stated):
         self.eobt = max(eobt, self.resumed_at)
         taxi_s = self.plan.taxi_min * MINUTE
         if self.ttot is not None:
-            self.eobt = max(self.eobt, ceil_to(self.ttot) - taxi_s)
+            self.eobt = max(self.eobt, ceil_to(self.tolerated_ctot or self.ttot) - taxi_s)
         self.etot = floor_to(self.eobt + taxi_s)
+
+    @property
+    def earliest_new_ctot(self) -> int:
+        return max(self.etot, self.ttot or 0)
 
     @property
     def held_s(self) -> int:
@@ -197,7 +204,9 @@ class Filing(_Stated):
         return max(changed_at, self.delays[-1].at) if self.delays else changed_at
 
     def is_late(self, rules: Rules) -> bool:
-        """Whether this is a late filer or late updater."""
+        """Whether it may use the pending rate, as a late filer or late updater does."""
+        if self.has_pending_slot:
+            return True
         if self.plan is None or self.stamp is None or self.filed_at is None:
             return False
         return (

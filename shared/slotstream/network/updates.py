@@ -14,7 +14,9 @@ REROUTE_PROPOSALS = "reroute-proposals"
 DEAD_LETTERS = "dead-letters"
 
 UpdateType = Literal["SAM", "SRM", "SLC", "FLS", "DES", "SIP"]
-Suspension = Literal["closure", "confirmation_required", "slot_missed", "not_airborne"]
+Suspension = Literal[
+    "closure", "confirmation_required", "slot_missed", "not_airborne", "dpi_cancelled"
+]
 Cause = Literal[
     "slot_issued",
     "flight_delayed",
@@ -36,6 +38,7 @@ Cause = Literal[
     "flight_confirmed",
     "not_airborne",
     "target_take_off",
+    "dpi_cancelled",
 ]
 # Rises with each message of a run. Only what earlier releases stored may have none.
 Serial = Annotated[int | None, IF_USED]

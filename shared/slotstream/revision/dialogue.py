@@ -28,7 +28,7 @@ def take(run: RunState, event: ev.DialogueEvent) -> None:
         case ev.FlightConfirmed():
             _confirm(run, flight_id)
         case ev.TargetTakeOffSet():
-            _set_target(run, flight_id, event.ttot)
+            _set_target(run, event)
         case _:
             assert_never(event)
 
@@ -67,6 +67,8 @@ def _miss_slot(run: RunState, report: ev.SlotMissed) -> None:
     slot_state = on_ground(run, flight_id)
     if slot_state.ctot is None:
         raise RequestRefused(f"{flight_id} has no issued CTOT")
+    if report.ctot not in (None, slot_state.ctot, floor_to(slot_state.ctot)):
+        raise RequestRefused(f"ctot is not {format_utc(slot_state.ctot)}, the CTOT of {flight_id}")
     # A revision takes delays before requests, and this one would otherwise lift nothing.
     if run.network.flights[flight_id].updated_at > report.occurred_at:
         raise RequestRefused(f"{flight_id} has since been delayed or changed")
@@ -86,14 +88,18 @@ def _confirm(run: RunState, flight_id: str) -> None:
     review(run, flight_id)
 
 
-def _set_target(run: RunState, flight_id: str, ttot: int | None) -> None:
+def _set_target(run: RunState, target: ev.TargetTakeOffSet) -> None:
+    flight_id, ttot = target.flight_id, target.ttot
     slot_state = on_ground(run, flight_id, despite=_ANY_SUSPENSION)
     filing = run.network.flights[flight_id]
     if ttot is not None and filing.too_late(ttot):
         raise RequestRefused(f"ttot {TOO_LATE}")
     eobt, etot, held_s = filing.eobt, filing.etot, filing.held_s
     own_s = max(0, etot - run.plan(flight_id).etot - filing.knock_on_s - filing.non_atm_s - held_s)
+    ctot = slot_state.ctot if slot_state.firm and slot_state.take_off == slot_state.ctot else None
+    meets_ctot = bool(ttot and ctot and ttot <= ctot + run.rules.slot_tolerance_late_min * MINUTE)
     filing.ttot = ttot
+    filing.tolerated_ctot = ctot if meets_ctot and (ttot or 0) > (ctot or 0) else None
     filing.retime()
     # An airport plans to the CTOT, so a target up to it is no delay of the flight's own. An
     # earlier target first gives back what the last one added of its own.
@@ -103,4 +109,23 @@ def _set_target(run: RunState, flight_id: str, ttot: int | None) -> None:
     if ttot is None and eobt >= run.now:
         suspensions.resume(run, flight_id, slot_state.told_mpr)
     run.reactionary.touch(run.plan(flight_id))
-    review(run, flight_id, None if filing.eobt == eobt else "target_take_off")
+    if target.suspend and _suspend_by_airport(run, target):
+        review(run, flight_id, "dpi_cancelled")
+        return
+    # A later target that the CTOT allows for asks for nothing new.
+    is_change = filing.eobt < eobt or (filing.eobt > eobt and not meets_ctot)
+    lifts = ttot is not None and slot_state.awaited == "dpi_cancelled"
+    review(run, flight_id, "target_take_off" if is_change or lifts else None)
+
+
+def _suspend_by_airport(run: RunState, target: ev.TargetTakeOffSet) -> bool:
+    flight_id = target.flight_id
+    slot_state = run.slot_states[flight_id]
+    # A revision takes delays before requests, so a later one has lifted the suspension already.
+    lifted = run.network.flights[flight_id].updated_at > target.occurred_at
+    if lifted or slot_state.awaits_eobt or not run.rules.monitors(run.plan(flight_id)):
+        return False
+    if slot_state.suspended_by is not None:
+        suspensions.resume(run, flight_id, slot_state.suspended_by)
+    slot_state.suspend("dpi_cancelled")
+    return True

@@ -188,7 +188,8 @@ class EventApplier:
         if filing.cancelled:
             effects.causes[flight_id] = "flight_cancelled"
             slot_state.end_dialogue()
-            filing.ttot = None
+            filing.ttot = filing.tolerated_ctot = None
+            filing.has_pending_slot = False
             filing.retime()
         elif is_new or was_cancelled or (lifts and isinstance(event, ev.PlanStatement)):
             effects.causes[flight_id] = "flight_plan_changed"

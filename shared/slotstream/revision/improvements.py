@@ -1,10 +1,12 @@
 """The improvements that the slot rules find themselves, in the room that is free.
 
 A method may hand a flight's old slot on as it improves it, and in any order. That will not do for a
-flight that must be asked first (SWM), or for those that leave a closure in turn.
+flight that must be asked first (SWM), or for those that leave a closure in turn. Nor may it give
+an ordinary flight a pending slot, which an improvement may take while it is unused.
 """
 
 from collections import defaultdict
+from functools import partial
 
 from slotstream.allocation.problem import Demand
 from slotstream.network.times import MINUTE, floor_to
@@ -12,7 +14,7 @@ from slotstream.revision import open_delays, reservations
 from slotstream.revision.in_turn import Restart, first_room
 from slotstream.revision.restart import restarts, to_closed_volume_s, turn
 from slotstream.revision.run_state import RunState
-from slotstream.revision.slot_rules import issued_demand, review
+from slotstream.revision.slot_rules import issued_demand, meets_pending_rate, review
 from slotstream.revision.slot_state import Proposal
 
 
@@ -38,7 +40,7 @@ def improve(run: RunState) -> None:
     run.improved_by_rules = {
         name
         for name in run.improved_by_rules
-        if run.may_improve(name) and run.slot_states[name].improved_by_rules
+        if run.may_improve(name) and (run.slot_states[name].improved_by_rules or _waits(run, name))
     }
     ahead: defaultdict[str, list[int]] = defaultdict(list)
     by_volume = restarts(run)
@@ -57,6 +59,14 @@ def improve(run: RunState) -> None:
         entries.append((slot_state.take_off or 0) + flying_s)
 
 
+def _waits(run: RunState, flight_id: str) -> bool:
+    """Whether a pending slot could still improve a flight."""
+    demand = run.allocation.problem.demands.get(flight_id)
+    if demand is None or issued_demand(run, flight_id).fixed:
+        return False
+    return run.settings.allocation.traits.keeps_limits and meets_pending_rate(run, flight_id)
+
+
 def _improve(run: RunState, flight_id: str, not_before: int, restart: Restart | None) -> None:
     slot_state, demand = run.slot_states[flight_id], issued_demand(run, flight_id)
     if demand.fixed:
@@ -68,10 +78,14 @@ def _improve(run: RunState, flight_id: str, not_before: int, restart: Restart | 
     demand = open_delays.not_before(demand, max(not_before, etot + demand.earliest_s), run.settings)
     if demand.fixed:
         return
-    asked = run.allocation.problem, run.allocation.usage, demand, slot_state.route_id
-    decision = restart.first_room(*asked) if restart else first_room(*asked)
+    room = partial(
+        restart.first_room if restart else first_room, run.allocation.problem, run.allocation.usage
+    )
+    decision = room(demand._replace(late=True), slot_state.route_id)
     if decision.delay_s > (demand.latest_s or 0):
         return
+    if not demand.late and room(demand, slot_state.route_id) != decision:
+        run.network.flights[flight_id].has_pending_slot = True
     ctot = etot + decision.delay_s
     if slot_state.is_asked:
         respond_by = min(run.now + run.rules.proposal_response_min * MINUTE, ctot - taxi_s)

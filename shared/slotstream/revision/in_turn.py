@@ -1,5 +1,8 @@
 """Finds room for flights one at a time, where the slot rules and not the method set their order."""
 
+from collections.abc import Callable
+from functools import partial
+
 from slotstream.allocation.baselines.greedy import earliest_fit
 from slotstream.allocation.limits import Row
 from slotstream.allocation.problem import Decision, Demand, Problem
@@ -23,6 +26,14 @@ def first_room(problem: Problem, usage: CapacityUsage, demand: Demand, route_id:
         demand = _later(problem, demand, decision, early_s)
 
 
+def best_room(
+    problem: Problem, demand: Demand, room_on: Callable[[str], Decision]
+) -> Decision | None:
+    """Return the cheapest of the first rooms on a flight's routes, if it may wait so long."""
+    allowed = (fit for fit in map(room_on, problem.routes(demand)) if problem.allows(demand, fit))
+    return min(allowed, key=partial(problem.cost_min, demand), default=None)
+
+
 class Restart:
     """The flights that enter a volume after its closure. Each has a minute of its own, so that
     their order is plain, unless a rate above 60 an hour is in force.
@@ -42,11 +53,9 @@ class Restart:
 
     def place(self, problem: Problem, usage: CapacityUsage, demand: Demand) -> Decision | None:
         """Book the next flight, if it may wait so long."""
-        fits = (self.first_room(problem, usage, demand, name) for name in problem.routes(demand))
-        allowed = [fit for fit in fits if problem.allows(demand, fit)]
-        if not allowed:
+        decision = best_room(problem, demand, partial(self.first_room, problem, usage, demand))
+        if decision is None:
             return None
-        decision = min(allowed, key=lambda fit: problem.cost_min(demand, fit))
         usage.book(demand.plan.flight_id, problem.rows(demand, decision))
         self.enter(demand.plan, _take_off(demand, decision))
         return decision

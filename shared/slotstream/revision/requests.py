@@ -57,7 +57,8 @@ def _force(run: RunState, request: ev.CtotForced) -> None:
     slot_state = on_ground(run, flight_id)
     is_new = (slot_state.take_off if ctot is None else ctot) != slot_state.ctot
     soonest = ceil_to(reachable_from(run, flight_id)) if is_new else run.now
-    earliest = max(run.network.flights[flight_id].etot, floor_to(soonest))
+    filing = run.network.flights[flight_id]
+    earliest = max(filing.earliest_new_ctot if is_new else filing.etot, floor_to(soonest))
     if run.rules.exempts(run.plan(flight_id)):
         raise RequestRefused(f"{flight_id} is exempt, and has no CTOT")
     if ctot is None:
@@ -68,7 +69,7 @@ def _force(run: RunState, request: ev.CtotForced) -> None:
         raise RequestRefused(
             f"ctot is before {format_utc(earliest)}, the earliest take-off of {flight_id}"
         )
-    elif run.network.flights[flight_id].too_late(ctot):
+    elif filing.too_late(ctot):
         raise RequestRefused(f"ctot {TOO_LATE}")
     elif ctot % min(MINUTE, run.allocation.problem.settings.step_s):
         raise RequestRefused("ctot is not a whole minute")
@@ -130,7 +131,7 @@ def _in_place_of(run: RunState, flight_id: str, other_id: str) -> list[int]:
     exact = (
         (run.slot_states[other_id].ctot or 0) + _to_mpr_s(run, other_id) - _to_mpr_s(run, flight_id)
     )
-    etot, ctots, why = run.network.flights[flight_id].etot, [], ""
+    etot, ctots, why = run.network.flights[flight_id].earliest_new_ctot, [], ""
     for new in sorted({floor_to(exact), ceil_to(exact)}):
         if new < etot:
             why = "before its ETOT"

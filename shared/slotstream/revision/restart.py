@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from slotstream.allocation.usage import CapacityUsage
 from slotstream.revision.in_turn import Restart
 from slotstream.revision.run_state import RunState
-from slotstream.revision.slot_rules import may_be_put_back, review
+from slotstream.revision.slot_rules import review, yields_to_regulation
 
 
 def turn(run: RunState, flight_id: str) -> tuple[bool, int, str]:
@@ -71,7 +71,7 @@ def put_back_followers(run: RunState, reopened: Iterable[str]) -> None:
         if volume := run.slot_states[flight_id].restart_at:
             first[volume] = min(turn(run, flight_id), first.get(volume, turn(run, flight_id)))
     for flight_id in sorted(run.improved_by_rules) if first else ():
-        if run.may_improve(flight_id) and may_be_put_back(run, flight_id):
+        if run.may_improve(flight_id) and yields_to_regulation(run, flight_id):
             slot_state = run.slot_states[flight_id]
             ahead = first.get(slot_state.restart_at or "")
             if ahead is not None and turn(run, flight_id) > ahead:

@@ -22,7 +22,8 @@ def review(run: RunState, flight_id: str, cause: Cause | None = None) -> None:
     run.set_alarm(flight_id, None)
     plan, atot = run.plan(flight_id), filing.atot
     awaits_eobt = slot_state.awaits_eobt
-    if awaits_eobt and cause in ("flight_delayed", "flight_plan_changed"):
+    new_target = cause == "target_take_off" and slot_state.awaited == "dpi_cancelled"
+    if awaits_eobt and (new_target or cause in ("flight_delayed", "flight_plan_changed")):
         awaits_eobt = False
         slot_state.release()
         if atot is None:
@@ -41,16 +42,19 @@ def review(run: RunState, flight_id: str, cause: Cause | None = None) -> None:
         flown = run.open_demand(flight_id)._replace(shift_s=atot - plan.etot, margins_s=())
         _count_only(run, flown, Decision(0, slot_state.route_id))
     elif awaits_eobt:
+        _follow_slot(run, flight_id)
         run.allocation.remove(flight_id)
     elif run.rules.exempts(plan):
         slot_state.reopen()
         slot_state.release()
+        _follow_slot(run, flight_id)
         _count_only(run, run.open_demand(flight_id), ON_TIME)
     else:
         if cause in OWN_CHANGES:
             _after_own_change(run, flight_id, cause)
         elif cause in REGULATION_CHANGES:
             _after_regulation_change(run, flight_id)
+        _follow_slot(run, flight_id)
         _place(run, flight_id)
     if slot_state.proposal is not None:
         reservations.update(run, flight_id)
@@ -114,6 +118,20 @@ def may_be_put_back(run: RunState, flight_id: str) -> bool:
     return not open_delays.too_late_to_put_back(run.rules, plan, slot_state.ctot, run.now)
 
 
+def yields_to_regulation(run: RunState, flight_id: str) -> bool:
+    """Whether a new or tighter regulation can still give a flight a later CTOT."""
+    off_block = (run.slot_states[flight_id].ctot or 0) - run.plan(flight_id).taxi_min * MINUTE
+    escapes = open_delays.escapes_new_regulation(run.rules, off_block, run.now)
+    return not escapes and may_be_put_back(run, flight_id)
+
+
+def meets_pending_rate(run: RunState, flight_id: str) -> bool:
+    """Whether a limit keeps a flight from slots that are held back for late filers."""
+    problem = run.allocation.problem
+    crossings = problem.crossings(problem.demands[flight_id], run.slot_states[flight_id].route_id)
+    return any(limit.ordinary for limit, _ in crossings)
+
+
 def notice_s(run: RunState, flight_id: str) -> int:
     line_up_s = run.slot_states[flight_id].line_up_s
     return open_delays.notice_s(run.rules, run.plan(flight_id), line_up_s)
@@ -167,6 +185,17 @@ def _after_regulation_change(run: RunState, flight_id: str) -> None:
         rows = run.allocation.problem.rows(run.open_demand(flight_id), ON_TIME)
         if needs_ctot(ON_TIME, rows):
             slot_state.reopen()
+
+
+def _follow_slot(run: RunState, flight_id: str) -> None:
+    """What a flight was allowed for the sake of one slot ends when it loses that slot."""
+    filing, slot_state = run.network.flights[flight_id], run.slot_states[flight_id]
+    if not slot_state.firm:
+        filing.has_pending_slot = False
+    if filing.tolerated_ctot not in (None, slot_state.take_off if slot_state.firm else None):
+        filing.tolerated_ctot = None
+        filing.retime()
+        run.reactionary.touch(run.plan(flight_id))
 
 
 def _end_forcing(run: RunState, flight_id: str) -> None:
@@ -237,6 +266,9 @@ def _place_issued(run: RunState, flight_id: str, slot_state: SlotState) -> None:
         run.allocation.put(demand.fixed_at(held), held)
     else:
         run.allocation.put(demand, held)
+        # A method that keeps its own slot lists hands the pending slots out itself.
+        if run.settings.allocation.traits.keeps_limits and meets_pending_rate(run, flight_id):
+            run.improved_by_rules.add(flight_id)
         run.set_alarm(flight_id, etot + demand.earliest_s - notice_s(run, flight_id) + 1)
 
 

@@ -12,7 +12,7 @@ from slotstream.network.suspending import ClosureMet
 from slotstream.network.updates import Suspension
 
 # The suspensions that wait for a word from the operator. Each is also the cause of its FLS.
-Awaited = Literal["confirmation_required", "slot_missed", "not_airborne"]
+Awaited = Literal["confirmation_required", "slot_missed", "not_airborne", "dpi_cancelled"]
 
 
 class Proposal(NamedTuple):
@@ -83,7 +83,7 @@ class SlotState:
 
     @property
     def awaits_eobt(self) -> bool:
-        """Whether it is suspended until a DLA or CHG, whatever the regulations."""
+        """Whether it is suspended until it has a new time, whatever the regulations."""
         return self.awaited is not None and self.suspended_by is None
 
     @property

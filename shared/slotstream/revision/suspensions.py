@@ -121,4 +121,4 @@ def airborne_report_due(run: RunState, flight_id: str) -> int | None:
         return None
     if not run.rules.monitors(run.plan(flight_id)):
         return None
-    return max(filing.etot, slot_state.take_off or 0) + allowed_min * MINUTE
+    return max(filing.earliest_new_ctot, slot_state.take_off or 0) + allowed_min * MINUTE

@@ -251,11 +251,12 @@ def test_the_detours_of_a_plan_without_a_route_can_be_filed_too():
         ("SPA -NEWCTOT 0940", ev.ProposalAnswered, {"accepted": True, "ctot": at("09:40")}),
         ("SRJ -REJCTOT 0010", ev.ProposalAnswered, {"accepted": False, "ctot": at("24:10")}),
         ("SRJ", ev.ProposalAnswered, {"accepted": False}),
-        ("SMM -CTOT 0940", ev.SlotMissed, {}),
+        ("SMM -CTOT 0940", ev.SlotMissed, {"ctot": at("09:40")}),
+        ("SMM", ev.SlotMissed, {}),
         ("FCM -RVR 200", ev.FlightConfirmed, {}),
         ("DPI -DPISTATUS TARGET -TTOT 0855", ev.TargetTakeOffSet, {"ttot": at("08:55")}),
         ("DPI -EARLIESTTTOT 093015", ev.TargetTakeOffSet, {"ttot": at("09:30")}),
-        ("DPI -DPISTATUS CNL -TTOT 0930", ev.TargetTakeOffSet, {}),
+        ("DPI -DPISTATUS CNL -TTOT 0930", ev.TargetTakeOffSet, {"suspend": True}),
     ],
 )
 def test_the_slot_dialogue_is_read(text, kind, fields):

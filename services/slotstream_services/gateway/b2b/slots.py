@@ -51,7 +51,7 @@ def slot_missed(exchange: Exchange) -> Xml:
     if (ctot := flight.allocation.ctot) is not None and floor_to(ctot) != missed:
         problem = f"expected {minute(ctot)}, the flight's CTOT"
         raise InputError(problem, field="calculatedTakeOffTime")
-    return _submit(exchange, flight, "slot_missed")
+    return _submit(exchange, flight, "slot_missed", ctot=format_utc(missed))
 
 
 def confirm(exchange: Exchange) -> Xml:

@@ -39,6 +39,7 @@ _SUSPENSIONS: Mapping[Suspension, str] = {
     "slot_missed": "SLOT_MISSED",
     "confirmation_required": "REGULATION_CONFIRMATION",
     "not_airborne": "NOT_REPORTED_AS_AIRBORNE",
+    "dpi_cancelled": "AIRPORT_SUSPENSION",
 }
 _PROFILES: Mapping[TrafficType, str] = {
     "DEMAND": "ftfmTrafficVolumeProfile",

@@ -34,6 +34,7 @@ _ACTUAL = {"DEP": ("ATD", "ADD"), "ARR": ("ATA", "ADA")}
 _TAKE_OFF = {
     "SPA": ("NEWCTOT", "CTOT"),
     "SRJ": ("REJCTOT", "NEWCTOT", "CTOT"),
+    "SMM": ("CTOT",),
     "DPI": ("TTOT", "EARLIESTTTOT", "TURNAROUNDTTOT", "CONSOLIDATEDTTOT"),
 }
 _MAX_LINE_UP_MIN = 45

@@ -83,7 +83,7 @@ class Details:
 class FlightMessage:
     """One message. `known` is the off-block time by which it refers to a flight already filed,
     `eobt` the one that it sets, and `actual` the time of a take-off or landing. `take_off` is
-    the CTOT that an SPA or SRJ answers, or a DPI's target; a DPI without one withdraws its last.
+    the CTOT that an SPA, SRJ or SMM quotes, or a DPI's target; a DPI without one is a cancel-DPI.
 
     `text` is the message with its spacing evened out, and `field_names` says what its format
     calls each part, for refusals.

@@ -38,6 +38,7 @@ _SUSPENSION_COMMENTS: dict[Cause, str] = {
     "slot_missed": "SMM RECEIVED",
     "confirmation_required": "FLIGHT CONFIRMATION REQUIRED",
     "not_airborne": "NOT REPORTED AS AIRBORNE",
+    "dpi_cancelled": "SUSPENDED BY DEPARTURE AIRPORT",
 }
 
 

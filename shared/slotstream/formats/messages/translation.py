@@ -144,11 +144,12 @@ def _follow_up(message: FlightMessage, flight: KnownFlight, envelope: dict[str, 
             ctot = _take_off(message, flight.plan)
             return ev.ProposalAnswered(**envelope, accepted=message.kind == "SPA", ctot=ctot)
         case "SMM":
-            return ev.SlotMissed(**envelope)
+            return ev.SlotMissed(**envelope, ctot=_take_off(message, flight.plan))
         case "FCM":
             return ev.FlightConfirmed(**envelope)
         case "DPI":
-            return ev.TargetTakeOffSet(**envelope, ttot=_take_off(message, flight.plan))
+            ttot = _take_off(message, flight.plan)
+            return ev.TargetTakeOffSet(**envelope, ttot=ttot, suspend=ttot is None)
         case "FPL" | "CHG":
             raise AssertionError(f"{message.kind} states a plan")
 
