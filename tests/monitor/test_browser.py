@@ -156,6 +156,36 @@ def test_stepping_through_a_replay_and_comparing_two(page, site, replayed):
     expect(page.locator("#settings tbody tr > *")).to_have_text(["method", "casa", "cg"])
 
 
+def test_no_step_is_lost_and_no_time_is_a_dead_end(page, site, replayed):
+    page.goto(f"{site}/runs/day/flight?id={replayed.worst.flight_id}")
+    typed = page.get_by_label("Go to a time")
+    for time in ("noon", "2000-01-01T00:00Z"):
+        typed.fill(time)
+        with page.expect_navigation():
+            typed.press("Enter")
+        expect(page.locator("#detail")).to_be_visible()
+        expect(page.get_by_role("link", name="Hotspots")).to_be_visible()
+    typed.fill("19:00")
+    typed.press("Enter")
+    expect(figure(page, "CTOT")).to_be_visible()
+    earlier = page.get_by_role("link", name="15 minutes earlier")
+    earlier.evaluate("link => [1, 2, 3].forEach(() => link.click())")
+    expect(page.locator("#clock")).to_have_text("18:15")
+
+
+def test_after_back_the_filters_are_those_of_the_list(page, site):
+    page.goto(f"{site}/runs/day/flights?adep=E")
+    adep, status = page.get_by_label("ADEP starts with"), page.get_by_label("Status")
+    for leave in (page.get_by_role("button", name="Search"), page.locator("a.sort").first):
+        adep.fill("L")
+        status.select_option("exempt")
+        leave.click()
+        expect(page).to_have_url(re.compile("sort="))
+        page.go_back()
+        expect(adep).to_have_value("E")
+        expect(status).to_have_value("")
+
+
 def test_what_if(page, site, replayed):
     page.goto(f"{site}/runs/day/what-if")
     expect(page.locator("#savings tbody tr").first).to_be_visible()

@@ -79,9 +79,9 @@ def test_a_capacity_that_was_refused_is_not_shown(database, live, monkeypatch):
 )
 def test_the_pages_of_the_flight_list_add_up_to_its_export(replayed, search):
     with replayed.database.read() as connection:
-        snapshot = look(connection, "day")
-        exported = flights_csv(snapshot, FlightsQuery(**search)).splitlines()[1:]
-        pages = [flight_list(snapshot, FlightsQuery(**search, page=n)) for n in range(1, 7)]
+        cache, snapshot = TrafficCache(), look(connection, "day")
+        exported = flights_csv(cache, snapshot, FlightsQuery(**search)).splitlines()[1:]
+        pages = [flight_list(cache, snapshot, FlightsQuery(**search, page=n)) for n in range(1, 7)]
     assert exported
     assert [row.flight_id for page in pages for row in page.flights] == [
         line.split(",")[0] for line in exported

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import pytest
@@ -104,7 +104,7 @@ def test_a_flight_has_its_rotation_slots_and_every_message(replayed):
 
 
 def test_flights_are_searched_filtered_sorted_and_paged(client, paper_live):
-    paper_live.file("1", callsign="KLM1", adep="EHAM")
+    paper_live.file("1", callsign="KLM1", adep="EHAM", operator="KLM")
     paper_live.file("2", callsign="KLM2", adep="EDDF")
     paper_live.file("3", callsign="50%_", adep="EHRD")
     paper_live.file("4", "12:00", callsign="AFR4", adep="LFPG")
@@ -120,9 +120,43 @@ def test_flights_are_searched_filtered_sorted_and_paged(client, paper_live):
     assert ids(adep="eh", sort="flight_id", order="asc") == "13"
     assert ids(status="unregulated") == "4"
     assert ids(regulation="R1", min_delay_min=5, status="") == "32"
+    assert ids(operator="klm") == "1"
+    assert ids(operator="kl") == ids(operator="kl_") == ids(mpr="%") == ids(regulation="r/") == ""
+    assert ids(regulation="r1") == ids(mpr="r1") == "321"
     assert ids(sort="ctot") == "3214"  # no CTOT comes last either way
     assert ids(per_page=3, page=2) == "4"
     assert get(client, f"{LIVE}/flights", page=9)["matching"] == 4
+
+
+def test_a_regulations_link_opens_the_flights_that_it_lists(replayed):
+    client, day = replayed.client, "/api/v1/runs/day"
+    for each in replayed.outcome.scenario.regulations:
+        listed = get(client, f"{day}/regulation", id=each.regulation_id)["flights"]
+        opened = get(client, f"{day}/flights", listed_by=each.regulation_id, per_page=1000)
+        assert {f["flight_id"] for f in opened["flights"]} == {
+            row["flight"]["flight_id"] for row in listed
+        }
+    page = client.get("/runs/day/regulation", params={"id": replayed.worst.mpr})
+    assert f"flights?listed_by={replayed.worst.mpr}" in page.text
+
+
+def test_volumes_come_in_the_order_of_their_flights(replayed):
+    volumes = get(replayed.client, "/api/v1/runs/day/volumes", per_page=500)["volumes"]
+    flights = [each["flights"] for each in volumes]
+    assert flights == sorted(flights, reverse=True)
+
+
+def test_a_closure_counts_the_flights_that_it_suspends(client, live):
+    shut = regulation("SHUT", "EHAM/DEP", "09:00", "25:00", 0)
+    shut = replace(shut, periods=(replace(shut.periods[0], suspend=True),))
+    live.send(ev.RegulationCreated, regulation=shut)
+    live.file("A", "13:00")
+    assert get(client, f"{LIVE}/regulation", id="SHUT")["suspended"] == 1
+    assert get(client, f"{LIVE}/volumes", q="EHAM/DEP")["volumes"][0]["flights"] == 1
+    assert "1 suspended" in client.get("/runs/live/regulations").text
+    page = client.get("/runs/live/regulation?id=SHUT").text
+    assert "0 flights" not in page
+    assert "01:00\N{NO-BREAK SPACE}(+1) <" in page.partition("Period")[2][:200]
 
 
 def test_the_export_has_every_match_and_no_formula(client, paper_live):

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from slotstream.analysis.charts.text import clock, duration, number, percent
 from slotstream.network.times import MINUTE
+from slotstream_services.monitor.snapshot import day_of
 from slotstream_services.runtime.health import is_stalled
 from slotstream_services.store import accepted, state
 from slotstream_services.store.heartbeats import SILENT_S, database_time, load_heartbeats
@@ -162,11 +163,13 @@ def _overload(snapshot: RunSnapshot) -> Iterator[Alert]:
     overloads = state.load_overloads(snapshot.connection, snapshot.run.run_id, snapshot.revision)
     ceiling, now = snapshot.run.settings.allocation.ceiling, snapshot.now or 0
     if ahead := [each for each in overloads if each.end > now and each.beyond(ceiling)]:
+        day = day_of(snapshot.run, snapshot.clock)
         worst = max(ahead, key=lambda each: each.entries - each.capacity)
         places = "1 place" if worst.capacity == 1 else f"{worst.capacity} places"
+        entries = "1 entry" if worst.entries == 1 else f"{worst.entries} entries"
         message = (
-            f"{worst.source} has {worst.entries} entries for {places}"
-            f" from {clock(worst.start)} to {clock(worst.end)} UTC."
+            f"{worst.source} has {entries} for {places}"
+            f" from {clock(worst.start, day)} to {clock(worst.end, day)} UTC."
         )
         if len(ahead) > 1:
             message += f" In all, {number(len(ahead))} windows are overloaded."
@@ -176,20 +179,20 @@ def _overload(snapshot: RunSnapshot) -> Iterator[Alert]:
 
 def _solver(snapshot: RunSnapshot) -> Iterator[Alert]:
     run = snapshot.run
-    target = run.settings.allocation.gap
+    target, day = run.settings.allocation.gap, day_of(run, snapshot.clock)
     failed, short = solver_shortfalls(snapshot, (snapshot.now or 0) - _FALLBACK_SHOWN_S, target)
     if failed:
         message = (
-            f"The solver failed at {clock(failed[-1].time)} UTC{_in_all(len(failed))}, and a greedy"
-            f" fallback was published instead. {failed[-1].reason[:200]}"
+            f"The solver failed at {clock(failed[-1].time, day)} UTC{_in_all(len(failed))}, and a"
+            f" greedy fallback was published instead. {failed[-1].reason[:200]}"
         )
         yield Alert("solver_fallback", "warning", message, run.run_id)
     if short and (snapshot.now is None or short[-1].revision == snapshot.revision):
         last = short[-1]
         message = (
             f"The proven gap was {percent(1 - last.lower_bound_min / last.cost_min, 2)} at"
-            f" {clock(last.time)} UTC{_in_all(len(short))}; the target is {percent(target, 2)}."
-            " The solver ran out of time."
+            f" {clock(last.time, day)} UTC{_in_all(len(short))}; the target is"
+            f" {percent(target, 2)}. The solver ran out of time."
         )
         yield Alert("gap_above_target", "warning", message, run.run_id)
     elif snapshot.now is not None:
@@ -199,7 +202,7 @@ def _solver(snapshot: RunSnapshot) -> Iterator[Alert]:
             (latest,) = latest_revisions(snapshot, 1)
             message = (
                 f"The proven gap is {percent(latest.gap, 2)}, and has been"
-                f" above {percent(wide)} since {clock(since)} UTC; the target is"
+                f" above {percent(wide)} since {clock(since, day)} UTC; the target is"
                 f" {percent(target, 2)}. The search stopped when more work no longer paid."
             )
             yield Alert("gap_above_target", "warning", message, run.run_id)

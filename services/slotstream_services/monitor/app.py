@@ -1,7 +1,9 @@
 """The monitor as a web application: its routes, static files, headers and error pages."""
 
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
+from functools import partial
 from importlib.resources import files
 
 from fastapi import FastAPI, Request
@@ -18,7 +20,7 @@ from slotstream_services.monitor.changing import Changes, Forbidden, GatewayFail
 from slotstream_services.monitor.preparing import Preparer
 from slotstream_services.monitor.routes import API, Routes
 from slotstream_services.monitor.run_traffic import TrafficCache
-from slotstream_services.monitor.snapshot import NotInRun
+from slotstream_services.monitor.snapshot import NotInRun, look
 from slotstream_services.monitor.what_ifs import Prices
 from slotstream_services.runtime.config import Config
 from slotstream_services.runtime.health import Health
@@ -69,7 +71,7 @@ def create_app(
     ChangeRoutes(app, database, cache, changes).add_all()
     app.get("/static/{name}", include_in_schema=False)(_static)
     for kind in (SlotstreamError, RequestValidationError, HTTPException):
-        app.add_exception_handler(kind, _refusal)
+        app.add_exception_handler(kind, partial(_refusal, database))
     app.middleware("http")(_headers)
     app.add_middleware(GZipMiddleware, minimum_size=4096, compresslevel=1)
     health = Health("monitor", ready={"database": lambda: database.answers()})
@@ -92,11 +94,25 @@ async def _headers(request: Request, respond: Callable[[Request], Awaitable[Resp
     return response
 
 
-def _refusal(request: Request, error: Exception) -> Response:
+def _refusal(database: Database, request: Request, error: Exception) -> Response:
     status, detail = _described(error)
     if request.url.path.startswith("/api/"):
         return JSONResponse({"detail": detail}, status)
-    return pages.render(request, "error.html", None, status, code=status, detail=detail)
+    around = None if isinstance(error, StoreUnavailable) else _frame(database, request)
+    is_change = status == 400 and request.url.path.endswith(("/confirm", "/apply"))
+    return pages.render(
+        request, "error.html", around, status, code=status, detail=detail, is_change=is_change
+    )
+
+
+def _frame(database: Database, request: Request) -> pages.PageFrame | None:
+    """A refusal keeps the reader in the run, and at the time if that is not what is at fault."""
+    run_id = request.path_params.get("run_id") or request.query_params.get("run")
+    for at in dict.fromkeys((request.query_params.get("at", ""), "")) if run_id else ():
+        with suppress(SlotstreamError), database.read() as connection:
+            around = pages.surround(connection, look(connection, str(run_id), at))
+            return around if request.method == "GET" else replace(around, span=None)
+    return None
 
 
 def _described(error: Exception) -> tuple[int, str]:

@@ -45,12 +45,12 @@ _FEW_EVENTS = 1000
 
 _RUN_VIEWS: dict[str, Callable[[RunSnapshot, Any], object]] = {
     "regulations": network.regulations,
-    "flights": flights.flight_list,
     "flight": flight.flight,
     "applied": change.applied,
 }
 _COUNTED_VIEWS: dict[str, Callable[[TrafficCache, RunSnapshot, Any], object]] = {
     "regulation": regulation.regulation,
+    "flights": flights.flight_list,
     "why": why.why,
     "hotspots": hotspots.hotspots,
     "volumes": volume.volumes,
@@ -231,7 +231,7 @@ class Routes:
         self, run_id: str, query: Annotated[flights.FlightsQuery, fastapi.Query()]
     ) -> Response:
         with self.database.read() as connection:
-            text = flights.flights_csv(look(connection, run_id, query.at), query)
+            text = flights.flights_csv(self.cache, look(connection, run_id, query.at), query)
         saved_as = {"Content-Disposition": f'attachment; filename="{run_id}-flights.csv"'}
         return Response(text, media_type="text/csv", headers=saved_as)
 

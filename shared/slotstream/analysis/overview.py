@@ -73,6 +73,7 @@ class RegulationDelay:
     delayed: int
     delay_min: float
     max_delay_min: float
+    suspended: int = 0
 
 
 @dataclass(frozen=True)
@@ -114,12 +115,14 @@ def overview(tallies: Sequence[Tally], regulations: Sequence[Regulation]) -> Ove
     reasons = {r.regulation_id: r.reason or NO_REASON for r in regulations}
     delaying = [t for t in tallies if t.delayed]
     by_cause = _totals_by(delaying, lambda t: _cause(t.mpr, reasons))
-    by_mpr, nothing = _totals_by(delaying, lambda t: t.mpr), _totals([])
+    by_mpr, nothing = _totals_by(tallies, lambda t: t.mpr), _totals([])
     ranked = []
     for regulation in regulations:
         own = by_mpr.get(regulation.regulation_id, nothing)
         ranked.append(
-            RegulationDelay(regulation, own.delayed, own.primary_delay_min, own.max_delay_min)
+            RegulationDelay(
+                regulation, own.delayed, own.primary_delay_min, own.max_delay_min, own.suspended
+            )
         )
     hours = [
         HourDelay(

@@ -10,6 +10,7 @@ let confirmedAt = new Date();
 let paused = false;
 let timer = null;
 let latest = 0;
+let returned = false;
 
 async function refresh() {
   clearTimeout(timer);
@@ -48,6 +49,14 @@ function show(html, response) {
   const [target, region] = [link?.getAttribute("href"), link?.closest("[tabindex]")];
   for (const id of ["masthead", "page"]) patch(document.getElementById(id), fresh.getElementById(id));
   if (link) keepFocus(link, target, region);
+  if (returned) resetForms();
+  markUntried();
+}
+
+// After Back or Forward, the forms must say what the page shows, and not what was typed later.
+function resetForms() {
+  returned = false;
+  for (const form of document.forms) form.reset();
   markUntried();
 }
 
@@ -114,27 +123,32 @@ function reload() {
 
 const timeOf = (slider) => new Date(slider.value * 1000).toISOString().slice(0, 19) + "Z";
 
-document.addEventListener("input", ({ target }) => {
-  markUntried();
-  if (target.id !== "time") return;
-  const shown = timeOf(target).slice(11, 16);
-  target.nextElementSibling.value = shown;
-  target.setAttribute("aria-valuetext", `${shown} UTC`);
-});
+function showTime(slider) {
+  const days = Math.floor((slider.value - slider.dataset.day) / 86400);
+  const shown = timeOf(slider).slice(11, 16) + (days ? `\u00a0(${days > 0 ? "+" : "\u2212"}${Math.abs(days)})` : "");
+  slider.nextElementSibling.value = shown;
+  slider.setAttribute("aria-valuetext", `${shown} UTC`);
+}
 
-document.addEventListener("change", ({ target }) => {
-  if (target.id !== "time") return;
+function goToTime(slider, remember) {
   const url = new URL(location.href);
-  url.searchParams.set("at", timeOf(target));
-  go(url, false);
-});
+  url.searchParams.set("at", timeOf(slider));
+  go(url, remember);
+}
+
+document.addEventListener("input", ({ target }) => (target.id === "time" ? showTime(target) : markUntried()));
+document.addEventListener("change", ({ target }) => target.id === "time" && goToTime(target, false));
 
 document.addEventListener("click", (event) => {
   const link = event.target.closest("a[data-in-place]");
-  if (link && !(event.ctrlKey || event.metaKey || event.shiftKey)) {
-    event.preventDefault();
-    go(link.getAttribute("href"));
-  }
+  if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  event.preventDefault();
+  if (!link.dataset.step) return go(link.getAttribute("href"));
+  // The link's address is out of date until the last step's page has arrived.
+  const slider = document.getElementById("time");
+  slider.valueAsNumber += link.dataset.step * slider.step;
+  showTime(slider);
+  goToTime(slider, true);
 });
 
 document.addEventListener("keydown", (event) => {
@@ -153,6 +167,10 @@ document.getElementById("pause").addEventListener("click", ({ target }) => {
 
 // A hidden tab's timers are slowed down, so it may have fallen behind.
 document.addEventListener("visibilitychange", () => document.hidden || paused || refresh());
-addEventListener("popstate", reload);
+addEventListener("pageshow", ({ persisted }) => persisted && resetForms());
+addEventListener("popstate", () => {
+  returned = true;
+  reload();
+});
 document.documentElement.classList.add("scripted");
 timer = setTimeout(refresh, document.querySelector("[data-waiting]") ? 400 : POLL_MS);

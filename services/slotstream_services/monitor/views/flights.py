@@ -10,7 +10,9 @@ from slotstream.formats.output import write_csv
 from slotstream.network.fields import MAX_DELAY_MIN, Text
 from slotstream.network.times import format_utc
 from slotstream.revision.results import Status
+from slotstream_services.monitor.run_traffic import TrafficCache
 from slotstream_services.monitor.snapshot import AtQuery, RunInfo, run_info
+from slotstream_services.monitor.views.regulation import RegulationQuery, regulation
 from slotstream_services.store.snapshot.flight_rows import (
     FlightRow,
     FlightSearch,
@@ -43,7 +45,10 @@ class FlightsQuery(AtQuery):
     status: Status | None = None
     adep: Text = Field("", description="Start of the departure airport's code")
     ades: Text = Field("", description="Start of the destination's code")
+    operator: Text = Field("", description="The operator's code")
     regulation: Text = Field("", description="A regulation that the flight is subject to")
+    mpr: Text = Field("", description="The flight's most penalising regulation")
+    listed_by: Text = Field("", description="A regulation whose own view lists the flight")
     min_delay_min: int | None = Field(None, ge=0, le=MAX_DELAY_MIN, description="Least ATFM delay")
     sort: SortKey = "delay_min"
     order: Literal["asc", "desc"] = "desc"
@@ -62,14 +67,14 @@ class FlightsView:
     flights: list[FlightRow]
 
 
-def flight_list(snapshot: RunSnapshot, query: FlightsQuery) -> FlightsView:
+def flight_list(cache: TrafficCache, snapshot: RunSnapshot, query: FlightsQuery) -> FlightsView:
     """A page of the flights that match."""
-    search, offset = _search(query), (query.page - 1) * query.per_page
+    search, offset = _search(cache, snapshot, query), (query.page - 1) * query.per_page
     found, matching = page_of_flights(snapshot, search, query.per_page, offset)
     return FlightsView(run_info(snapshot), matching, query.page, query.per_page, found)
 
 
-def flights_csv(snapshot: RunSnapshot, query: FlightsQuery) -> str:
+def flights_csv(cache: TrafficCache, snapshot: RunSnapshot, query: FlightsQuery) -> str:
     """Return every flight that matches, whatever the page."""
     header = [field.name for field in fields(FlightRow)]
     times = [header.index(name) for name in ("eobt", "etot", "ctot")]
@@ -81,17 +86,24 @@ def flights_csv(snapshot: RunSnapshot, query: FlightsQuery) -> str:
         return values
 
     text = io.StringIO()
-    write_csv(text, header, map(cells, search_flights(snapshot, _search(query))))
+    write_csv(text, header, map(cells, search_flights(snapshot, _search(cache, snapshot, query))))
     return text.getvalue()
 
 
-def _search(query: FlightsQuery) -> FlightSearch:
+def _search(cache: TrafficCache, snapshot: RunSnapshot, query: FlightsQuery) -> FlightSearch:
+    listed = None
+    if query.listed_by:
+        view = regulation(cache, snapshot, RegulationQuery(id=query.listed_by))
+        listed = [row.flight.flight_id for row in view.flights]
     return FlightSearch(
         words=query.q.split(),
         status=query.status,
         adep=query.adep,
         ades=query.ades,
+        operator=query.operator,
         regulation_id=query.regulation,
+        mpr=query.mpr,
+        flight_ids=listed,
         min_delay_min=query.min_delay_min,
         sort=query.sort,
         descending=query.order == "desc",

@@ -55,7 +55,7 @@ class Passing:
 
 @dataclass(frozen=True)
 class RegulationView:
-    """`delayed` and the delays count the flights whose most penalising regulation this is.
+    """`delayed`, `suspended` and the delays count the flights that it penalises most.
 
     One that is `cancelled` is shown while it has any, and ends when it was cancelled.
     """
@@ -66,6 +66,7 @@ class RegulationView:
     capacity: int
     entries: int
     delayed: int
+    suspended: int
     delay_min: float
     max_delay_min: float
     bunched: int
@@ -108,6 +109,7 @@ def regulation(
         capacity=sum(interval.slots or 0 for interval in regulated),
         entries=sum(interval.entries for interval in regulated),
         delayed=len(delays_min),
+        suspended=sum(flight.status == "suspended" for _, flight in charged),
         delay_min=sum(delays_min),
         max_delay_min=max(delays_min, default=0),
         bunched=sum(p.eto < found.end <= p.cto < found.end + AFTER_END_S for p in through),

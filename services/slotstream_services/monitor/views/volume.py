@@ -39,7 +39,10 @@ class VolumeQuery(ShareQuery):
 
 @dataclass(frozen=True)
 class VolumeRow:
-    """`peak` counts the entries of the busiest hour, at whose start `capacity` is declared."""
+    """`peak` counts the entries of the busiest hour, at whose start `capacity` is declared.
+
+    `flights` counts all that are planned through it, also those that are suspended or cancelled.
+    """
 
     traffic_volume: str
     flights: int
@@ -98,8 +101,12 @@ def volumes(cache: TrafficCache, snapshot: RunSnapshot, query: VolumesQuery) -> 
     """A page of the sectors and airports, those with the most flights first."""
     traffic = cache.traffic(snapshot)
     table, wanted = traffic.table, query.q.upper()
-    names = [name for name in _names(traffic) if wanted in name.upper()]
-    names.sort(key=lambda name: (-table.visits(name), name))
+    flights = traffic.remembered(
+        "flights by volume",
+        lambda: {n: int(table.volume(n, grounded=True).first.sum()) for n in _names(traffic)},
+    )
+    names = [name for name in flights if wanted in name.upper()]
+    names.sort(key=lambda name: (-flights[name], name))
     rows = []
     for name in names[(query.page - 1) * query.per_page :][: query.per_page]:
         visits = table.volume(name)
@@ -108,7 +115,7 @@ def volumes(cache: TrafficCache, snapshot: RunSnapshot, query: VolumesQuery) -> 
         rate = int(traffic.capacities.of(visits).by_minute(at, 1).rate[0])
         ids = [each.regulation_id for each in traffic.regulations if each.traffic_volume == name]
         capacity = None if rate == UNLIMITED else rate
-        rows.append(VolumeRow(name, int(visits.first.sum()), peak, start, capacity, ids))
+        rows.append(VolumeRow(name, flights[name], peak, start, capacity, ids))
     return VolumesView(run_info(snapshot), len(names), query.page, query.per_page, rows)
 
 

@@ -1,10 +1,11 @@
 """Flights as rows of a list, searched and sorted without reading their plans."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, any_, func, select
+from sqlalchemy import ColumnElement, func, select
 
 from slotstream.network.flights import FlightPlan
 from slotstream.network.times import MINUTE, Instant
@@ -55,6 +56,7 @@ _SORTED = {column.name: column for column in _ROW_COLUMNS} | {
 class FlightSearch:
     """An empty value matches every flight. `adep` and `ades` are prefixes.
 
+    Letter case does not matter, except in `flight_ids`, where only None matches every flight.
     `sort` names a field of `FlightRow`.
     """
 
@@ -62,7 +64,10 @@ class FlightSearch:
     status: Status | None
     adep: str
     ades: str
+    operator: str
     regulation_id: str
+    mpr: str
+    flight_ids: Collection[str] | None
     min_delay_min: int | None
     sort: str
     descending: bool
@@ -113,6 +118,8 @@ def _of_plan(search: FlightSearch) -> list[ColumnElement[bool]]:
     for column, prefix in ((flights.c.adep, search.adep), (flights.c.ades, search.ades)):
         if prefix:
             wanted.append(column.istartswith(prefix, autoescape=True))
+    if search.operator:
+        wanted.append(_is_named(flights.c.operator, search.operator))
     return wanted
 
 
@@ -121,10 +128,19 @@ def _of_allocation(search: FlightSearch) -> list[ColumnElement[bool]]:
     if search.status:
         wanted.append(allocations.c.status == search.status)
     if search.regulation_id:
-        wanted.append(any_(allocations.c.regulations) == search.regulation_id)
+        each = func.unnest(allocations.c.regulations, type_=Id).column_valued()
+        wanted.append(select(each).where(_is_named(each, search.regulation_id)).exists())
+    if search.mpr:
+        wanted.append(_is_named(allocations.c.mpr, search.mpr))
+    if search.flight_ids is not None:
+        wanted.append(among(allocations.c.flight_id, search.flight_ids))
     if search.min_delay_min:
         wanted.append(allocations.c.delay_s >= search.min_delay_min * MINUTE)
     return wanted
+
+
+def _is_named(column: ColumnElement[str], name: str) -> ColumnElement[bool]:
+    return column.ilike(re.sub(r"[/%_]", r"/\g<0>", name), escape="/")
 
 
 def _order(search: FlightSearch) -> list[ColumnElement[Any]]:
