@@ -3,7 +3,7 @@
 import pytest
 
 from slotstream_services.testing.sandbox import Refused
-from support.messages import fpl, regulated
+from support.messages import fpl, iso, regulated
 
 
 def ctots(sandbox):
@@ -32,3 +32,19 @@ def test_a_weight_that_comes_after_the_slot_is_due_has_a_note(sandbox, eobt, is_
     plan = sandbox.flight("TST1")["plan"] | {"weight": 100}
     (receipt,) = sandbox.send({"type": "flight_plan_changed", "plan": plan})
     assert ("takes no issued slot" in receipt.get("note", "")) == is_noted
+
+
+@pytest.mark.parametrize("name", ["TST1", "TST1-EDDF-250711-0900"])
+def test_a_booked_ctot_waits_for_its_plan(sandbox, name):
+    sandbox.send({"type": "ctot_forced", "flight_id": name, "ctot": iso("09:35")})
+    sandbox.advance(minutes=10)
+    sandbox.send(fpl(other="DOF/250712"))
+    sandbox.send(fpl())
+    assert [(u["type"], u["ctot"]) for u in sandbox.updates()] == [("SAM", iso("09:35"))]
+
+
+def test_a_booking_can_be_withdrawn(sandbox):
+    sandbox.send({"type": "ctot_forced", "flight_id": "TST1", "ctot": iso("09:35")})
+    sandbox.send({"type": "ctot_released", "flight_id": "TST1"})
+    sandbox.send(fpl())
+    assert sandbox.updates() == []

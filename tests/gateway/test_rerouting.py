@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from slotstream.formats.messages.adexp import read_fields
 from support.messages import fpl, iso, regulated
 from support.routes import airspaces_geojson
 
@@ -47,3 +48,23 @@ def test_filing_a_proposed_route_gives_the_promised_ctot(closed, http, with_eet)
     closed.send(f"(CHG-TST1-EDDF0900-LEMD-0-15/{proposal['icao_route']}{eet})")
     last = closed.updates("TST1")[-1]
     assert (last["type"], last["ctot"], last["mpr"]) == ("SRM", proposal["take_off"], "R2")
+
+
+@pytest.mark.parametrize("waits", [True, False])
+def test_a_plan_that_was_filed_before_the_regulation_gets_a_proposal(sandbox, http, waits):
+    http.put("/airspaces", content=airspaces_geojson()).raise_for_status()
+    for message in (fpl(), "(DLA-TST1-EDDF0910-LEMD-0)"):
+        http.post("/events", content=message).raise_for_status()
+    if waits:
+        sandbox.settle()
+    assert len(sandbox.send(regulated("MID", "09:00", "12:00", 0))) == 1
+    (sam,), (proposal,) = sandbox.updates(), sandbox.proposals("TST1")
+    assert (sam["eobt"], proposal["take_off"]) == (iso("09:10"), iso("09:25"))
+
+    (text,) = sandbox.proposals(format="adexp")
+    rrp = {keyword: values[0] for keyword, values in read_fields(text).items()}
+    assert (rrp["TITLE"], rrp["ARCID"], rrp["EOBT"], rrp["PTOT"]) == ("RRP", "TST1", "0910", "0925")
+    assert (rrp["ORGRTE"], rrp["CTOT"]) == ("N0440F350 DCT", sam["ctot"][11:16].replace(":", ""))
+    sandbox.send(f"(CHG-TST1-EDDF0910-LEMD-0-15/{rrp['NEWRTE']}-16/LEMD{rrp['TTLEET']})")
+    assert sandbox.updates()[-1]["type"] == "SLC"
+    assert sandbox.proposals(format="adexp") == [text]

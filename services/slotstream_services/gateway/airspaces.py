@@ -2,6 +2,7 @@
 
 import tempfile
 from collections import OrderedDict
+from collections.abc import Sequence
 from functools import cache, cached_property
 from pathlib import Path
 
@@ -13,11 +14,12 @@ from slotstream.formats.messages.translation import Translator
 from slotstream.formats.reading import Reading
 from slotstream.geo.crossings import AirspaceIndex
 from slotstream.geo.navigation import Navigation
+from slotstream.network import events as ev
 from slotstream.network.airspaces import Airspace
 from slotstream.network.flights import FlightPlan
 from slotstream.planning.detours import Detours
+from slotstream_services.gateway.offers import accepted_regulations, route_offers
 from slotstream_services.store.runs import Run, airspaces_version, load_airspaces
-from slotstream_services.store.state import load_regulations
 
 _RUNS_KEPT = 4
 
@@ -62,7 +64,7 @@ class AirspaceCache:
     def translator(self, connection: Connection, run: Run, now: int) -> Translator:
         """Return a translator that reads from the store only what its plans turn out to need."""
         prepared = cache(lambda: self._prepared(connection, run.run_id))
-        regulations = cache(lambda: load_regulations(connection, run.run_id))
+        regulations = cache(lambda: accepted_regulations(connection, run))
 
         def add_detours(plan: FlightPlan) -> FlightPlan:
             if not (plan.entries and run.settings.propose_reroutes and regulations()):
@@ -73,6 +75,19 @@ class AirspaceCache:
         return Translator(
             run.run_id, now, rules, lambda: prepared().index, add_detours, self._navigation
         )
+
+    def offers(
+        self, connection: Connection, run: Run, now: int, new: Sequence[ev.Event]
+    ) -> list[ev.RoutesOffered]:
+        """Return the detours that a request's regulations bring to flights that are filed."""
+        regulations = (each.regulation for each in new if isinstance(each, ev.RegulationStatement))
+        volumes = {regulation.traffic_volume for regulation in regulations}
+        if not (volumes and run.settings.propose_reroutes):
+            return []
+        prepared = self._prepared(connection, run.run_id)
+        if volumes := volumes & {shape.traffic_volume for shape in prepared.shapes}:
+            return list(route_offers(connection, run, now, new, volumes, prepared.detours))
+        return []
 
     def _prepared(self, connection: Connection, run_id: str) -> _Prepared:
         # Another gateway may have loaded new ones.

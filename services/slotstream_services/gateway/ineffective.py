@@ -22,7 +22,9 @@ def flight_notes(
         if flight and same and flight.atot is None and event.version < flight.version:
             yield f"it has no effect: version {flight.version} of the plan holds"
     elif flight is None:
-        yield f"no flight plan has the id {event.key} yet"
+        is_booking = isinstance(event, ev.CtotForced) and event.ctot is not None
+        waits = is_booking or not isinstance(event, ev.SlotRequest)
+        yield f"no flight plan has the id {event.key}{' yet' if waits else ''}"
     elif not isinstance(event, ev.FlightDelayed) or _has_later_flight(flight, earlier):
         return
     elif flight.cancelled or flight.atot is not None:

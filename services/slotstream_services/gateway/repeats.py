@@ -52,6 +52,8 @@ def _undone_by(event: ev.Event) -> type | UnionType:
             return ev.PlanStatement
         case ev.FlightDelayed() | ev.FlightDeparted() | ev.FlightArrived():
             return ev.FlightPlanFiled
+        case ev.RoutesOffered():
+            return ev.PlanStatement
         case ev.FlightReady():
             return ev.PlanStatement | ev.FlightDelayed
         case ev.CtotForced():

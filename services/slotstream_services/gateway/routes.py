@@ -138,10 +138,13 @@ async def stream_proposals(
     wanted: Flights,
     after: After,
     run: RunId = DEFAULT_LIVE_RUN,
+    format: Format = "json",
     follow: Follow = True,
 ) -> StreamingResponse:
-    """Reroute proposals as server-sent events."""
-    stream = MessageStream(gateway.database, run, after, topic=REROUTE_PROPOSALS, wanted=wanted)
+    """Reroute proposals (RRP) as server-sent events."""
+    stream = MessageStream(
+        gateway.database, run, after, topic=REROUTE_PROPOSALS, format=format, wanted=wanted
+    )
     return await _respond(gateway, stream, follow)
 
 

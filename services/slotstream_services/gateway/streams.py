@@ -19,8 +19,8 @@ from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
 from slotstream.errors import InputError
-from slotstream.formats.messages.slots import write_slot_message
-from slotstream.network.updates import UPDATE_JSON
+from slotstream.formats.messages.slots import write_proposal, write_slot_message
+from slotstream.network.updates import CTOT_UPDATES, PROPOSAL_JSON, UPDATE_JSON
 from slotstream_services.gateway.filters import FlightFilter
 from slotstream_services.runtime.threads import in_background
 from slotstream_services.store import outbox
@@ -165,7 +165,8 @@ class MessageStream(Stream):
         if page and self.wanted != _ALL_FLIGHTS:
             flights = outbox.addressees(connection, self.run_id, page[0].position, reached)
             page = [each for each in page if self._admits(each, flights.get(each.position))]
-        return Page([(each.position, self._text(each)) for each in page], reached, at_end)
+        events = [(each.position, self._text(connection, each)) for each in page]
+        return Page(events, reached, at_end)
 
     def _admits(self, message: Outgoing, planned: Addressee | None) -> bool:
         # An update names its own flight, even in the revision in which another takes its id.
@@ -173,7 +174,10 @@ class MessageStream(Stream):
         stated = {name: body[name] for name in Addressee._fields if name in body}
         return self.wanted.admits((planned or Addressee(message.key))._replace(**stated))
 
-    def _text(self, message: Outgoing) -> str:
-        if self.format == "adexp":
+    def _text(self, connection: Connection, message: Outgoing) -> str:
+        if self.format == "json":
+            return message.body
+        if self.topic == CTOT_UPDATES:
             return write_slot_message(UPDATE_JSON.validate_json(message.body))
-        return message.body
+        flight = outbox.standing_at(connection, self.run_id, message.position)
+        return write_proposal(PROPOSAL_JSON.validate_json(message.body), *flight)

@@ -17,12 +17,13 @@ from slotstream.geo.navigation import Navigation
 from slotstream.network import events as ev
 from slotstream.network.times import DAY, format_utc
 from slotstream.revision.settings import RunSettings, named_settings
+from slotstream_services.bus.messages import event_message
 from slotstream_services.bus.publisher import Publisher
 from slotstream_services.bus.topics import REVISION_REQUESTS
 from slotstream_services.gateway.airspaces import AirspaceCache, read_upload
 from slotstream_services.gateway.backlog import Backlog, run_time
 from slotstream_services.gateway.bodies import Item, decode_text, split_items
-from slotstream_services.gateway.drafting import Draft, Drafter, read_items
+from slotstream_services.gateway.drafting import MAX_EVENT_BYTES, Draft, Drafter, read_items
 from slotstream_services.gateway.ifplids import ifplid
 from slotstream_services.gateway.limits import Limits, RateLimit, TooLarge, TryLater
 from slotstream_services.gateway.lookups import existing_run
@@ -75,10 +76,14 @@ class Submissions:
             with self._reading(run_id) as (connection, run):
                 if accepted.more_waits_than(connection, self._limits.backlog_bytes):
                     raise TryLater("the state service is behind with the events accepted so far")
-                translator = self._airspaces.translator(connection, run, run_time(connection, run))
+                now = run_time(connection, run)
+                translator = self._airspaces.translator(connection, run, now)
                 rule = run.settings.allocation.capacity_rule
                 drafts = Drafter(connection, translator, read, rule).drafts()
-            new = [(draft.event, draft.message) for draft in drafts if draft.message]
+                new = [(draft.event, draft.message) for draft in drafts if draft.message]
+                offers = self._airspaces.offers(connection, run, now, [event for event, _ in new])
+            offered = ((offer, event_message(offer)) for offer in offers)
+            new += (each for each in offered if len(each[1].value) <= MAX_EVENT_BYTES)
             self.backlog.publish(run_id, new)
         first = drafts[0].event.event_id
         log.info("accepted", extra={"run_id": run_id, "event_id": first, "events": len(new)})

@@ -13,6 +13,7 @@ from uuid import uuid4
 from sqlalchemy import (
     ColumnElement,
     Connection,
+    cast,
     delete,
     exists,
     func,
@@ -21,9 +22,9 @@ from sqlalchemy import (
     union_all,
     update,
 )
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.dialects.postgresql import JSON, insert
 
-from slotstream.network.events import Event
+from slotstream.network.events import Event, decode_event
 from slotstream_services.store.inserting import insert_rows
 from slotstream_services.store.log import callsign_of
 from slotstream_services.store.tables import accepted_events as accepted
@@ -125,6 +126,12 @@ def events_with_keys_or_ids(
     query = select(accepted.c.body, accepted.c.confirmed).order_by(accepted.c.accepted_at)
     rows = connection.execute(query.where(accepted.c.run_id == run_id, wanted, NOT_ARRIVED))
     return [AcceptedEvent(*row) for row in rows]
+
+
+def waiting_events(connection: Connection, run_id: str, types: Collection[str]) -> list[Event]:
+    kind = cast(accepted.c.body, JSON)["type"].astext
+    query = select(accepted.c.body).where(accepted.c.run_id == run_id, among(kind, types))
+    return [decode_event(body) for body in connection.scalars(query.where(_EVENT_WAITS))]
 
 
 def any_event_waits(connection: Connection, run_id: str, event_id: str | None = None) -> bool:

@@ -21,6 +21,13 @@ def events_with_ids(
     return events_where(connection, run_id, events.c.event_id.in_(event_ids))
 
 
+def events_after(
+    connection: Connection, run_id: str, position: int, types: Collection[str]
+) -> Iterator[Event]:
+    later = events.c.position > position
+    return events_where(connection, run_id, later, among(events.c.type, types))
+
+
 def flight_ids_with_callsigns(
     connection: Connection, run_id: str, callsigns: Collection[str]
 ) -> set[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from sqlalchemy import ARRAY, Connection, Text, func, literal, select
+from sqlalchemy import ARRAY, ColumnElement, Connection, Text, func, literal, select
 
 from slotstream_services.store.tables import airspaces, among, as_of, flights
 
@@ -21,11 +21,19 @@ def volumes_among(connection: Connection, run_id: str, names: Collection[str]) -
     shaped = select(airspaces.c.traffic_volume).where(airspaces.c.run_id == run_id)
     found = set(connection.scalars(shaped.where(among(airspaces.c.traffic_volume, names))))
     if others := set(names) - found:
-        enters = flights.c.volumes.op("&&", is_comparison=True)(literal([*others], ARRAY(Text)))
         entered = select(func.unnest(flights.c.volumes)).distinct()
-        present = entered.where(flights.c.run_id == run_id, as_of(flights), enters)
+        present = entered.where(flights.c.run_id == run_id, as_of(flights), _enters(others))
         found |= others.intersection(connection.scalars(present))
     return found
+
+
+def ids_entering(connection: Connection, run_id: str, volumes: Collection[str]) -> list[str]:
+    query = select(flights.c.flight_id).where(flights.c.run_id == run_id, as_of(flights))
+    return list(connection.scalars(query.where(_enters(volumes))))
+
+
+def _enters(volumes: Collection[str]) -> ColumnElement[bool]:
+    return flights.c.volumes.op("&&", is_comparison=True)(literal([*volumes], ARRAY(Text)))
 
 
 def all_volumes(connection: Connection, run_id: str) -> set[str]:

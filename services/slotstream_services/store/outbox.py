@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select, true
 
+from slotstream.network.flights import FlightPlan
 from slotstream.network.updates import CTOT_UPDATES, UPDATE_JSON, CtotUpdate
-from slotstream_services.store.tables import flights, outbox
+from slotstream_services.store.revisions import PLAN_JSON
+from slotstream_services.store.tables import allocations, flights, outbox
 
 
 class Outgoing(NamedTuple):
@@ -62,6 +64,24 @@ def addressees(connection: Connection, run_id: str, first: int, last: int) -> di
     query = select(outbox.c.position, plan).join_from(outbox, plan, true())
     query = query.where(outbox.c.run_id == run_id, outbox.c.position.between(first, last))
     return {position: Addressee(*flight) for position, *flight in connection.execute(query)}
+
+
+def standing_at(
+    connection: Connection, run_id: str, position: int
+) -> tuple[FlightPlan, int, int | None]:
+    """Return the plan, notified EOBT and CTOT that a message's flight had when it was sent."""
+    this = (outbox.c.run_id == run_id) & (outbox.c.position == position)
+    flight_id, revision = connection.execute(
+        select(outbox.c.key, outbox.c.revision).where(this)
+    ).one()
+    eobt = func.coalesce(allocations.c.notified_eobt, allocations.c.eobt)
+    query = select(flights.c.plan, eobt, allocations.c.ctot).join_from(flights, allocations, true())
+    for table in (flights, allocations):
+        of_flight = (table.c.run_id == run_id) & (table.c.flight_id == flight_id)
+        query = query.where(of_flight, table.c.from_revision <= revision)
+        query = query.order_by(table.c.from_revision.desc())
+    plan, notified_eobt, ctot = connection.execute(query.limit(1)).one()
+    return PLAN_JSON.validate_json(plan), notified_eobt, ctot
 
 
 def read_updates(

@@ -141,6 +141,16 @@ class Sandbox:
         """Return every CTOT update so far that fits the stream's filters, such as `operator`."""
         return self._messages("/updates", format, flight=flight, **filters)
 
+    def proposals(
+        self,
+        flight: str | None = None,
+        *,
+        format: Literal["json", "adexp"] = "json",
+        **filters: str,
+    ) -> list[Any]:
+        """Like `updates`, for reroute proposals."""
+        return self._messages("/proposals", format, flight=flight, **filters)
+
     def wait_for_ctot(self, flight: str, type: str | None = None, timeout_s: float = 10) -> Json:
         """Return the flight's next update that this method has not yet returned or passed over.
 

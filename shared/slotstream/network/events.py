@@ -144,6 +144,21 @@ class FlightPlanChanged(_PlanEvent):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class RoutesOffered(_Event):
+    """The flight's plan gains the `routes` of this `plan`, if the two are otherwise the same.
+
+    Unlike a CHG, it leaves the flight's slot and delays alone.
+    """
+
+    plan: FlightPlan
+    type: Literal["routes_offered"] = "routes_offered"
+
+    @property
+    def key(self) -> str:
+        return self.plan.flight_id
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class FlightDelayed(_FlightEvent):
     """The EOBT moves later (DLA): by `delay_min`, or to `eobt`. Give one of the two."""
 
@@ -266,7 +281,14 @@ class FlightPlanCancelled(_FlightEvent):
 # Every type is in `Event` and in one family: flight, slot request, regulation or capacity. Code
 # that dispatches on them ends in `assert_never`, so mypy finds each place that a new type needs.
 PlanStatement = FlightPlanFiled | FlightPlanChanged
-FlightEvent = PlanStatement | FlightPlanCancelled | FlightDelayed | FlightDeparted | FlightArrived
+FlightEvent = (
+    PlanStatement
+    | RoutesOffered
+    | FlightPlanCancelled
+    | FlightDelayed
+    | FlightDeparted
+    | FlightArrived
+)
 DialogueEvent = (
     TargetTakeOffSet | FlightConfirmed | ImprovementModeSet | ProposalAnswered | SlotMissed
 )
@@ -282,6 +304,7 @@ Event = (
     | CapacityDeclared
     | FlightPlanFiled
     | FlightPlanChanged
+    | RoutesOffered
     | FlightDelayed
     | TargetTakeOffSet
     | FlightConfirmed

@@ -157,6 +157,16 @@ class FlightPlan:
             return [] if first is None else [first]
         return sorted({e.eto for e in self.route(route_id).entries if e.traffic_volume == volume})
 
+    def with_routes_of(self, offered: "FlightPlan") -> "FlightPlan":
+        """Add another plan's routes, unless it differs in more than those and a delay."""
+        offered = offered.moved(self.eobt - offered.eobt)
+        # A run adds the entries into joint volumes to its own copy.
+        if replace(offered, entries=self.entries, routes=self.routes) != self:
+            return self
+        known = {route.route_id for route in self.routes}
+        new = (route for route in offered.routes if route.route_id not in known)
+        return replace(self, routes=(*self.routes, *new)[: fields.MAX_ROUTES])
+
     def moved(self, by_s: int) -> "FlightPlan":
         """Return the same flight with every time later by `by_s`."""
         routes = tuple(

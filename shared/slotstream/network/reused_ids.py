@@ -125,7 +125,7 @@ def _is_another_flight(filing: Filing, event: ev.PlanStatement, present: Filing)
 def _flight_meant(flights: Sequence[Filing], event: ev.FlightEvent) -> Filing:
     """An event that states a time means the closest flight, and any other the next to leave."""
     match event:
-        case ev.FlightPlanFiled() | ev.FlightPlanChanged():
+        case ev.FlightPlanFiled() | ev.FlightPlanChanged() | ev.RoutesOffered():
             return min(flights, key=lambda f: abs(_plan(f).eobt - event.plan.eobt))
         case ev.FlightDeparted():
             return min(flights, key=lambda f: abs(f.etot - event.atot))
@@ -148,7 +148,7 @@ def _is_about_earlier_flight(present: Filing, event: ev.FlightEvent) -> bool:
     if earlier is None:
         return False
     match event:
-        case ev.FlightPlanFiled() | ev.FlightPlanChanged():
+        case ev.FlightPlanFiled() | ev.FlightPlanChanged() | ev.RoutesOffered():
             halfway = earlier.eobt + min(APART_S, (eobt - earlier.eobt) // 2)
             filed_again = earlier.cancelled and event.occurred_at >= earlier.ended_at
             return event.plan.eobt < halfway and not filed_again

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple, assert_never
 from pydantic import Field
 
 from slotstream.network import events as ev
-from slotstream.network.fields import MAX_DELAY_MIN
+from slotstream.network.fields import IF_USED, MAX_DELAY_MIN
 from slotstream.network.flights import FlightPlan
 from slotstream.network.regulations import Capacity, Regulation
 from slotstream.network.rules import Rules
@@ -106,6 +106,8 @@ class Filing(_Stated):
     tolerated_ctot: int | None = None
     has_pending_slot: bool = False  # an improvement gave it one
     earlier: EarlierFlight | None = None
+    # A CTOT that was forced before there was a plan.
+    booked: Annotated[ReportedTime | None, IF_USED] = None
     # Derived by `retime`.
     eobt: int = 0
     etot: int = 0
@@ -120,6 +122,8 @@ class Filing(_Stated):
                 is_change = isinstance(event, ev.FlightPlanChanged)
                 if self.restate(Stamp(event.version, at, is_change, event_id)):
                     self.plan = event.plan
+            case ev.RoutesOffered():
+                self.plan = self.plan and self.plan.with_routes_of(event.plan)
             case ev.FlightPlanCancelled():
                 self.cancel(at)
             case ev.FlightDelayed():

@@ -18,6 +18,7 @@ from slotstream.network.suspending import SuspendingPeriods
 from slotstream.network.times import HOUR, MINUTE
 from slotstream.network.updates import Cause
 from slotstream.revision import reservations
+from slotstream.revision.bookings import with_bookings
 from slotstream.revision.joint_volumes import JointVolumes, parts
 from slotstream.revision.queues import Queues
 from slotstream.revision.results import Refusal
@@ -79,6 +80,9 @@ class EventApplier:
         # A replay's plans have their entries from the scenario, which may list only some flights.
         if not run.is_replay:
             self._enter_joint_volumes(effects)
+        effects.requests = with_bookings(
+            run.network, effects.requests, effects.plans.values(), effects.heard_flights
+        )
         return effects
 
     def take_restored(self) -> None:
@@ -175,6 +179,12 @@ class EventApplier:
                 filing.knock_on_s = 0
                 filing.retime()
             self._enlist(plan)
+        if isinstance(event, ev.RoutesOffered):
+            if is_new:
+                effects.plans[flight_id] = plan
+                run.reactionary.touch(plan)
+                effects.causes.setdefault(flight_id)
+            return
         if is_new:
             effects.plans[flight_id] = plan
             if slot_state.route_id != FILED_ROUTE:

@@ -59,8 +59,8 @@ def tail(
     if proposals and regulations:
         raise InputError("give either --proposals or --regulations")
     route = "proposals" if proposals else "regulations" if regulations else "updates"
-    if route != "updates" and form == "adexp":
-        raise InputError(f"{route} have no ADEXP form; use --format json or text")
+    if regulations and form == "adexp":
+        raise InputError("regulations have no ADEXP form; use --format json or text")
     if new and after is not None:
         raise InputError("give either --new or --after")
     if regulations and (flight or operator or adep or ades):

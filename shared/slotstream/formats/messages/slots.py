@@ -1,11 +1,12 @@
-"""CTOT updates as the ADEXP slot messages SAM, SRM, SLC, FLS, DES and SIP."""
+"""CTOT updates as the ADEXP slot messages SAM, SRM, SLC, FLS, DES and SIP, and the RRP."""
 
 import re
 
 from slotstream.formats.b2b.names import AERODROME, regulation_id
 from slotstream.formats.messages.model import arcid, ifplid
+from slotstream.network.flights import FlightPlan
 from slotstream.network.times import to_datetime
-from slotstream.network.updates import Cause, CtotUpdate
+from slotstream.network.updates import Cause, CtotUpdate, RerouteProposal
 
 _REASON_LETTERS = {
     "ACCIDENT_INCIDENT": "A",
@@ -45,19 +46,43 @@ _SUSPENSION_COMMENTS: dict[Cause, str] = {
 def write_slot_message(update: CtotUpdate) -> str:
     """Return the message on one line. Times are cut to the minute, and carry no date but EOBD."""
     fields = [
-        ("TITLE", update.type),
-        ("ARCID", arcid(update.callsign or update.flight_id).upper()),
-        ("IFPLID", ifplid(update.flight_id)),
-        ("ADEP", _aerodrome(update.adep)),
-        ("ADES", _aerodrome(update.ades)),
-        ("EOBD", f"{to_datetime(update.eobt):%y%m%d}"),
-        ("EOBT", _clock(update.eobt)),
+        *_heading(update.type, update, update.eobt),
         *_particulars(update),
-        ("TAXITIME", f"{update.taxi_min // 60:02}{update.taxi_min % 60:02}"),
+        ("TAXITIME", _span(update.taxi_min)),
     ]
     if update.type in ("SAM", "SRM", "SIP", "FLS") and update.mpr:
         letter, place, code = regulation_cause(update.reason or "", update.traffic_volume or "")
         fields.append(("REGCAUSE", f"{letter}{place} {code}"))
+    return _line(fields)
+
+
+def write_proposal(proposal: RerouteProposal, plan: FlightPlan, eobt: int, ctot: int | None) -> str:
+    """Return an RRP, given the flight's plan, notified EOBT and CTOT when it was proposed."""
+    stated = {
+        "ORGRTE": _route(plan.icao_route),
+        "CTOT": "" if ctot is None else _clock(ctot),
+        "RRTEREF": re.sub("[^A-Z0-9]", "", proposal.route_id.upper())[-20:],
+        "NEWRTE": _route(proposal.icao_route),
+        "TTLEET": "" if proposal.eet_min is None else _span(proposal.eet_min),
+        "PTOT": _clock(proposal.take_off),
+        "TAXITIME": _span(plan.taxi_min),
+    }
+    return _line([*_heading("RRP", plan, eobt), *(each for each in stated.items() if each[1])])
+
+
+def _heading(title: str, flight: CtotUpdate | FlightPlan, eobt: int) -> list[tuple[str, str]]:
+    return [
+        ("TITLE", title),
+        ("ARCID", arcid(flight.callsign or flight.flight_id).upper()),
+        ("IFPLID", ifplid(flight.flight_id)),
+        ("ADEP", _aerodrome(flight.adep)),
+        ("ADES", _aerodrome(flight.ades)),
+        ("EOBD", f"{to_datetime(eobt):%y%m%d}"),
+        ("EOBT", _clock(eobt)),
+    ]
+
+
+def _line(fields: list[tuple[str, str]]) -> str:
     return " ".join(f"-{keyword} {value}".rstrip() for keyword, value in fields)
 
 
@@ -96,6 +121,14 @@ def _place(traffic_volume: str) -> str:
 
 def _clock(instant: int) -> str:
     return f"{to_datetime(instant):%H%M}"
+
+
+def _span(minutes: int) -> str:
+    return f"{minutes // 60:02}{minutes % 60:02}"
+
+
+def _route(text: str) -> str:
+    return " ".join(re.findall("[A-Z0-9/]+", text.upper()))
 
 
 def _aerodrome(name: str) -> str:
