@@ -60,6 +60,11 @@ def _selection(topic: Topic, exchange: Exchange) -> subscriptions.Selection:
     selection = subscriptions.read_selection(exchange.request, topic)
     given = regulations.FIELDS if topic == "REGULATIONS" else flights.GIVEN
     exchange.warn_of_absent(selection.fields, given)
+    # Replies repeat the fields, and the schemas admit an unlisted one only as OTHER:name.
+    selection.fields = [
+        name if name in given else f"OTHER:{name.removeprefix('OTHER:')}"
+        for name in selection.fields
+    ]
     return selection
 
 
