@@ -23,9 +23,10 @@ from slotstream.revision.static import solve
 from slotstream.synthetic.day import generate
 from slotstream_services.runtime.memory import collect_rarely
 
-CASA, OURS = "`casa`", "`cg`, `balanced`"
-RUNS = {
+CASA, UNMETERED, OURS = "`casa`", "`casa`, no run-out", "`cg`, `balanced`"
+RUNS: dict[str, dict[str, object]] = {
     CASA: {"policy": "balanced", "method": "casa"},
+    UNMETERED: {"policy": "balanced", "method": "casa", "capacity.run_out_min": 0},
     "`cg`, `paper`": {"policy": "paper"},
     "`fpfs`, `balanced`": {"policy": "balanced", "method": "fpfs"},
     OURS: {"policy": "balanced"},
@@ -59,7 +60,7 @@ def savings(flights: int, seeds: list[int]) -> None:
     tables = {
         "Static": (flights, False, list(RUNS)),
         "Replayed": (flights, True, list(RUNS)),
-        "Replayed on dense sectors": (None, True, [CASA, OURS]),
+        "Replayed on dense sectors": (None, True, [CASA, UNMETERED, OURS]),
     }
     with ProcessPoolExecutor(2) as pool:
         jobs = {

@@ -27,7 +27,7 @@ Count = Literal["entries", "occupancy"]
 FlightState = Literal["departed", "exempt", "slot_issued", "slot_provisional", "planned"]
 FLIGHT_STATES: tuple[FlightState, ...] = get_args(FlightState)
 
-_GROUNDED = ("suspended", "cancelled")
+_NOT_FLYING = ("suspended", "cancelled")
 # Volumes are this far apart on a joint time axis: whole days, and beyond any time that is read.
 SPACING_S = 100_000 * DAY
 
@@ -129,7 +129,7 @@ class TrafficTable:
     def _note(self, places: slice | list[int], allocations: Sequence[FlightAllocation]) -> None:
         self.delay_s[places] = [each.delay_s for each in allocations]
         self._offset_s[places] = [each.offset_s for each in allocations]
-        self.flies[places] = [each.status not in _GROUNDED for each in allocations]
+        self.flies[places] = [each.status not in _NOT_FLYING for each in allocations]
 
     @property
     def volumes(self) -> Collection[str]:
