@@ -60,7 +60,7 @@ def savings(flights: int, seeds: list[int]) -> None:
     tables = {
         "Static": (flights, False, list(RUNS)),
         "Replayed": (flights, True, list(RUNS)),
-        "Replayed on dense sectors": (None, True, [CASA, UNMETERED, OURS]),
+        "Replayed on dense sectors": (None, True, [CASA, OURS]),
     }
     with ProcessPoolExecutor(2) as pool:
         jobs = {
