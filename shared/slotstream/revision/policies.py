@@ -14,6 +14,6 @@ POLICIES: Mapping[str, Mapping[str, object]] = {
         "cost": "common",
         "knock_on_legs": 20,
         "reactionary_factor": 3,
-        "excess_cost_min": 15,
+        "excess_cost_min": 11,
     },
 }
