@@ -58,7 +58,7 @@ def test_faults_repeat_with_their_seed_and_leave_the_day_as_it_was(seed):
 
 @pytest.mark.parametrize("speed", [1, 60, 600, math.inf])
 def test_the_clock_follows_the_feed_at_any_speed(speed, monkeypatch):
-    wall, marks, sent = [0.0], [], []
+    wall, marks, sent, requests = [0.0], [], [], []
 
     class Target:
         def mark(self, time):
@@ -67,6 +67,7 @@ def test_the_clock_follows_the_feed_at_any_speed(speed, monkeypatch):
         def send(self, deliveries):
             assert all(each.at < marks[-1] + 60 <= each.at + 360 for each in deliveries)
             sent.extend(deliveries)
+            requests.append(marks[-1])
 
     class Time:
         monotonic = staticmethod(lambda: wall[0])
@@ -76,5 +77,6 @@ def test_the_clock_follows_the_feed_at_any_speed(speed, monkeypatch):
     played = script(until=at("08:00"))
     player.play(played, Target(), speed)
     assert sent == played.deliveries
+    assert len(requests) == len(set(requests))
     assert marks == sorted(set(marks))
     assert wall[0] == pytest.approx((at("08:00") - at("06:00")) / speed)

@@ -72,8 +72,8 @@ def play(
     ticks = {*range(script.start, script.end, step_s), script.end}
 
     def slot(delivery: Delivery) -> int:
-        """A fast feed sends a step's events together, as a replay does."""
-        if speed <= _FAST:
+        """A step's events go together if the feed is fast, or each request is a revision."""
+        if speed <= _FAST and not marks:
             return delivery.at
         return min(script.end, script.start + ceil_to(delivery.at - script.start, step_s))
 
