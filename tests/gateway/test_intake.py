@@ -100,7 +100,7 @@ def test_streams_filter_by_airport_and_operator_and_refuse_other_parameters(sand
     for method, route, params in [
         ("GET", "/updates", {"airline": "AAA"}),
         ("GET", "/updates", {"format": ["json", "adexp"]}),
-        ("GET", "/proposals", {"format": "adexp"}),
+        ("GET", "/regulations", {"format": "adexp"}),
         ("GET", "/flights/AAA1", {"date": "250711"}),
         ("POST", "/events", {"run_id": "mine"}),
     ]:
